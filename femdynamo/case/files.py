@@ -1,0 +1,89 @@
+"""Case files: TOML to a case and back."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from femdynamo.case.overrides import Settings, apply_settings, fold_keys
+from femdynamo.case.schema import Case
+from femdynamo.case.section import Section
+from femdynamo.case.text import read_text
+from femdynamo.case.values import FUNCTION_WORD, show
+from femdynamo.errors import InputError
+
+FORMAT = 1
+
+
+def load_case(path: str | os.PathLike[str], overrides: Settings = ()) -> Case:
+    """Read a case file. The overrides apply before it is checked, so they can complete it."""
+    source = os.fspath(path)
+    return _build(read_text(Path(source).expanduser()), source, overrides)
+
+
+def parse_case(text: str, source: str = "case") -> Case:
+    """Read a case from TOML text. Messages call it `source`."""
+    return _build(text, source, ())
+
+
+def dump_case(case: Case) -> str:
+    """Write a case as TOML, with its defaults spelt out so that they cannot change under it."""
+    return tomli_w.dumps({"format": FORMAT, **_plain(case)})
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Section | Mapping):
+        items = value.items() if isinstance(value, Mapping) else value
+        return {key: _plain(item) for key, item in items if item is not None}
+    return FUNCTION_WORD if callable(value) else value
+
+
+def _build(text: str, source: str, overrides: Settings) -> Case:
+    try:
+        table = fold_keys(_parse_toml(text))
+        _check_format(table.pop("format", FORMAT))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    changed = apply_settings(table, overrides)
+    try:
+        return Case(**changed)
+    except InputError as error:
+        origin = source if changed == table else f"{source} as overridden"
+        raise InputError(f"{origin}: {error}") from None
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    # No-break spaces come with text pasted from a web page.
+    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")).replace("\xa0", " ")
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}{_faulty_line(text, error)}") from None
+    except (ValueError, RecursionError):
+        raise InputError("not valid TOML: a value is too long or too deeply nested") from None
+    if not table:
+        raise InputError("is empty; a case needs at least one section, such as [physics]")
+    # Only an option's free text could carry an undecoded byte past validation.
+    if "\ufffd" in repr(table):
+        raise InputError("has characters outside its comments that are not UTF-8; save it as UTF-8")
+    return table
+
+
+def _faulty_line(text: str, error: tomllib.TOMLDecodeError) -> str:
+    lines = text.split("\n")
+    match = re.search(r"at line (\d+)", str(error))
+    line = lines[int(match[1]) - 1 if match else -1].strip()
+    return f": {line[:80]!r}" if line else ""
+
+
+def _check_format(version: object) -> None:
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise InputError(f"format: must be a positive integer, not {show(version)}")
+    if version > FORMAT:
+        raise InputError(
+            f"format {show(version)} is newer than this femdynamo reads ({FORMAT}); upgrade it"
+        )
