@@ -57,10 +57,13 @@ def _build(text: str, source: str, overrides: Settings) -> Case:
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
-    # No-break spaces come with text pasted from a web page.
-    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")).replace("\xa0", " ")
+    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
     try:
-        table = tomllib.loads(text)
+        try:
+            table = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            # No-break spaces come with text pasted from a web page. A valid file keeps its own.
+            table = tomllib.loads(text.replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"not valid TOML: {error}{_faulty_line(text, error)}") from None
     except (ValueError, RecursionError):

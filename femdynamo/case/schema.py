@@ -1,7 +1,7 @@
 """Every key of a case, with its type, range and default. See docs/case-files.md for meanings."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
@@ -26,7 +26,7 @@ class Geometry(Section):
     """The shell, whose gap is 1, and the symmetries imposed on the solution."""
 
     places = ("geometry",)
-    unsupported = {"shape": ("ball", "file")}
+    unsupported: ClassVar = {"shape": ("ball", "file")}
 
     shape: Literal["shell"] = "shell"
     radius_ratio: Annotated[Number, Field(gt=0, lt=1)] = 0.35
@@ -105,7 +105,7 @@ class Wall(Section):
     """The conditions at one wall. Given no temperature, a case's inner wall takes 1."""
 
     places = ("inner", "outer")
-    unsupported = {"velocity": ("stress-free",)}
+    unsupported: ClassVar = {"velocity": ("stress-free",)}
 
     velocity: Literal["no-slip"] = "no-slip"
     temperature: Number = 0.0

@@ -16,6 +16,20 @@ _BOUNDS = {
     "less_than_equal": "at most",
 }
 
+# What papers and other codes call a key, where spelling alone would not find it.
+_SYMBOLS = {
+    "e": "ekman",
+    "ek": "ekman",
+    "ra": "rayleigh",
+    "pr": "prandtl",
+    "pm": "magnetic_prandtl",
+    "prmag": "magnetic_prandtl",
+    "dt": "step",
+    "cfl": "courant",
+    "lmax": "harmonics",
+    "minc": "symmetry",
+}
+
 
 class KeyedError(InputError, ValueError):
     """A refusal whose message begins with the key at fault.
@@ -94,6 +108,7 @@ def _explain(failure: ValidationError) -> str:
 def _unknown(section: type[Section], key: str) -> str:
     """Refuse a key, naming the nearest right one in this table or in any other."""
     own = list(section.model_fields)
+    word = _SYMBOLS.get(key.lower(), key.lower())
     homes: dict[str, list[str]] = {}
     for other in Section.__subclasses__():
         for name in other.model_fields:
@@ -102,7 +117,7 @@ def _unknown(section: type[Section], key: str) -> str:
 
     def likeness(name: str) -> float:
         # A slip of the finger is likelier than a slip and the wrong table together.
-        return difflib.SequenceMatcher(None, key.lower(), name).ratio() + 0.1 * (name in own)
+        return difflib.SequenceMatcher(None, word, name).ratio() + 0.1 * (name in own)
 
     nearest = max(homes, key=likeness)
     if likeness(nearest) < 0.7:

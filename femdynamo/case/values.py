@@ -1,4 +1,4 @@
-"""The kinds of value that a key takes. Each check says what is wrong in a ValueError."""
+"""The kinds of value that a key takes."""
 
 import difflib
 import math
@@ -23,6 +23,10 @@ FUNCTION_WORD = "function"
 _LARGEST_INTEGER = 2**31 - 1
 
 
+class BadValueError(ValueError):
+    """What is wrong with a value, even its type: pydantic would not catch a TypeError."""
+
+
 def show(value: object) -> str:
     """Quote a value for a message, shortened if it is long."""
     return str(value).lower() if isinstance(value, bool) else reprlib.repr(value)
@@ -32,22 +36,22 @@ def _number(value: object) -> float:
     # numbers.Real admits NumPy's scalars, which parameter sweeps produce.
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         kind = "the text " if isinstance(value, str) else ""
-        raise ValueError(f"must be a number, not {kind}{show(value)}")
+        raise BadValueError(f"must be a number, not {kind}{show(value)}")
     try:
         number = float(value)
     except OverflowError:
-        raise ValueError("is too large") from None
+        raise BadValueError("is too large") from None
     if not math.isfinite(number):
-        raise ValueError(f"must be finite, not {number}")
+        raise BadValueError(f"must be finite, not {number}")
     return number
 
 
 def _integer(value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         kind = "the text " if isinstance(value, str) else ""
-        raise ValueError(f"must be an integer, not {kind}{show(value)}")
+        raise BadValueError(f"must be an integer, not {kind}{show(value)}")
     if abs(int(value)) > _LARGEST_INTEGER:
-        raise ValueError("is too large")
+        raise BadValueError("is too large")
     return int(value)
 
 
@@ -61,15 +65,15 @@ def choose(value: object, choices: tuple[str, ...], unsupported: tuple[str, ...]
     """Return the choice that `value` spells, in any letter case and with any word separator."""
     listing = ", ".join(map(repr, choices))
     if not isinstance(value, str):
-        raise ValueError(f"must be one of {listing}, not {show(value)}")
+        raise BadValueError(f"must be one of {listing}, not {show(value)}")
     word = "-".join(value.lower().replace("_", " ").split())
     if word in choices:
         return word
     if word in unsupported:
-        raise ValueError(f"{word!r} is not supported; use {listing}")
+        raise BadValueError(f"{word!r} is not supported; use {listing}")
     nearest = difflib.get_close_matches(word, choices, n=1)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"use one of {listing}"
-    raise ValueError(f"unknown choice {show(value)}; {hint}")
+    raise BadValueError(f"unknown choice {show(value)}; {hint}")
 
 
 def unsaved_function(positions: Array) -> NoReturn:
@@ -85,16 +89,16 @@ class Options(Mapping[str, Option]):
 
     def __init__(self, table: Any = None) -> None:
         if not isinstance(table, Mapping | None):
-            raise ValueError(f"must be a table of PETSc options, not {show(table)}")
+            raise BadValueError(f"must be a table of PETSc options, not {show(table)}")
         self._table: dict[str, Option] = {}
         for key, value in (table or {}).items():
             name = option_name(key)
             if name in self._table:
-                raise ValueError(f"{name} is given twice")
+                raise BadValueError(f"{name} is given twice")
             try:
                 self._table[name] = _option_value(value)
-            except ValueError as error:
-                raise ValueError(f"{name} {error}") from None
+            except BadValueError as error:
+                raise BadValueError(f"{name} {error}") from None
 
     def __getitem__(self, name: str) -> Option:
         return self._table[name]
@@ -116,7 +120,7 @@ def option_name(key: object) -> str:
     """Return a PETSc option's name, without the dash that it has on a command line."""
     name = key.lstrip("-") if isinstance(key, str) else ""
     if name.split() != [name]:
-        raise ValueError(f"{show(key)} is not the name of a PETSc option")
+        raise BadValueError(f"{show(key)} is not the name of a PETSc option")
     return name
 
 
@@ -127,4 +131,4 @@ def _option_value(value: object) -> Option:
         return _integer(value)
     if isinstance(value, numbers.Real):
         return _number(value)
-    raise ValueError(f"must be text, a number, true or false, not {show(value)}")
+    raise BadValueError(f"must be text, a number, true or false, not {show(value)}")
