@@ -1,0 +1,36 @@
+BIN := $(CURDIR)/.venv/bin
+# nproc would otherwise answer with OMP_NUM_THREADS.
+CORES := $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || echo 1)
+RANKS ?= $(if $(filter 1,$(CORES)),1,2)
+MPIEXEC ?= mpiexec -n $(RANKS)
+
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+# Open MPI 4 and 5 count two hardware threads of one core as a single slot.
+export OMPI_MCA_rmaps_base_oversubscribe ?= 1
+export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
+
+.PHONY: install demo test lint verify
+
+install:
+	@scripts/install.sh
+
+demo: install
+	$(MPIEXEC) .venv/bin/femdynamo benchmark insulating
+
+test: install
+	.venv/bin/pytest
+
+verify: install
+	$(MPIEXEC) .venv/bin/python jobs/verify.py
+
+# mypy and import-linter name a module by its path, so they get a copy laid out as installed.
+lint: install
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	@rm -rf build/lint/femdynamo && mkdir -p build/lint
+	@cp -pR femdynamo build/lint/ && cp -pR forms meshes build/lint/femdynamo/
+	cd build/lint && "$(BIN)/mypy" --config-file ../../pyproject.toml femdynamo
+	cd build/lint && "$(BIN)/lint-imports" --config ../../pyproject.toml --no-cache

@@ -1,0 +1,86 @@
+"""Convection and dynamos in rotating shells, with high-order finite elements.
+
+Names load on first use, so that cases and results can be read without Firedrake or MPI.
+"""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+# Parallelism is by MPI ranks, whose cores BLAS threads would fight over. BLAS reads these on load.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+__all__ = [
+    "Case",
+    "ComputationError",
+    "FemdynamoError",
+    "Geometry",
+    "Harmonic",
+    "Initial",
+    "InputError",
+    "Mesh",
+    "NamedField",
+    "Output",
+    "Physics",
+    "Results",
+    "Solver",
+    "Time",
+    "Wall",
+    "benchmark",
+    "check",
+    "load_case",
+    "load_results",
+    "override",
+    "resume",
+    "run",
+    "steady",
+]
+
+# Every other public name is in femdynamo.case.
+_MODULES = {
+    "ComputationError": "errors",
+    "FemdynamoError": "errors",
+    "InputError": "errors",
+    "Results": "files.results",
+    "load_results": "files.results",
+    "benchmark": "studies.benchmark",
+    "check": "studies.check",
+    "resume": "studies.resume",
+    "run": "studies.run",
+    "steady": "studies.steady",
+}
+
+if TYPE_CHECKING:
+    from femdynamo.case import (
+        Case,
+        Geometry,
+        Harmonic,
+        Initial,
+        Mesh,
+        NamedField,
+        Output,
+        Physics,
+        Solver,
+        Time,
+        Wall,
+        load_case,
+        override,
+    )
+    from femdynamo.errors import ComputationError, FemdynamoError, InputError
+    from femdynamo.files.results import Results, load_results
+    from femdynamo.studies.benchmark import benchmark
+    from femdynamo.studies.check import check
+    from femdynamo.studies.resume import resume
+    from femdynamo.studies.run import run
+    from femdynamo.studies.steady import steady
+else:
+    # Hidden from type checkers, which would otherwise accept any misspelt name.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'case')}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
