@@ -1,0 +1,1 @@
+"""Fields on radial columns of cells, as plain NumPy arrays. Nothing here needs Firedrake."""

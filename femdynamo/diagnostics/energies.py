@@ -1,0 +1,31 @@
+"""Mean energy densities."""
+
+from ufl import dot
+
+from femdynamo.columns.elements import Array
+from femdynamo.discretisation.layout import Variables
+from femdynamo.discretisation.model import Model
+from femdynamo.kernels.kernel import Values
+
+
+class Energies:
+    """Ekin = ∫u²/(2V) and Emag = ∫B²/(2V E Pm), over the fluid."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._layout = model.layout.part(["velocity", "potential"])
+        self._state = Variables(self._layout)
+        fields, setting = self._state.fields, model.setting
+        densities = {}
+        if fields.velocity is not None:
+            densities["kinetic_energy"] = dot(fields.velocity, fields.velocity) / 2
+        if fields.potential is not None:
+            squared = dot(fields.magnetic_field, fields.magnetic_field)
+            densities["magnetic_energy"] = squared / (2 * setting.ekman * setting.magnetic_prandtl)
+        self.names = list(densities)
+        self._values = Values(model.rule, list(densities.values()))
+
+    def __call__(self, state: Array) -> dict[str, float]:
+        self._state.pick(state, self._model.layout)
+        means = self._values.integrals() / self._model.domain.volume
+        return dict(zip(self.names, means.tolist(), strict=True))

@@ -1,0 +1,85 @@
+"""Sparse matrices of matrix-free operators, for factorising."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+from scipy import sparse
+
+from femdynamo.columns.elements import Array
+from femdynamo.discretisation.operators import Jacobian
+from femdynamo.kernels.symbols import Field, in_batches
+
+
+@contextmanager
+def _cell_by_cell(operator: Jacobian, fields: list[Field]) -> Iterator[None]:
+    """Give every cell its own copy of each node, so that one product probes all cells at once."""
+    cells = operator.model.rule.cells
+    kept = [(field.index, field.buffer) for field in fields]
+    for field in fields:
+        size = field.element.size
+        field.index = in_batches(np.arange(cells * size, dtype=np.int32).reshape(cells, size))
+        field.buffer = np.zeros(cells * size)
+    operator.form.kernel.bind()
+    try:
+        yield
+    finally:
+        for field, (index, buffer) in zip(fields, kept, strict=True):
+            field.index, field.buffer = index, buffer
+        operator.form.kernel.bind()
+
+
+def _cell_matrices(block: Jacobian) -> Array:
+    """For a block of one field against one field: [cell, row, column]."""
+    (test,), (direction,) = block.form.tests.values(), block.directions.values()
+    cells, size = block.model.rule.cells, direction.element.size
+    columns = np.empty((size, cells, test.element.size))
+    with _cell_by_cell(block, [test, direction]):
+        for j in range(size):
+            direction.buffer.fill(0)
+            direction.buffer[j::size] = 1
+            test.buffer.fill(0)
+            block.form.kernel()
+            columns[j] = test.buffer.reshape(cells, -1)
+    return columns.transpose(1, 2, 0)
+
+
+def assemble(operator: Jacobian, wall_degree: float) -> Any:
+    """The operator as a sparse matrix, but with insulating walls made local (see `Insulators`)."""
+    rows, columns, comm = operator.rows, operator.columns, operator.model.comm
+    entries = []
+    for row, row_space in rows.spaces.items():
+        for column, column_space in columns.spaces.items():
+            block = operator.block([row], [column])
+            if block.form.kernel.empty:
+                continue
+            (left, row_ids), (right, column_ids) = row_space.expansion(), column_space.expansion()
+            cells = _cell_matrices(block)
+            number = np.arange(len(cells) + 1)
+            local = sparse.bsr_array((np.ascontiguousarray(cells), number[:-1], number)).tocsr()
+            local = left[row_space.cell_index.ravel()].T.tocsr() @ (
+                local @ right[column_space.cell_index.ravel()]
+            )
+            if insulators := block.form.insulators:
+                walls = left.T @ insulators.local_matrix(wall_degree) @ right
+                local = local + walls / operator.model.case.physics.magnetic_prandtl
+            local = local.tocoo()
+            entries.append(
+                (
+                    rows.global_numbers(row, row_ids).astype(PETSc.IntType)[local.row],
+                    columns.global_numbers(column, column_ids).astype(PETSc.IntType)[local.col],
+                    local.data * operator.scales.get(row, 1.0),
+                )
+            )
+    diagonal = (comm.exscan(rows.size) or 0) + np.arange(rows.size, dtype=PETSc.IntType)
+    entries.append((diagonal, diagonal, np.zeros(rows.size)))  # factorisations want it stored
+    i, j, values = map(np.concatenate, zip(*entries, strict=True))
+    del entries
+    matrix = PETSc.Mat().create(comm)
+    matrix.setSizes(((rows.size, None), (columns.size, None)))
+    matrix.setType("aij")
+    matrix.setPreallocationCOO(i, j)
+    matrix.setValuesCOO(values)
+    return matrix

@@ -1,0 +1,40 @@
+/* One number for each of eight cells (or radial modes). The compiler maps it onto whatever
+   vector registers the processor has. */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#ifdef __AVX512F__
+#include <immintrin.h>
+#endif
+
+#define LANES 8
+typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#define ZERO ((lanes){0})
+#define ALIGNED __attribute__((aligned(8 * LANES)))
+
+#define EACH_LANE(name)                                   \
+  static inline lanes lanes_##name(lanes x) {             \
+    for (int l = 0; l < LANES; l++) x[l] = name(x[l]);    \
+    return x;                                             \
+  }
+EACH_LANE(exp) EACH_LANE(log) EACH_LANE(sin) EACH_LANE(cos) EACH_LANE(fabs)
+#ifdef __AVX512F__
+static inline lanes lanes_sqrt(lanes x) { return (lanes)_mm512_sqrt_pd((__m512d)x); }
+#else
+EACH_LANE(sqrt)
+#endif
+
+static inline void gather(int count, const int *restrict index, const double *restrict from,
+                          lanes *restrict to) {
+  for (int i = 0; i < count; i++, index += LANES)
+    to[i] = (lanes){from[index[0]], from[index[1]], from[index[2]], from[index[3]],
+                    from[index[4]], from[index[5]], from[index[6]], from[index[7]]};
+}
+
+/* Cells of one batch may share nodes, so the lanes are added one at a time. */
+static inline void scatter(int count, const int *restrict index, const lanes *restrict from,
+                           double *restrict to) {
+  const double *values = (const double *)from;
+#pragma GCC unroll 8
+  for (int i = 0; i < count * LANES; i++) to[index[i]] += values[i];
+}

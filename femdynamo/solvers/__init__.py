@@ -1,0 +1,1 @@
+"""Time steps, Newton's method, and the linear solvers under them."""

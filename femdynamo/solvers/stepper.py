@@ -1,0 +1,141 @@
+"""Takes time steps with any of the schemes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from femdynamo.columns.elements import Array
+from femdynamo.discretisation.layout import Variables
+from femdynamo.discretisation.model import Model
+from femdynamo.solvers.schemes import SCHEMES, Multistep, RungeKutta, diagonal, starter, weights
+from femdynamo.solvers.stages import Stage
+
+# The guess for a step is off by about the scheme's local error, so a solve that cuts its residual
+# by this much adds little to that error. Guesses of lower order need the further factor.
+_RTOL = 0.03
+_POOR_GUESS = 1e-3
+
+
+class Stepper:
+    """Holds the latest states, newest first: one more than the scheme's order, for the guess."""
+
+    def __init__(self, model: Model, states: Sequence[Array], times: Sequence[float]) -> None:
+        self.model = model
+        self.scheme = SCHEMES[model.case.time.scheme]
+        self._history = np.zeros((self.scheme.order + 1, model.layout.size))
+        self.times = list(times[: len(self._history)])
+        self._history[: len(self.times)] = states[: len(self.times)]
+        self._rows = list(range(len(self._history)))
+        self._explicit = Variables(model.layout)
+        self._work = np.empty((4, model.layout.size))
+        self.stages = [Stage(model, equation, self._explicit, _RTOL) for equation in model.equations]
+        #: How far the last step was from its guess, relative to each field: a local error estimate.
+        self.error: float | None = None
+
+    @property
+    def time(self) -> float:
+        return self.times[0]
+
+    @property
+    def state(self) -> Array:
+        return self._history[self._rows[0]]  # type: ignore[no-any-return]
+
+    @property
+    def states(self) -> list[Array]:
+        return [self._history[row] for row in self._rows[: len(self.times)]]
+
+    def _combine(self, rows: Sequence[Array], out: Array) -> Array:
+        """Each of `rows` weighs the newest states."""
+        matrix = np.zeros((len(rows), len(self._history)))
+        for line, row in zip(matrix, rows, strict=True):
+            line[self._rows[: len(row)]] = row
+        return np.asarray(np.matmul(matrix, self._history, out=out))
+
+    def rate(self) -> Array:
+        """The time derivative of the newest state."""
+        return self._combine([weights(self.times, self.time, 1)], np.empty_like(self._work[:1]))[0]  # type: ignore[no-any-return]
+
+    def advance(self, time: float, usual_step: float) -> None:
+        """Step to `time`, with preconditioners made for `usual_step`."""
+        scheme = starter(self.scheme, len(self.times))
+        for stage in self.stages:
+            stage.expect(1 / (diagonal(self.scheme) * usual_step))
+        complete = len(self.times) == len(self._history)
+        if isinstance(scheme, Multistep):
+            new, guess = self._multistep(scheme, time, 1.0 if complete else _POOR_GUESS)
+        else:
+            new, guess = self._runge_kutta(scheme, time)
+        error = self._distance(new, guess)
+        if not np.isfinite(error):
+            raise FloatingPointError
+        self.error = error if complete else None
+        self._rows.insert(0, self._rows.pop())
+        self._history[self._rows[0]] = new
+        self.times = [time, *self.times][: len(self._history)]
+
+    def _multistep(self, scheme: Multistep, time: float, tighten: float) -> tuple[Array, Array]:
+        """The flow goes first, and the other fields see its new velocity. Alfvén waves are then
+        stable at three or four times the step."""
+        at = self.time + scheme.centre * (time - self.time)
+        levels = [time, *self.times[: scheme.levels]]
+        slope = weights(levels, at, 1)
+        value = np.eye(len(levels))[0] if scheme.centre == 1 else weights(levels, at)
+        ahead = weights(self.times, time)
+
+        def with_guess(row: Array) -> Array:
+            return np.asarray(row[0] * ahead + np.pad(row[1:], (0, len(ahead) - scheme.levels)))
+
+        rows = [ahead, with_guess(slope), with_guess(value), weights(self.times[: scheme.order], at)]
+        guess, rate, implicit, new = self._combine(rows, self._work)
+        self._explicit.load(new)
+        new[:] = guess
+        for stage in self.stages:
+            part = stage.span
+            stage.correct(
+                new[part],
+                rate[part],
+                implicit[part],
+                rate_weight=slope[0],
+                implicit_weight=value[0],
+                tighten=tighten,
+            )
+            if "velocity" in stage.layout.spaces:
+                u = self.model.layout.slices["velocity"]
+                centred = new[u] if value[0] == 1 else implicit[u] + value[0] * (new[u] - guess[u])
+                self._explicit.load(centred, stage.layout.part(["velocity"]))
+        return new, guess
+
+    def _runge_kutta(self, scheme: RungeKutta, time: float) -> tuple[Array, Array]:
+        step = time - self.time
+        states, forces = [self.state], []
+        for implicit_row, explicit_row in zip(scheme.implicit, scheme.explicit, strict=True):
+            self._explicit.load(states[-1])
+            forces.append(np.concatenate([stage.explicit_terms() for stage in self.stages]))
+            fraction = sum(implicit_row)
+            (guess,) = self._combine([weights(self.times, self.time + fraction * step)], self._work[:1])
+            new = guess.copy()
+            states.append(new)
+            rate = (new - self.state) / (fraction * step)
+            implicit = np.dot(np.divide(implicit_row, fraction), states)
+            forcing = np.dot(np.divide(explicit_row, fraction), forces)
+            for stage in self.stages:
+                part = stage.span
+                stage.correct(
+                    new[part],
+                    rate[part],
+                    implicit[part],
+                    rate_weight=1 / (fraction * step),
+                    implicit_weight=implicit_row[-1] / fraction,
+                    forcing=forcing[part],
+                    tighten=_POOR_GUESS,
+                )
+        return new, guess
+
+    def _distance(self, new: Array, guess: Array) -> float:
+        guess -= new
+        parts = [part for name, part in self.model.layout.slices.items() if name != "pressure"]
+        local = [[guess[p] @ guess[p], new[p] @ new[p], p.stop - p.start] for p in parts]
+        with self.model.domain.communication:
+            change, size, count = self.model.comm.allreduce(np.array(local)).T
+        # A field of size 1e-8 or less may be nothing but round-off.
+        return float(np.sqrt(np.max(change / (size + 1e-16 * count))))

@@ -1,0 +1,1 @@
+"""Mesh recipes: arrays and files out, no Firedrake."""
