@@ -1,0 +1,76 @@
+"""Carrying out a command line."""
+
+import io
+import sys
+from argparse import Namespace
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import femdynamo
+from femdynamo.cli.arguments import COMMANDS, build_parser
+from femdynamo.cli.petsc_options import split_arguments
+from femdynamo.cli.summary import describe
+from femdynamo.errors import ComputationError, FemdynamoError
+from femdynamo.files.folder import fresh_folder
+from femdynamo.parallel import on_root, stop, together, world
+
+_SOLVER_MODULES = ("FIAT", "finat", "firedrake", "petsc4py", "pyop2", "slepc4py", "ufl")
+
+
+def main() -> None:
+    """Run the command in `sys.argv`, and exit with a status other than 0 if it fails."""
+    try:
+        ours, theirs = split_arguments(sys.argv[1:], COMMANDS)
+        sys.argv[1:] = theirs  # PETSc reads these when Firedrake is first imported
+        with redirect_stdout(sys.stdout if _is_root() else io.StringIO()):
+            arguments = build_parser().parse_args(ours)
+        report = _execute(arguments)
+        if report and _is_root():
+            print(report, flush=True)
+    except (Exception, KeyboardInterrupt) as error:
+        stop(_explained(error))
+
+
+def _execute(arguments: Namespace) -> str:
+    """Call the study, and return what is left to print."""
+    settings = tuple(arguments.settings)
+    if arguments.command == "resume":
+        return describe(femdynamo.resume(Path(arguments.operand).expanduser(), settings))
+    if arguments.command == "benchmark":
+        femdynamo.benchmark(
+            arguments.operand,
+            _folder(arguments.out, arguments.operand),
+            settings=settings,
+            symmetry=arguments.symmetry,
+            overwrite=arguments.overwrite,
+        )
+        return ""
+    # The case comes first, so that a mistake in it is reported before Firedrake loads.
+    with together(world()):
+        case = femdynamo.load_case(arguments.operand, settings)
+    if arguments.command == "check":
+        return str(femdynamo.check(case))
+    study = femdynamo.run if arguments.command == "run" else femdynamo.steady
+    out = _folder(arguments.out, Path(arguments.operand).stem)
+    return describe(study(case, out, overwrite=arguments.overwrite))
+
+
+def _folder(out: str | None, stem: str) -> Path:
+    return Path(out).expanduser() if out else on_root(world(), fresh_folder, stem)
+
+
+def _is_root() -> bool:
+    comm = world()
+    return comm is None or comm.rank == 0
+
+
+def _explained(error: BaseException) -> BaseException:
+    """Turn the failures that are no bug of ours into one line."""
+    if isinstance(error, ModuleNotFoundError) and error.name in _SOLVER_MODULES:
+        return FemdynamoError(
+            f"this command needs Firedrake, and {sys.executable} cannot import {error.name}; "
+            "activate an environment that has it, or run 'make install' in a checkout"
+        )
+    if isinstance(error, MemoryError):
+        return ComputationError("out of memory; use a coarser mesh or more nodes")
+    return error

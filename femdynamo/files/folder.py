@@ -1,0 +1,86 @@
+"""Choosing and clearing a results folder, and writing into it safely."""
+
+import os
+import shutil
+import tempfile
+from itertools import count
+from pathlib import Path
+
+from femdynamo.errors import InputError
+
+# In the order of removal: a folder that is half cleared must not look finished.
+_OWN = (
+    "summary.json",
+    "report.md",
+    "benchmark.png",
+    "mesh.vtu",
+    "checkpoints",
+    "series.csv",
+    "case.toml",
+)
+
+
+def fresh_folder(stem: str) -> Path:
+    """The first of results/stem, results/stem-2, ... that does not exist. It is not created."""
+    name = Path(stem).name.lstrip(".") or "case"
+    paths = (Path("results", name if n == 1 else f"{name}-{n}") for n in count(1))
+    return next(path for path in paths if not os.path.lexists(path))
+
+
+def prepare_folder(path: str | os.PathLike[str], overwrite: bool = False) -> Path:
+    """Create a folder for new results. With `overwrite`, remove earlier ones and nothing else."""
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        names = set(os.listdir(folder)) - {_partial(Path(name)).name for name in _OWN}
+        if names and not _holds_results(folder, names):
+            raise InputError(f"{folder}: is not empty and is not a results folder; choose another")
+        if names and not overwrite:
+            raise InputError(
+                f"{folder}: already holds results; choose another folder, or pass --overwrite"
+            )
+        # Only a real write tells: permission bits know nothing of read-only mounts.
+        tempfile.TemporaryFile(dir=folder).close()
+        for name in _OWN:
+            _remove(folder / name)
+    except FileExistsError:
+        raise InputError(f"{folder}: exists and is not a folder") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write results there: {error.strerror}") from None
+    return folder
+
+
+def write_atomically(path: str | os.PathLike[str], text: str) -> None:
+    """Replace a file, so that a crash leaves either the old text or the new."""
+    partial = _partial(Path(path))
+    try:
+        with partial.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _partial(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial")
+
+
+def _holds_results(folder: Path, names: set[str]) -> bool:
+    if "case.toml" not in names:
+        return False
+    if names & {"series.csv", "summary.json", "checkpoints"}:
+        return True
+    # A run that stopped early leaves little but its case. Ours begin with their format, which
+    # tells them from a user's input file of the same name.
+    return names <= set(_OWN) and (folder / "case.toml").read_bytes().startswith(b"format = ")
+
+
+def _remove(path: Path) -> None:
+    if path.name == "checkpoints" and path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

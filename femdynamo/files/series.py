@@ -1,0 +1,139 @@
+"""series.csv: one row of diagnostics per output time."""
+
+import codecs
+import csv
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from femdynamo.errors import InputError
+from femdynamo.files.folder import write_atomically
+
+# Every finite number is written with an exponent, so that one cut short can be recognised.
+_WHOLE_NUMBER = re.compile(r"(e[+-]\d\d+|nan|inf)$")
+_HEADER = re.compile(r"""(^|[,;\t])[\s"]*time[\s"]*([,;\t]|$)""", re.IGNORECASE)
+
+
+class SeriesWriter:
+    """Writes rows that read back bit for bit.
+
+    With `keep_until`, it carries on an existing file: rows up to and including that time stay,
+    and later or torn ones go. A column that only the old or only the new rows have is NaN in
+    the others.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], columns: Sequence[str], keep_until: float | None = None
+    ) -> None:
+        self._columns = tuple(columns)
+        old = {} if keep_until is None else _rows_until(Path(path), keep_until)
+        self._retired = [name for name in old if name not in self._columns]
+        names = [*self._columns, *self._retired]
+        blank = np.full(len(old.get("time", ())), math.nan)
+        rows = zip(*(old.get(name, blank) for name in names), strict=True)
+        write_atomically(path, ",".join(names) + "\n" + "".join(map(_line, rows)))
+        self._file = Path(path).open("a", encoding="utf-8")  # noqa: SIM115 (see close)
+
+    def append(self, row: Mapping[str, float]) -> None:
+        """Add a row, which must have a value for every column."""
+        values = [row[name] for name in self._columns]
+        self._file.write(_line(values + [math.nan] * len(self._retired)))
+
+    def flush(self) -> None:
+        """Hand the rows so far to the operating system, where readers see them."""
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def read_series(path: str | os.PathLike[str]) -> dict[str, NDArray[np.float64]]:
+    """Return each column by name. A last row that is still being written is left out."""
+    return _read(Path(path), skip_damaged=False)
+
+
+def _line(values: Iterable[float]) -> str:
+    return ",".join(np.format_float_scientific(float(value), trim="0") for value in values) + "\n"
+
+
+def _rows_until(path: Path, time: float) -> dict[str, NDArray[np.float64]]:
+    if not path.exists():
+        return {}
+    series = _read(path, skip_damaged=True)
+    kept = series.get("time", np.empty(0)) <= time + 4 * math.ulp(time)
+    # With no row to keep, the header goes too: it may be the line that was torn.
+    return {name: column[kept] for name, column in series.items()} if kept.any() else {}
+
+
+def _read(path: Path, *, skip_damaged: bool) -> dict[str, NDArray[np.float64]]:
+    lines = re.split(r"\r\n|\r|\n", _text(path))
+    start = next((i for i, line in enumerate(lines) if _HEADER.search(line)), None)
+    if start is None:
+        if not any(lines[:-1]) and "," not in lines[-1]:  # stopped before its header was written
+            return {}
+        raise InputError(f"{path}: has no header with a column named time")
+    delimiter = max(",;\t", key=lines[start].count)
+    header = _cells(lines[start].lstrip("# "), delimiter)
+    names = ["_".join(name.lower().split()) for name in header]
+    while not names[-1]:
+        names.pop()
+    if len(set(names)) < len(names) or "time" not in names:
+        raise InputError(f"{path}: line {start + 1} must name each column once, time among them")
+    # Spreadsheets that separate by semicolons write decimal commas.
+    comma = delimiter == ";" and not any("." in line for line in lines[start + 1 :])
+    rows = []
+    for number, line in enumerate(lines[start + 1 :], start + 2):
+        if not line.strip(f'{delimiter} \t\xa0"') or line.startswith("#"):
+            continue
+        cells = _cells(line.replace(",", ".") if comma else line, delimiter)
+        if number == len(lines) and _is_torn(cells, len(names), lines[-2]):
+            break
+        try:
+            rows.append(_numbers(cells, len(names)))
+        except ValueError as error:
+            if not skip_damaged:
+                raise InputError(f"{path}: line {number}: {error}") from None
+    table = np.array(rows, dtype=np.float64).reshape(-1, len(names))
+    return dict(zip(names, table.T.copy(), strict=True))
+
+
+def _text(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # After a crash, some file systems fill the unwritten end of a file with zeros.
+    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace").rstrip("\0\x1a")
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    cells = line.split(delimiter)
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def _is_torn(cells: Sequence[str], width: int, line_before: str) -> bool:
+    """Whether a last line with no line break was cut short, and not just saved that way."""
+    if len(cells) < width or not cells[width - 1]:
+        return True
+    ours = _WHOLE_NUMBER.search(line_before) or _HEADER.search(line_before)
+    return bool(ours) and not _WHOLE_NUMBER.search(cells[-1])
+
+
+def _numbers(cells: Sequence[str], width: int) -> list[float]:
+    if len(cells) < width or any(cells[width:]):
+        raise ValueError(f"has {len(cells)} values, but the header names {width}")
+    numbers = []
+    for cell in cells[:width]:
+        try:
+            numbers.append(float(cell) if cell else math.nan)
+        except ValueError:
+            raise ValueError(f"{cell[:40]!r} is not a number such as 1.5e-03") from None
+    return numbers
