@@ -33,4 +33,4 @@ lint: install
 	@rm -rf build/lint/femdynamo && mkdir -p build/lint
 	@cp -pR femdynamo build/lint/ && cp -pR forms meshes build/lint/femdynamo/
 	cd build/lint && "$(BIN)/mypy" --config-file ../../pyproject.toml femdynamo
-	cd build/lint && "$(BIN)/lint-imports" ../../pyproject.toml --no-cache
+	cd build/lint && "$(BIN)/lint-imports" ../../pyproject.toml --no-cache --no-logo
