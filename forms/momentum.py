@@ -1,9 +1,9 @@
 """Navier–Stokes in the rotating frame, divided by the Ekman number:
 
-    ∂u/∂t + u·∇u = −∇p + ∇²u − (2/E) ẑ×u + (Ra/E) T r/ro + (∇×B)×B/(E Pm),      ∇·u = 0
+∂u/∂t + u·∇u = −∇p + ∇²u − (2/E) ẑ×u + (Ra/E) T r/ro + (∇×B)×B/(E Pm),      ∇·u = 0
 """
 
-from ufl import cross, dot, grad, inner
+from ufl import cross, dot, grad, inner, sym
 
 from femdynamo.forms.symbols import AXIS, Equation, Expr, Fields, Setting, Term
 
@@ -19,8 +19,8 @@ def advection(state: Fields, test: Fields, _: Setting) -> Expr:
 
 
 def viscosity(state: Fields, test: Fields, _: Setting) -> Expr:
-    """∇u : ∇v"""
-    return inner(grad(state.velocity), grad(test.velocity))
+    """(∇u + ∇uᵀ) : ∇v. The second part also damps what divergence the elements let through."""
+    return inner(2 * sym(grad(state.velocity)), grad(test.velocity))
 
 
 def coriolis_force(state: Fields, test: Fields, setting: Setting) -> Expr:

@@ -70,7 +70,7 @@ build_tools() {
 
 build_petsc() {
   local options=(
-    --with-fortran-bindings=0 --with-x=0 "--with-make-np=$(nproc)"
+    --with-fortran-bindings=0 --with-x=0 "--with-make-np=$(env -u OMP_NUM_THREADS nproc)"
     --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
     --with-blaslapack-lib=-lopenblas --with-zlib=1
     --with-hdf5-include=/usr/include/hdf5/openmpi '--with-hdf5-lib=[-lhdf5_openmpi_hl,-lhdf5_openmpi]'

@@ -20,7 +20,9 @@ def resolved(case: Case) -> Resolution:
     ekman = case.physics.ekman if case.physics.has_flow else 1e-2
     finer = max(1e-3 / ekman, 0.1) ** (1 / 3) * 4 / mesh.degree
     start = case.initial.temperature
-    for_start = start.l / mesh.degree if isinstance(start, Harmonic) and case.physics.has_heat else 0
+    for_start = (
+        start.l / mesh.degree if isinstance(start, Harmonic) and case.physics.has_heat else 0
+    )
     cells = mesh.cells or 2 * max(round(4 * finer), math.ceil(for_start), 1)
     layers = mesh.layers or max(round(6 * finer ** (2 / 3)), 3)
     harmonics = mesh.harmonics or min(max(3 * cells * mesh.degree // 4, 4), 32)
@@ -33,10 +35,8 @@ def with_resolution(case: Case) -> Case:
 
 
 def wall_layer(case: Case) -> float:
-    """The thickness of the cells at the walls: about two Ekman layers on the default mesh."""
+    """The thickness of the cells at the walls: about three Ekman layers on the default mesh."""
     size = resolved(case)
     if not case.physics.has_flow:
         return 1 / size.layers
-    import os
-    if "WALL" in os.environ: return float(os.environ["WALL"])
-    return 1.9 * math.sqrt(case.physics.ekman) * (1.5 * size.degree / size.layers) ** 0.7
+    return 2.8 * math.sqrt(case.physics.ekman) * (1.5 * size.degree / size.layers) ** 0.7

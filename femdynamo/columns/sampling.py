@@ -15,7 +15,9 @@ def turn(angle: float | Array) -> Array:
     """The matrices that turn vectors eastwards about the axis: [..., 3, 3]."""
     c, s = np.cos(angle), np.sin(angle)
     zero = np.zeros_like(c)
-    return np.moveaxis(np.array([[c, -s, zero], [s, c, zero], [zero, zero, zero + 1]]), (0, 1), (-2, -1))
+    return np.moveaxis(
+        np.array([[c, -s, zero], [s, c, zero], [zero, zero, zero + 1]]), (0, 1), (-2, -1)
+    )
 
 
 class ColumnField(NamedTuple):
@@ -88,7 +90,9 @@ class Sampler:
         self._unfold = turn(sector * turns)
         self._unfold[self._south, 2, 2] = -1
         folded = np.einsum("nij,ni->nj", self._unfold, directions)
-        self._hits = [grid.locate(asked) for asked in (comm.allgather(folded) if comm else [folded])]
+        self._hits = [
+            grid.locate(asked) for asked in (comm.allgather(folded) if comm else [folded])
+        ]
 
     def __call__(
         self, field: ColumnField, radii: Array, quantity: Literal["value", "curl"] = "value"
@@ -133,7 +137,9 @@ class Sampler:
                 lagrange(element.nodes(component, axis), place[:, axis], int(derivative == axis))
                 for axis in range(2)
             )
-            lines = np.einsum("nabr,nab->nr", field.components[component][columns], a[:, :, None] * b[:, None])
+            lines = np.einsum(
+                "nabr,nab->nr", field.components[component][columns], a[:, :, None] * b[:, None]
+            )
             return np.asarray(lines @ self._radial(element, component, radii, derivative == 2))
 
         if element.family != "edge":

@@ -17,6 +17,7 @@ from femdynamo.kernels.kernel import Quadrature
 from femdynamo.kernels.symbols import in_batches
 from femdynamo.meshes.cubed_sphere import cubed_sphere
 from femdynamo.meshes.extrusion import curved_cells, graded_layers, radial_nodes
+from femdynamo.meshes.partition import bisect
 from femdynamo.timers import Timer
 
 
@@ -32,12 +33,12 @@ class Domain:
         self.layers = size.layers
         self.copies = geometry.symmetry * (2 if geometry.mirrored else 1)
         surface = cubed_sphere(size.cells, geometry.symmetry, geometry.mirrored)
-        self.base = fd.Mesh(
-            plex_from_cell_list(2, surface.quads, surface.points, comm),
-            dim=3,
-            comm=comm,
-            distribution_parameters={"overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)},
-        )
+        # Firedrake's default overlap stays: without it, ranks disagree on the direction of edges.
+        plex = plex_from_cell_list(2, surface.quads, surface.points, comm)
+        parts = bisect(surface.points[surface.quads].mean(axis=1), comm.size)
+        sizes = np.array([len(part) for part in parts], dtype=np.int32)
+        shares = (sizes, np.concatenate(parts).astype(np.int32)) if comm.rank == 0 else (None, None)
+        self.base = fd.Mesh(plex, dim=3, comm=comm, distribution_parameters={"partition": shares})
         vertices = cell_nodes(self.base.coordinates.function_space(), Element("scalar", 1), [0])
         corners = self.base.coordinates.dat.data_ro_with_halos[vertices].reshape(-1, 2, 2, 3)
         self.columns = len(corners)

@@ -56,7 +56,9 @@ class Harmonics:
             legendre = sph_legendre_p_all(highest, highest, np.arctan2(np.hypot(x, y), z))[0]
             size = legendre[degree, order] * np.where(order > 0, np.sqrt(2), 1)[:, None]
             phase = np.arange(highest + 1)[:, None] * np.arctan2(y, x)
-            real = np.vstack([size * np.cos(phase)[order], (size * np.sin(phase)[order])[order > 0]])
+            real = np.vstack(
+                [size * np.cos(phase)[order], (size * np.sin(phase)[order])[order > 0]]
+            )
             moments.append((sign * real @ np.kron(line, line)).T)
         self._moments = np.vstack(moments)
         degree = np.concatenate([degree, degree[order > 0]])

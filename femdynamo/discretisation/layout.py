@@ -39,7 +39,9 @@ class Layout:
     def index_set(self, names: Iterable[str]) -> Any:
         first = self.comm.exscan(self.size) or 0
         span = self.span(self.part(names))
-        return PETSc.IS().createStride(span.stop - span.start, first + span.start, 1, comm=self.comm)
+        return PETSc.IS().createStride(
+            span.stop - span.start, first + span.start, 1, comm=self.comm
+        )
 
     def global_numbers(self, name: str, ids: Array) -> Array:
         """From a field's own global numbers to those in this layout."""

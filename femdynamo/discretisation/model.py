@@ -1,9 +1,11 @@
 """A case, discretised: its spaces, and the symbols that its forms are written in."""
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import ufl
 
 from femdynamo.case import Case
@@ -17,7 +19,7 @@ from femdynamo.discretisation.spaces import Space
 from femdynamo.forms.symbols import Setting
 from femdynamo.forms.system import EQUATIONS
 from femdynamo.kernels.symbols import PointValues
-import os
+
 
 class Model:
     """`coarsened` shares the mesh; `gauged` adds the multiplier that steady states need."""
@@ -34,7 +36,7 @@ class Model:
         self.case, self.comm, self.gauged = case, comm, gauged
         self.domain = domain or Domain(case, comm)
         self.degree = degree or self.domain.degree
-        self.rule = self.domain.quadrature(self.degree + int(os.environ.get("QX", 1)))
+        self.rule = self.domain.quadrature(self.domain.degree + 1)
         self.layout = Layout(self._spaces())
         self.equations = [e for e in EQUATIONS if e.unknowns[0] in self.layout.spaces]
         self.setting = self._setting()
@@ -53,7 +55,8 @@ class Model:
         if case.physics.has_field:
             parity = -1 if case.geometry.equator == "quadrupole" else 1
             inner, outer = (
-                0 if wall.magnetic == "perfect-conductor" else None for wall in (case.inner, case.outer)
+                0 if wall.magnetic == "perfect-conductor" else None
+                for wall in (case.inner, case.outer)
             )
             spaces["potential"] = Space(domain, Element("edge", k), parity, (inner, outer))
             if self.gauged:
@@ -83,8 +86,7 @@ class Model:
         if not walls or not self.case.physics.has_field:
             return None
         space = self.layout.spaces["potential"]
-        highest = resolved(self.case).harmonics * self.degree // self.domain.degree
-        return Insulators(space, walls, Harmonics(space, walls, max(highest, 1)))
+        return Insulators(space, walls, Harmonics(space, walls, resolved(self.case).harmonics))
 
     @property
     def diffusivities(self) -> dict[str, float]:
@@ -95,9 +97,39 @@ class Model:
             "potential": 1 / physics.magnetic_prandtl,
         }
 
+    @property
+    def has_free_voltage(self) -> bool:
+        """Two perfect conductors may differ in electrostatic potential, unless symmetry forbids."""
+        walls = {self.case.inner.magnetic, self.case.outer.magnetic}
+        odd = self.case.geometry.equator == "quadrupole"
+        return "gauge" in self.layout.spaces and walls == {"perfect-conductor"} and not odd
+
+    @cached_property
+    def unit_voltage(self) -> Any:
+        """The gradient of a discrete potential that is 1 on the inner wall and 0 on the outer."""
+        space = Space(self.domain, Element("scalar", self.degree), walls=(1, 0))
+        potential = space.field()
+        lowest = np.linspace(1, 0, space.blocks[0].radial_size)[1:-1]
+        space.spread(np.tile(lowest, space.blocks[0].surface.owned), potential.buffer)
+        return ufl.grad(potential)
+
     def columns(self, state: Array) -> dict[str, ColumnField]:
         layout = self.layout
-        return {name: space.columns(state[layout.slices[name]]) for name, space in layout.spaces.items()}
+        return {
+            name: space.columns(state[layout.slices[name]]) for name, space in layout.spaces.items()
+        }
+
+    def state(self, fields: dict[str, ColumnField]) -> Array:
+        """Undoes `columns`."""
+        spaces = self.layout.spaces.items()
+        return np.concatenate([space.unknowns(fields[name].components) for name, space in spaces])
+
+    def with_spaces(self, spaces: dict[str, Space]) -> "Model":
+        """The same mesh and parameters, for other unknowns."""
+        other = copy(self)
+        other.layout = Layout(spaces)
+        other.test, other.direction = Variables(other.layout), Variables(other.layout)
+        return other
 
     def coarsened(self, degree: int) -> "Model":
         return Model(self.case, self.comm, gauged=self.gauged, domain=self.domain, degree=degree)

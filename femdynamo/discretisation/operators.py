@@ -34,7 +34,9 @@ class Form:
         self.scales = {} if scales is None else scales
         self.tests = {name: model.test.by_name[name] for name in rows.spaces}
         self.kernel = Integrals(model.rule, integrand, self.tests.values(), along)
-        self.insulators = model.insulators if diffused is not None and "potential" in self.tests else None
+        self.insulators = (
+            model.insulators if diffused is not None and "potential" in self.tests else None
+        )
         self._diffused = diffused
 
     def __call__(self, out: Array | None = None) -> Array:

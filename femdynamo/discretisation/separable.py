@@ -38,7 +38,10 @@ def surface_pair(space: SurfaceSpace, points: int) -> SurfacePair:
     if space.edges:
         a, b = (element.on_surface(i, nodes) for i in range(2))
         curl = np.hstack([-element.on_surface(0, nodes, 1), element.on_surface(1, nodes, 0)])
-        cells = scalars(curl, weight / root), covectors(np.array([np.hstack([a, 0 * b]), np.hstack([0 * a, b])]))
+        cells = (
+            scalars(curl, weight / root),
+            covectors(np.array([np.hstack([a, 0 * b]), np.hstack([0 * a, b])])),
+        )
     else:
         gradient = np.array([element.on_surface(first, nodes, axis) for axis in range(2)])
         once = covectors(gradient), scalars(element.on_surface(first, nodes), weight * root)
@@ -47,7 +50,9 @@ def surface_pair(space: SurfaceSpace, points: int) -> SurfacePair:
     expansion = space.cell_expansion()
     number = np.arange(len(cells[0]) + 1)
     stiffness, mass = (
-        sparse.csr_array(expansion.T @ sparse.bsr_array((m, number[:-1], number)).tocsr() @ expansion)
+        sparse.csr_array(
+            expansion.T @ sparse.bsr_array((m, number[:-1], number)).tocsr() @ expansion
+        )
         for m in cells
     )
     return SurfacePair(space, stiffness, mass)

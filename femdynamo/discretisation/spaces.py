@@ -57,7 +57,9 @@ class Space:
         self.domain, self.element, self.parity = domain, element, parity
         self.has_constants = walls == (None, None) and (parity > 0 or not domain.geometry.mirrored)
         self.blocks: list[Block] = []
-        for components in [[0, 1], [2]] if element.family == "edge" else [range(element.components)]:
+        for components in (
+            [[0, 1], [2]] if element.family == "edge" else [range(element.components)]
+        ):
             radial = np.arange(element.radial_nodes(components[0], domain.layers).max() + 1)
             inner, outer = (element.continuous(components[0], 2) and w is not None for w in walls)
             free = radial[int(inner) : len(radial) - int(outer)]
@@ -79,9 +81,14 @@ class Space:
     def _lay_out(self, walls: Walls) -> None:
         comm = self.domain.comm
         first = comm.exscan(self.size) or 0
-        others = [np.setdiff1d(np.arange(b.surface.expansion.shape[0]), b.surface.masters) for b in self.blocks]
+        others = [
+            np.setdiff1d(np.arange(b.surface.expansion.shape[0]), b.surface.masters)
+            for b in self.blocks
+        ]
         linked = self.size
-        held = self.size + sum(len(o) * len(b.free) for o, b in zip(others, self.blocks, strict=True))
+        held = self.size + sum(
+            len(o) * len(b.free) for o, b in zip(others, self.blocks, strict=True)
+        )
         self._held = slice(held, None)
         self.column_index: list[Array] = []
         links, ids, wall_values = [], [], []
@@ -89,7 +96,9 @@ class Space:
             surface, width = block.surface, len(block.free)
             place = np.empty((surface.expansion.shape[0], block.radial_size), dtype=np.int32)
             place[np.ix_(surface.masters, block.free)] = block.view(np.arange(self.size))
-            place[np.ix_(other, block.free)] = linked + np.arange(len(other) * width).reshape(-1, width)
+            place[np.ix_(other, block.free)] = linked + np.arange(len(other) * width).reshape(
+                -1, width
+            )
             linked += len(other) * width
             for node, value in zip((0, block.radial_size - 1), walls, strict=True):
                 if node not in block.free:
@@ -148,7 +157,9 @@ class Space:
     def columns(self, unknowns: Array) -> ColumnField:
         buffer = np.empty(self.buffer_size)
         self.spread(unknowns, buffer)
-        return ColumnField(self.element, self.parity, [buffer[index] for index in self.column_index])
+        return ColumnField(
+            self.element, self.parity, [buffer[index] for index in self.column_index]
+        )
 
     def unknowns(self, components: Sequence[Array]) -> Array:
         """The owned unknowns, picked from each component's values [column, a, b, radial]."""
@@ -159,5 +170,7 @@ class Space:
 
     def function(self, unknowns: Array) -> Any:
         """The field as a Firedrake Function."""
-        space = fd.FunctionSpace(self.domain.mesh, self.domain.ufl_space(self.element).ufl_element())
+        space = fd.FunctionSpace(
+            self.domain.mesh, self.domain.ufl_space(self.element).ufl_element()
+        )
         return to_function(space, self.element, self.columns(unknowns).components)

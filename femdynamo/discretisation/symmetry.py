@@ -28,11 +28,14 @@ class SurfaceSpace:
         self, domain: Domain, element: Element, components: Sequence[int], parity: int
     ) -> None:
         self.domain, self.element, self.components = domain, element, list(components)
+        self.parity = parity
         self.edges = element.family == "edge" and len(components) == 2
         family = "RTCE" if self.edges else "Q"
         self._space = fd.FunctionSpace(domain.base, family, element.degree)
         self._width = 3 if element.family == "vector" else 1
-        nodes = cell_nodes(self._space, element, components)
+        by_cell = cell_nodes(self._space, element, components)
+        self._nodes, nodes = np.unique(by_cell, return_inverse=True)  # the owned ones come first
+        nodes = nodes.reshape(by_cell.shape)
         self.cell_rows = nodes * self._width + np.arange(self._width)[:, None]
         position, tangent = self._locate(nodes)
         free, copied = self._classify(position, parity)
@@ -51,8 +54,7 @@ class SurfaceSpace:
 
     def _locate(self, nodes: Array) -> tuple[Array, Array]:
         """Each node's position, and for edges the vector that its value is the component along."""
-        count = self._space.node_set.total_size
-        position, tangent = np.zeros((2, count, 3))
+        position, tangent = np.zeros((2, len(self._nodes), 3))
         grid = self.domain.grid
         for i, component in enumerate(self.components):
             along = [self.element.nodes(component, axis) for axis in range(2)]
@@ -81,6 +83,7 @@ class SurfaceSpace:
     def _number(self, independent: Array) -> Array:
         """The global number of each row that is an unknown, and −1 for the rest."""
         owned_nodes = self._space.node_set.size
+        assert np.array_equal(self._nodes[:owned_nodes], np.arange(owned_nodes))
         self.masters = np.flatnonzero(independent[:owned_nodes])
         self.owned = len(self.masters)
         self.first = self.domain.comm.exscan(self.owned) or 0
@@ -90,7 +93,7 @@ class SurfaceSpace:
         with_halos = []
         for column in numbers.reshape(-1, self._width).T:
             shared.dat.data_wo[:] = column
-            with_halos.append(shared.dat.data_ro_with_halos.astype(int))
+            with_halos.append(shared.dat.data_ro_with_halos[self._nodes].astype(int))
         return np.stack(with_halos, axis=1)
 
     def _close_seam(
@@ -105,7 +108,9 @@ class SurfaceSpace:
             seam = self.domain.comm.allgather((position[near], tangent[near], numbers[near]))
             places, tangents, unknowns = map(np.concatenate, zip(*seam, strict=True))
             rotation = turn(2 * np.pi / symmetry)
-            distance, match = cKDTree(places, balanced_tree=False).query(position[copied] @ rotation)
+            distance, match = cKDTree(places, balanced_tree=False).query(
+                position[copied] @ rotation
+            )
             assert np.all(distance < 1e-6)
             targets[copied] = unknowns[match][:, None, :]
             if self.edges:

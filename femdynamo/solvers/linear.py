@@ -81,7 +81,9 @@ class LinearSolver:
     def solve(self, atol: float = 0.0, tighten: float = 1.0) -> Array:
         """The solution, which is valid until the next solve."""
         self._b.stateIncrease()
-        self.ksp.setTolerances(rtol=max(self._rtol * tighten, min(self._rtol, 1e-10)), atol=atol + 1e-300)
+        self.ksp.setTolerances(
+            rtol=max(self._rtol * tighten, min(self._rtol, 1e-10)), atol=atol + 1e-300
+        )
         with self.timer:
             self.ksp.solve(self._b, self._x)
         self.iterations += self.ksp.its

@@ -16,12 +16,12 @@ from femdynamo.solvers.tensor.multigrid import SurfaceMultigrid
 
 @dataclass
 class Hints:
-    """Each field's block of the operator is close to `mass` × M + `stiffness`[field] × K, and
+    """Each field's block of the operator is close to `mass`[field] × M + `stiffness`[field] × K, and
     insulating walls act on it as on a harmonic of about `wall_degree`."""
 
-    mass: float
+    mass: Mapping[str, float]
     stiffness: Mapping[str, float]
-    wall_degree: float | None = None
+    wall_degree: float = 1.0
 
 
 def operator_of(pc: Any) -> Jacobian:
@@ -45,12 +45,14 @@ class TensorPC:
         if self._surface not in backends:
             raise InputError(f"-{prefix}tensor_surface must be one of: {', '.join(backends)}")
         space, common = operator.rows.spaces[name], (model.rule.points, backends[self._surface])
-        if name == "pressure":
+        if name == "pressure" and name not in hints.stiffness:
             return PressureSchur(space, model.layout.spaces["velocity"], *common)
         if space.element.family != "edge":
             return Helmholtz(space, *common)
         insulated = operator.diffusive and model.insulators
-        return Maxwell(space, insulated.local_weights(hints.wall_degree) if insulated else {}, *common)
+        return Maxwell(
+            space, insulated.local_weights(hints.wall_degree) if insulated else {}, *common
+        )
 
     def setUp(self, pc: Any) -> None:  # noqa: N802
         operator, prefix = operator_of(pc), pc.getOptionsPrefix()
@@ -58,12 +60,12 @@ class TensorPC:
         if more:
             raise InputError(f"-{prefix}pc_python_type: TensorPC takes one field; split the fields")
         hints = operator.parent.hints
-        if name == "pressure":
-            sign, weights = -1.0, (hints.mass, hints.stiffness["velocity"])
-        elif name == "gauge":
-            sign, weights = -hints.mass, (0.0, 1.0)
+        if name in hints.stiffness:
+            sign, weights = 1.0, (hints.mass[name], hints.stiffness[name])
+        elif name == "pressure":
+            sign, weights = -1.0, (hints.mass["velocity"], hints.stiffness["velocity"])
         else:
-            sign, weights = 1.0, (hints.mass, hints.stiffness[name])
+            sign, weights = -hints.mass["potential"], (0.0, 1.0)
         if self._inverse is None or weights != self._weights:
             self._inverse = self._inverse or self._build(operator, name, prefix)
             self._inverse.prepare(*weights)

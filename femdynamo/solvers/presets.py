@@ -16,7 +16,12 @@ def _python(name: str) -> Options:
     return {"pc_type": "python", "pc_python_type": f"femdynamo.solvers.{name}"}
 
 
-LU: Options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+LU: Options = {
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 50,
+    "mat_mumps_cntl_1": 1e-6,
+}
 KRYLOV: Options = {
     "ksp_type": "fgmres",
     "ksp_gmres_restart": 30,
@@ -25,29 +30,85 @@ KRYLOV: Options = {
 
 
 def _one_field(preset: str) -> Options:
-    surface = "multigrid" if preset == "multigrid" else "cholesky"
-    return _python("preconditioners.TensorPC") | {"tensor_surface": surface}
+    tensor = _python("preconditioners.TensorPC")
+    if preset != "multigrid":
+        return tensor | {"tensor_surface": "cholesky"}
+    nodes = {
+        "ksp_type": "preonly",
+        "pc_type": "mg",
+        "pc_mg_galerkin": "both",
+        "mg_levels_ksp_type": "chebyshev",
+        "mg_levels_ksp_max_it": 3,
+        "mg_levels_pc_type": "jacobi",
+        "mg_coarse_ksp_type": "preonly",
+        "mg_coarse_pc_type": "gamg",
+        "mg_coarse_mg_coarse_pc_type": "sor",
+        "mg_coarse_mg_coarse_ksp_type": "richardson",
+        "mg_coarse_mg_coarse_ksp_max_it": 4,
+    }
+    # A step diffuses the field over a few nodes only, so overlapping subdomains need no coarse level.
+    edges = {"ksp_type": "preonly", "pc_type": "asm", "sub_pc_type": "cholesky"}
+    edges["sub_pc_factor_mat_ordering_type"] = "nd"
+    surface = prefixed("surface_nodes_", nodes) | prefixed("surface_edges_", edges)
+    return tensor | {"tensor_surface": "multigrid"} | surface
 
 
-def _saddle(preset: str, field: str, multiplier: str) -> Options:
+def _saddle(preset: str, field: str, multiplier: str, factors: str = "upper") -> Options:
     block = {"ksp_type": "preonly"} | _one_field(preset)
     return {
         "pc_type": "fieldsplit",
         "pc_fieldsplit_type": "schur",
-        "pc_fieldsplit_schur_fact_type": "upper",
+        "pc_fieldsplit_schur_fact_type": factors,
         "pc_fieldsplit_schur_precondition": "a11",
         **prefixed(f"fieldsplit_{field}_", block),
         **prefixed(f"fieldsplit_{multiplier}_", block),
     }
 
 
+_FACTORISED = _python("preconditioners.AssembledPC") | prefixed("assembled_", LU)
+_NEWTON: Options = {
+    "snes_max_it": 12,
+    "snes_rtol": 0,
+    "snes_stol": 0,
+    "snes_linesearch_type": "basic",
+    "snes_divergence_tolerance": 30,
+    "ksp_type": "gmres",
+    "ksp_pc_side": "right",
+    "ksp_rtol": 0.01,
+    "ksp_gmres_restart": 200,
+    "ksp_max_it": 400,
+}
+
+
+def _two_levels(preset: str) -> Options:
+    """A direct solve at degree 2, then one sweep over the equations at full degree."""
+    once = {"ksp_type": "preonly"}
+    smoother = {
+        "ksp_type": "richardson",
+        "ksp_max_it": 1,
+        "pc_type": "fieldsplit",
+        "pc_fieldsplit_type": "multiplicative",
+        **prefixed("fieldsplit_flow_", once | _saddle(preset, "velocity", "pressure")),
+        **prefixed("fieldsplit_heat_", once | _one_field(preset)),
+        **prefixed("fieldsplit_induction_", once | _saddle(preset, "potential", "gauge", "full")),
+    }
+    return {
+        "pc_type": "mg",
+        "pc_mg_type": "kaskade",
+        **prefixed("mg_coarse_", once | _FACTORISED),
+        **prefixed("mg_levels_", smoother),
+    }
+
+
 def preset_options(preset: str) -> Options:
     """Every solver's options, each under its prefix."""
     if preset == "direct":
-        flow = single = _python("preconditioners.AssembledPC") | prefixed("assembled_", LU)
+        flow = single = steady = _FACTORISED
     else:
         flow, single = _saddle(preset, "velocity", "pressure"), _one_field(preset)
+        steady = _two_levels(preset)
     return {
+        **prefixed("steady_", _NEWTON | steady),
         **prefixed("flow_", KRYLOV | flow),
         **prefixed("heat_", KRYLOV | single),
         **prefixed("induction_", KRYLOV | single),
@@ -59,4 +120,6 @@ def options_for(solver: Solver, name: str) -> Options:
     """The options of one solver, without its prefix."""
     prefix = f"{name}_"
     options = preset_options(solver.preset) | dict(solver.options)
-    return {key.removeprefix(prefix): value for key, value in options.items() if key.startswith(prefix)}
+    return {
+        key.removeprefix(prefix): value for key, value in options.items() if key.startswith(prefix)
+    }

@@ -36,7 +36,7 @@ class Stage:
         shifted = Fields(**{name: self._shift * self._implicit.by_name[name]})
         integrand = self._integrand(rate=shifted, implicit=self._implicit.fields)
         self.operator = Jacobian(model, integrand, self._implicit, self.layout, scales=self._scales)
-        self._hints = Hints(0.0, model.diffusivities, 0.7 * resolved(model.case).harmonics)
+        self._hints = Hints({}, model.diffusivities, 0.7 * resolved(model.case).harmonics)
         self.solver = LinearSolver(equation.name, self.operator, self._hints, rtol)
         self._node_volume = model.domain.volume / model.comm.allreduce(self._evolving.size)
 
@@ -66,8 +66,9 @@ class Stage:
 
     def expect(self, shift: float) -> None:
         """Prepare the preconditioner for solves near this shift."""
-        if shift != self._hints.mass:
-            self._hints.mass = shift
+        mass = {self.equation.unknowns[0]: shift}
+        if mass != self._hints.mass:
+            self._hints.mass = mass
             # Weighs a divergence like the change of velocity that removes it over a node spacing.
             self._scales["pressure"] = shift * self.model.domain.spacing
             self._shift.assign(shift)
@@ -105,5 +106,7 @@ class Stage:
         self._shift.dat.data_wo[0] = shift
         size = np.sqrt(self.model.comm.allreduce(guess[evolving] @ guess[evolving]))
         change = self.solver.solve(_ROUND_OFF * shift * self._node_volume * size, tighten)
-        guess[evolving] -= change[evolving] if implicit_weight == 1 else change[evolving] / implicit_weight
+        guess[evolving] -= (
+            change[evolving] if implicit_weight == 1 else change[evolving] / implicit_weight
+        )
         guess[multiplier] -= change[multiplier]

@@ -22,13 +22,16 @@ class Stepper:
     def __init__(self, model: Model, states: Sequence[Array], times: Sequence[float]) -> None:
         self.model = model
         self.scheme = SCHEMES[model.case.time.scheme]
+        self._diagonal = diagonal(self.scheme)
         self._history = np.zeros((self.scheme.order + 1, model.layout.size))
         self.times = list(times[: len(self._history)])
         self._history[: len(self.times)] = states[: len(self.times)]
         self._rows = list(range(len(self._history)))
         self._explicit = Variables(model.layout)
         self._work = np.empty((4, model.layout.size))
-        self.stages = [Stage(model, equation, self._explicit, _RTOL) for equation in model.equations]
+        self.stages = [
+            Stage(model, equation, self._explicit, _RTOL) for equation in model.equations
+        ]
         #: How far the last step was from its guess, relative to each field: a local error estimate.
         self.error: float | None = None
 
@@ -55,11 +58,15 @@ class Stepper:
         """The time derivative of the newest state."""
         return self._combine([weights(self.times, self.time, 1)], np.empty_like(self._work[:1]))[0]  # type: ignore[no-any-return]
 
+    def expect(self, step: float) -> None:
+        """Have the preconditioners ready for steps of about this length."""
+        for stage in self.stages:
+            stage.expect(1 / (self._diagonal * step))
+
     def advance(self, time: float, usual_step: float) -> None:
         """Step to `time`, with preconditioners made for `usual_step`."""
         scheme = starter(self.scheme, len(self.times))
-        for stage in self.stages:
-            stage.expect(1 / (diagonal(self.scheme) * usual_step))
+        self.expect(usual_step)
         complete = len(self.times) == len(self._history)
         if isinstance(scheme, Multistep):
             new, guess = self._multistep(scheme, time, 1.0 if complete else _POOR_GUESS)
@@ -85,7 +92,12 @@ class Stepper:
         def with_guess(row: Array) -> Array:
             return np.asarray(row[0] * ahead + np.pad(row[1:], (0, len(ahead) - scheme.levels)))
 
-        rows = [ahead, with_guess(slope), with_guess(value), weights(self.times[: scheme.order], at)]
+        rows = [
+            ahead,
+            with_guess(slope),
+            with_guess(value),
+            weights(self.times[: scheme.order], at),
+        ]
         guess, rate, implicit, new = self._combine(rows, self._work)
         self._explicit.load(new)
         new[:] = guess
@@ -112,7 +124,9 @@ class Stepper:
             self._explicit.load(states[-1])
             forces.append(np.concatenate([stage.explicit_terms() for stage in self.stages]))
             fraction = sum(implicit_row)
-            (guess,) = self._combine([weights(self.times, self.time + fraction * step)], self._work[:1])
+            (guess,) = self._combine(
+                [weights(self.times, self.time + fraction * step)], self._work[:1]
+            )
             new = guess.copy()
             states.append(new)
             rate = (new - self.state) / (fraction * step)

@@ -21,7 +21,11 @@ def _fill_reducing_order(pattern: sparse.csr_array) -> Array:
     if pattern.shape[0] < 2:
         return np.arange(pattern.shape[0])
     pattern.sort_indices()
-    csr = (pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType), pattern.data)
+    csr = (
+        pattern.indptr.astype(PETSc.IntType),
+        pattern.indices.astype(PETSc.IntType),
+        pattern.data,
+    )
     matrix = PETSc.Mat().createAIJ(pattern.shape, csr=csr, comm=PETSc.COMM_SELF)
     method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
     return np.array(matrix.getOrdering(method)[0].indices)
@@ -82,9 +86,12 @@ class SurfaceCholesky:
         self._library = load(_SOURCE, self._comm)
         shared = np.unique(np.concatenate(self._comm.allgather(space.ids[space.owned :])))
         kept = np.flatnonzero(np.isin(space.ids, shared))
-        self._local = _Factors(self._library, abs(pair.stiffness) + abs(pair.mass), kept, space.owned)
+        self._local = _Factors(
+            self._library, abs(pair.stiffness) + abs(pair.mass), kept, space.owned
+        )
         self._stiffness, self._mass = (
-            np.asarray(matrix[self._local.entries])[:, None] for matrix in (pair.stiffness, pair.mass)
+            np.asarray(matrix[self._local.entries])[:, None]
+            for matrix in (pair.stiffness, pair.mass)
         )
         self._places = np.searchsorted(shared, space.ids[kept])
         self._shared: _Factors | None = None
@@ -105,7 +112,9 @@ class SurfaceCholesky:
         """Mode j is to have the matrix stiffness[j] K + mass[j] M. Modes come in eights."""
         groups = len(mass) // LANES
         weights = zip(stiffness.reshape(groups, LANES), mass.reshape(groups, LANES), strict=True)
-        complement = self._local.factorise(groups, (self._stiffness * k + self._mass * m for k, m in weights))
+        complement = self._local.factorise(
+            groups, (self._stiffness * k + self._mass * m for k, m in weights)
+        )
         if self._shared:
             ours, total = np.zeros((2, len(self._shared.entries[0]), groups, LANES))
             ours[self._slots] = complement

@@ -7,7 +7,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from femdynamo.columns.elements import Array
-from femdynamo.discretisation.separable import RadialBasis, SurfacePair, surface_gradient, surface_pair
+from femdynamo.discretisation.separable import (
+    RadialBasis,
+    SurfacePair,
+    surface_gradient,
+    surface_pair,
+)
 from femdynamo.discretisation.spaces import Block, Space, distributed_matrix
 from femdynamo.kernels.build import aligned
 from femdynamo.kernels.symbols import LANES
@@ -65,7 +70,8 @@ class Helmholtz:
         integral = self._radial.integral
         f, df = (table[:, self._block.free] for table in (self._radial.values, self._radial.slopes))
         self._separable.prepare(
-            stiffness * integral(f, f, 0), mass * integral(f, f, 2) + stiffness * integral(df, df, 2)
+            stiffness * integral(f, f, 0),
+            mass * integral(f, f, 2) + stiffness * integral(df, df, 2),
         )
 
     def apply(self, x: Array, out: Array) -> None:
@@ -115,7 +121,9 @@ class Maxwell:
     operator is purely radial. Eliminating it is therefore exact, and leaves two separable problems.
     """
 
-    def __init__(self, space: Space, walls: Mapping[int, float], points: int, backend: Backend) -> None:
+    def __init__(
+        self, space: Space, walls: Mapping[int, float], points: int, backend: Backend
+    ) -> None:
         self._blocks, self._walls = space.blocks, walls
         self._timer = space.domain.communication
         edges, nodes = (block.surface for block in space.blocks)

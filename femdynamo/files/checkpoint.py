@@ -1,0 +1,223 @@
+"""Checkpoints: HDF5 files that hold a case, its mesh and its latest states. See docs/files.md."""
+
+import json
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from femdynamo.case import Case, dump_case, parse_case
+from femdynamo.columns.elements import Array, Element
+from femdynamo.columns.matching import align, match_columns
+from femdynamo.columns.sampling import ColumnField, Grid
+from femdynamo.errors import ComputationError, InputError
+from femdynamo.parallel import on_root
+
+FORMAT = 1
+KEPT = 3
+_NAME = re.compile(r"checkpoint-(\d+)\.h5")
+_TAG = 71
+
+
+class DamagedCheckpointError(InputError):
+    """A checkpoint that cannot be read, or that is not as it was written."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """`times` are those of the states, newest first. `notes` are the study's own."""
+
+    case: Case
+    times: list[float]
+    notes: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """Some or all columns of the mesh, and the fields on them by name, for each of the times."""
+
+    header: Header
+    grid: Grid
+    states: list[dict[str, ColumnField]]
+
+
+def checkpoints_in(folder: Path) -> list[Path]:
+    """The checkpoints of a results folder, newest first."""
+    found = ((_NAME.fullmatch(path.name), path) for path in (folder / "checkpoints").glob("*"))
+    return [path for _, path in sorted(((int(m[1]), path) for m, path in found if m), reverse=True)]
+
+
+def _arrays(checkpoint: Checkpoint) -> dict[str, Array]:
+    """The datasets that have a row for each column."""
+    arrays = {"directions": checkpoint.grid.directions}
+    for name, field in checkpoint.states[0].items():
+        for i in range(len(field.components)):
+            levels = [state[name].components[i] for state in checkpoint.states]
+            arrays[f"fields/{name}/{i}"] = np.stack(levels, axis=1)
+    return arrays
+
+
+def _checksums(arrays: dict[str, Array]) -> Array:
+    sums = np.zeros(len(arrays["directions"]), dtype=np.uint32)
+    for name in sorted(arrays):
+        for column, values in enumerate(arrays[name]):
+            sums[column] = zlib.crc32(
+                np.ascontiguousarray(values, dtype="<f8").data, int(sums[column])
+            )
+    return sums
+
+
+def write_checkpoint(folder: Path, checkpoint: Checkpoint, comm: Any) -> None:
+    """Add a checkpoint, and only then drop the oldest. Each rank passes its own columns.
+
+    Rank 0 writes the parts as they arrive, one at a time, so it never holds a whole field.
+    """
+    arrays = _arrays(checkpoint)
+    arrays["checksums"] = _checksums(arrays)
+    columns = comm.allreduce(len(arrays["checksums"]))
+
+    def parts() -> Iterator[dict[str, Array]]:
+        yield arrays
+        for rank in range(1, comm.size):
+            yield comm.recv(source=rank, tag=_TAG)
+
+    def write() -> None:
+        arriving = parts()
+        try:
+            _write(folder, checkpoint, columns, arriving)
+        finally:
+            for _ in arriving:  # the other ranks are still waiting to send
+                pass
+
+    if comm.rank:
+        comm.ssend(arrays, dest=0, tag=_TAG)
+    on_root(comm, write)
+
+
+def _write(
+    folder: Path, checkpoint: Checkpoint, columns: int, parts: Iterator[dict[str, Array]]
+) -> None:
+    older = checkpoints_in(folder)
+    number = int(older[0].stem.rpartition("-")[2]) + 1 if older else 0
+    path = folder / "checkpoints" / f"checkpoint-{number:06}.h5"
+    partial = path.with_name(".partial")
+    header, grid = checkpoint.header, checkpoint.grid
+    description = json.dumps(
+        {
+            "case": dump_case(header.case),
+            "times": header.times,
+            "notes": header.notes,
+            "radii": grid.radii.tolist(),
+            "fields": {
+                name: {"family": f.element.family, "degree": f.element.degree, "parity": f.parity}
+                for name, f in checkpoint.states[0].items()
+            },
+        }
+    )
+    try:
+        path.parent.mkdir(exist_ok=True)
+        # Through a Python file, a full disk is a plain OSError, and HDF5 takes no locks.
+        with partial.open("w+b") as stream:
+            with h5py.File(stream, "w", libver=("v108", "v108")) as file:
+                file.attrs.update(format=FORMAT, header_checksum=zlib.crc32(description.encode()))
+                file["header"] = np.frombuffer(description.encode(), dtype=np.uint8)
+                start = 0
+                for part in parts:
+                    for name, values in part.items():
+                        dataset = file.require_dataset(
+                            name, (columns, *values.shape[1:]), values.dtype
+                        )
+                        dataset[start : start + len(values)] = values
+                    start += len(part["checksums"])
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        reason = error.strerror or error
+        raise ComputationError(
+            f"{path}: cannot be written ({reason}); earlier checkpoints are intact"
+        ) from None
+    for stale in older[KEPT - 1 :]:
+        stale.unlink(missing_ok=True)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
+    try:
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+            if file.attrs["format"] > FORMAT:
+                raise InputError(
+                    f"{path}: format {file.attrs['format']} is newer than this femdynamo reads "
+                    f"({FORMAT}); upgrade it"
+                )
+            description = file["header"][:].tobytes()
+            if zlib.crc32(description) != file.attrs["header_checksum"]:
+                raise ValueError("its header fails its checksum")
+            yield file, json.loads(description)
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        reason = str(error).splitlines()[0]
+        raise DamagedCheckpointError(f"{path}: is damaged: {reason}") from None
+
+
+def _header(description: dict[str, Any], path: Path) -> Header:
+    return Header(
+        parse_case(description["case"], str(path)), description["times"], description["notes"]
+    )
+
+
+def _rows(dataset: Any, wanted: Array) -> Array:
+    """Reads runs of neighbouring rows, which HDF5 does much faster than a list."""
+    order = np.argsort(wanted)
+    runs = np.split(wanted[order], np.flatnonzero(np.diff(wanted[order]) > 1) + 1)
+    rows = np.empty((len(wanted), *dataset.shape[1:]), dataset.dtype)
+    rows[order] = np.concatenate([dataset[run[0] : run[-1] + 1] for run in runs])
+    return rows
+
+
+def _read_columns(file: Any, fields: dict[str, Any], wanted: Array) -> dict[str, Array]:
+    names = [f"fields/{name}/{i}" for name in fields for i in file[f"fields/{name}"]]
+    arrays = {name: _rows(file[name], wanted) for name in ["directions", *names]}
+    if not np.array_equal(_checksums(arrays), _rows(file["checksums"], wanted)):
+        raise ValueError("its fields fail their checksums")
+    return arrays
+
+
+def verified_header(path: Path, part: int = 0, parts: int = 1) -> Header:
+    """The header, after checking the sums of one of so many `parts` of the columns."""
+    with _opened(path) as (file, description):
+        for wanted in np.array_split(np.arange(len(file["checksums"])), 16 * parts)[part::parts]:
+            if len(wanted):
+                _read_columns(file, description["fields"], wanted)
+        return _header(description, path)
+
+
+def read_checkpoint(path: Path, like: Grid | None = None) -> Checkpoint:
+    """All columns, or those of the grid `like`, in its order and with its axes."""
+    with _opened(path) as (file, description):
+        header = _header(description, path)
+        geometry = header.case.geometry
+        radii = np.array(description["radii"])
+        grid = Grid(file["directions"][:], radii, geometry.symmetry, geometry.mirrored)
+        wanted = np.arange(len(grid.directions))
+        if like is not None:
+            wanted, turns = match_columns(grid, like)
+        arrays = _read_columns(file, description["fields"], wanted)
+    states = []
+    for level in range(len(header.times)):
+        state = {}
+        for name, about in description["fields"].items():
+            element = Element(about["family"], about["degree"])
+            components = [arrays[f"fields/{name}/{i}"][:, level] for i in range(element.components)]
+            field = ColumnField(element, about["parity"], components)
+            state[name] = field if like is None else align(field, turns)
+        states.append(state)
+    return Checkpoint(header, grid if like is None else replace(like, radii=radii), states)

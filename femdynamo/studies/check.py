@@ -1,0 +1,137 @@
+"""Validates a case and sizes it up, without Firedrake."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from femdynamo.case import Case
+from femdynamo.case.resolution import Resolution, resolved
+from femdynamo.case.starts import check_start
+from femdynamo.errors import InputError
+from femdynamo.meshes.cubed_sphere import wedges
+from femdynamo.parallel import together, world
+
+SOLVERS = ("flow_", "heat_", "induction_", "fit_", "steady_")
+# Fitted to measured peaks; see docs/performance.md.
+_PER_RANK = 0.35e9
+_PER_UNKNOWN = 900
+_PER_KRYLOV_UNKNOWN = 8 * 100
+_FACTORISATION = 3000  # times the number of unknowns to the power 4/3
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Counts are for the sector, but `surface_nodes` and `resolution` for the whole shell."""
+
+    mesh: Resolution
+    columns: int
+    unknowns: int
+    radial_nodes: int
+    surface_nodes: int
+    run_bytes: float
+    steady_bytes: float
+
+    @property
+    def resolution(self) -> float:
+        """R_lcl, the cube root of the number of nodes."""
+        return float((self.radial_nodes * self.surface_nodes) ** (1 / 3))
+
+    def __str__(self) -> str:
+        cells, layers, degree, _ = self.mesh
+        return "\n".join(
+            [
+                "The case is valid.",
+                f"mesh        cells = {cells}, layers = {layers}, degree = {degree}",
+                f"columns     {self.columns:,} (the most ranks that it can use)",
+                f"unknowns    about {self.unknowns:,}",
+                f"resolution  R_lcl = {self.resolution:.1f}",
+                f"memory      about {self.run_bytes / 1e9:.1f} GB for run, "
+                f"{self.steady_bytes / 1e9:.1f} GB for steady",
+            ]
+        )
+
+
+def sizes(case: Case, ranks: int = 1) -> Sizes:
+    mesh, geometry, physics = resolved(case), case.geometry, case.physics
+    northern = wedges(mesh.cells, geometry.symmetry).quads
+    columns = northern * (1 if geometry.mirrored else 2)
+
+    def unknowns(k: int, gauged: bool = False) -> int:
+        fields = 3 * physics.has_flow + physics.has_heat + (3 + gauged) * physics.has_field
+        pressure = physics.has_flow * (k - 1) ** 2 * (mesh.layers * (k - 1) + 1)
+        return columns * (fields * k**3 * mesh.layers + pressure)
+
+    count = unknowns(mesh.degree)
+    run = ranks * _PER_RANK + _PER_UNKNOWN * count
+    direct = case.solver.preset == "direct"
+    factorised = unknowns(mesh.degree if direct else 2, gauged=True)
+    return Sizes(
+        mesh=mesh,
+        columns=columns,
+        unknowns=count,
+        radial_nodes=mesh.layers * mesh.degree + 1,
+        surface_nodes=2 * geometry.symmetry * northern * mesh.degree**2 + 2,
+        run_bytes=run + direct * _FACTORISATION * count ** (4 / 3) / 2,
+        steady_bytes=run + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
+    )
+
+
+def _node_memory() -> float:
+    """What the machine has, or less if a container or a batch job limits it."""
+    limits = [psutil.virtual_memory().total]
+    root = Path("/sys/fs/cgroup")
+    try:
+        group = root / Path("/proc/self/cgroup").read_text().splitlines()[-1].split(":/", 1)[-1]
+    except (OSError, IndexError):
+        group = root
+    files = [folder / "memory.max" for folder in (group, *group.parents)]
+    for file in [*files, root / "memory/memory.limit_in_bytes"]:
+        try:
+            limits.append(int(file.read_text()))
+        except (OSError, ValueError):
+            continue
+    return float(min(limits))
+
+
+def _memory(comm: Any) -> float:
+    if comm is None:
+        return _node_memory()
+    return float(sum(dict(comm.allgather((_host(), _node_memory()))).values()))
+
+
+def _host() -> str:
+    from mpi4py import MPI
+
+    return MPI.Get_processor_name()
+
+
+def require_feasible(case: Case, *, steady: bool = False) -> Sizes:
+    """Raise InputError, on all ranks, for what the solvers or this machine cannot do."""
+    comm = world()
+    ranks = comm.size if comm else 1
+    found = sizes(case, ranks)
+    for key in case.solver.options:
+        if not key.startswith(SOLVERS):
+            raise InputError(f"solver.options: {key!r} must start with one of {', '.join(SOLVERS)}")
+    if case.physics.has_flow and found.mesh.layers < 2:
+        raise InputError("mesh.layers: a flow needs at least 2, or its pressure is not determined")
+    needed, memory = found.steady_bytes if steady else found.run_bytes, _memory(comm)
+    if needed > memory:
+        raise InputError(
+            f"mesh: its {found.unknowns:,} unknowns need about {needed / 1e9:,.1f} GB of memory, but there "
+            f"are {memory / 1e9:,.1f} GB; use fewer cells or layers, a symmetry, or more nodes"
+        )
+    if ranks > found.columns:
+        raise InputError(
+            f"mesh.cells: {found.columns} columns of cells are too few for {ranks} ranks"
+        )
+    return found
+
+
+def check(case: Case) -> Sizes:
+    """Raise InputError if the case cannot be run here, and otherwise return its sizes."""
+    with together(world()):
+        check_start(case)
+    return require_feasible(case)

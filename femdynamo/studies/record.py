@@ -1,0 +1,77 @@
+"""What a study writes into its results folder."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from firedrake import COMM_WORLD
+
+from femdynamo.case import Case, dump_case
+from femdynamo.case.resolution import resolved, wall_layer, with_resolution
+from femdynamo.columns.elements import Array
+from femdynamo.discretisation.model import Model
+from femdynamo.files.checkpoint import Checkpoint, Header, write_checkpoint
+from femdynamo.files.folder import fresh_folder, prepare_folder, write_atomically
+from femdynamo.files.results import Results, load_results, write_summary
+from femdynamo.meshes.cubed_sphere import cubed_sphere
+from femdynamo.meshes.export import write_mesh
+from femdynamo.meshes.extrusion import graded_layers
+from femdynamo.parallel import install_excepthook, on_root
+from femdynamo.progress import Progress
+from femdynamo.studies.check import sizes
+
+Place = str | os.PathLike[str]
+
+
+class Record:
+    """`notes` go into every checkpoint, to tell `resume` what the study was."""
+
+    def __init__(self, folder: Path, case: Case, notes: Mapping[str, Any]) -> None:
+        self.folder, self.case, self.notes = folder, with_resolution(case), dict(notes)
+        self.comm = COMM_WORLD
+        self.started = perf_counter()
+        on_root(self.comm, self._describe)
+
+    @classmethod
+    def new(cls, case: Case, out: Place | None, overwrite: bool, **notes: Any) -> "Record":
+        place = out or on_root(COMM_WORLD, fresh_folder, notes.get("benchmark", notes["study"]))
+        return cls(on_root(COMM_WORLD, prepare_folder, place, overwrite), case, notes)
+
+    def _describe(self) -> None:
+        case, geometry = self.case, self.case.geometry
+        (self.folder / "summary.json").unlink(missing_ok=True)  # its presence means "finished"
+        write_atomically(self.folder / "case.toml", dump_case(case))
+        mesh = resolved(case)
+        surface = cubed_sphere(mesh.cells, geometry.symmetry, geometry.mirrored)
+        radii = geometry.inner_radius + graded_layers(mesh.layers, wall_layer(case))
+        write_mesh(self.folder / "mesh.vtu", surface, radii)
+
+    def progress(self, stage: str) -> Progress:
+        return Progress(stage, enabled=self.comm.rank == 0)
+
+    def checkpoint(
+        self, model: Model, states: Sequence[Array], times: Sequence[float], **notes: Any
+    ) -> None:
+        header = Header(
+            self.case, list(times), self.notes | notes | {"mesh": resolved(model.case)._asdict()}
+        )
+        fields = [model.columns(state) for state in states]
+        write_checkpoint(self.folder, Checkpoint(header, model.domain.grid, fields), self.comm)
+
+    def finish(
+        self, model: Model, values: Mapping[str, Any], timers: Mapping[str, float]
+    ) -> Results:
+        summary = {
+            **values,
+            "resolution": sizes(self.case).resolution,
+            "unknowns": self.comm.allreduce(model.layout.size),
+            "ranks": self.comm.size,
+            "timers": {"total": perf_counter() - self.started, **timers},
+        }
+        on_root(self.comm, write_summary, self.folder, summary)
+        return on_root(self.comm, load_results, self.folder)
+
+
+install_excepthook()  # after Firedrake's own, which would print a traceback for bad input

@@ -1,0 +1,151 @@
+"""Finding the steady or steadily drifting state that a case settles to."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from femdynamo.case import Case
+from femdynamo.case.resolution import resolved
+from femdynamo.case.starts import check_start
+from femdynamo.columns.elements import Array
+from femdynamo.columns.sampling import ColumnField, Grid
+from femdynamo.diagnostics.energies import Energies
+from femdynamo.diagnostics.probe import point_values
+from femdynamo.discretisation.model import Model
+from femdynamo.errors import ComputationError
+from femdynamo.files.results import Results
+from femdynamo.files.series import read_series
+from femdynamo.parallel import on_root, together, world
+from femdynamo.solvers.fitting import initial_state, transfer
+from femdynamo.solvers.linear import NotConvergedError
+from femdynamo.solvers.newton import Newton
+from femdynamo.studies.check import require_feasible, sizes
+from femdynamo.studies.ladder import Settling, rungs
+from femdynamo.studies.march import March
+from femdynamo.studies.record import Place, Record
+
+_ATTEMPTS = 6
+_PATH_TOLERANCE = 3e-3  # of the time steps, which need only to head the right way
+_RUNG_RESIDUAL = 2.0  # less than the next mesh starts from
+_FINAL_RESIDUAL = 1e-4
+
+
+class Solution(NamedTuple):
+    """A state, with what the summary is to say of the way there."""
+
+    grid: Grid
+    fields: dict[str, ColumnField]
+    notes: dict[str, Any]
+
+
+def steady(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
+    """Step on a coarse mesh until the energies are calm, then solve on finer and finer ones."""
+    return settle(start(case, out, overwrite))
+
+
+def start(case: Case, out: Place | None, overwrite: bool, **notes: Any) -> Record:
+    with together(world()):
+        check_start(case)
+    require_feasible(case, steady=True)
+    return Record.new(case, out, overwrite, study="steady", **notes)
+
+
+def settle(
+    record: Record,
+    model: Model | None = None,
+    states: Sequence[Array] = (),
+    times: Sequence[float] = (0.0,),
+    notes: Mapping[str, Any] | None = None,
+) -> Results:
+    """From the case's start, or from a checkpoint of the time steps."""
+    ladder = rungs(record.case, record.comm.size)
+    with record.progress("Setting up"):
+        model = model or Model(ladder[0])
+        march = March(
+            record, model, states or [initial_state(model)], times, notes, _PATH_TOLERANCE
+        )
+    settling = Settling(
+        record.case, on_root(record.comm, read_series, record.folder / "series.csv")
+    )
+    limit = max(record.case.time.end, 4 * settling.scale)
+    first, *finer = ladder[1:] or ladder
+    with closing(march):
+        for _ in range(_ATTEMPTS):
+            with record.progress(
+                f"Stepping at R = {sizes(model.case).resolution:.0f} until calm"
+            ) as progress:
+                march.until(limit, progress, settling)
+            stepped = {"time": march.stepper.time, "steps": march.steps, "timers": march.timers()}
+            drift = np.nan_to_num(march.row.get("drift", 0.0))
+            guess = Solution(
+                model.domain.grid, model.columns(march.stepper.state), stepped | {"drift": drift}
+            )
+            try:
+                newton, solution = _solve(record, first, guess)
+                if settling.is_near(Energies(newton.model)(newton.state)):
+                    break
+                problem = "Newton's method found a state far from the stepped one"
+            except NotConvergedError as error:
+                problem = str(error)
+            progress.note(problem)
+            if march.stepper.time >= limit:
+                raise _unsettled(march, problem)
+            settling.not_before = 1.4 * march.stepper.time
+        else:
+            raise _unsettled(march, problem)
+    _save(record, newton, solution)
+    if finer:
+        del newton
+        return climb(record, finer, solution)
+    return _finish(record, newton, solution)
+
+
+def climb(record: Record, ladder: Sequence[Case], solution: Solution) -> Results:
+    """From a steady state on a coarser mesh."""
+    for rung in ladder:
+        newton, solution = _solve(record, rung, solution)
+        _save(record, newton, solution)
+    return _finish(record, newton, solution)
+
+
+def _unsettled(march: March, problem: str) -> ComputationError:
+    return ComputationError(
+        f"no steady state by t = {march.stepper.time:.3g} ({problem}); the case may be periodic or chaotic: "
+        f"see {march.record.folder / 'series.csv'}, and use run"
+    )
+
+
+def _solve(record: Record, rung: Case, guess: Solution) -> tuple[Newton, Solution]:
+    tolerance = _FINAL_RESIDUAL if resolved(rung) == resolved(record.case) else _RUNG_RESIDUAL
+    with record.progress(f"Newton at R = {sizes(rung).resolution:.0f}") as progress:
+        model = Model(rung, gauged=True)
+        newton = Newton(
+            model, transfer(model, guess.grid, guess.fields), guess.notes["drift"] or 0.0
+        )
+        digits: list[float] = []
+
+        def report(step: int, residual: float) -> None:
+            digits.append(math.log10(max(residual / tolerance, 1.001)))
+            progress.update(1 - digits[-1] / max(digits), f"step {step}, residual {residual:.1e}")
+
+        newton.solve(tolerance, report)
+    solved = {
+        "drift": newton.drift,
+        "newton_steps": newton.steps,
+        "newton_iterations": newton.iterations,
+    }
+    return newton, Solution(model.domain.grid, model.columns(newton.state), guess.notes | solved)
+
+
+def _save(record: Record, newton: Newton, solution: Solution) -> None:
+    record.checkpoint(newton.model, [newton.state], [solution.notes["time"]], solved=solution.notes)
+
+
+def _finish(record: Record, newton: Newton, solution: Solution) -> Results:
+    model, notes = newton.model, {k: v for k, v in solution.notes.items() if v is not None}
+    timers = notes.pop("timers")
+    values = Energies(model)(newton.state) | point_values(model, solution.fields)
+    return record.finish(model, notes | values, timers)
