@@ -30,6 +30,8 @@ _GROWTH = 0.5
 # The longest edge on a wall, over its radius. Longer ones bulge through the cells behind them.
 _LONGEST_ARC = 0.7
 _LEAST_JACOBIAN_RATIO = 0.02
+# Quality is judged at fixed nodes, so that a study of the degree keeps the same cells.
+_PROBE = np.array([0, 0.25, 0.75, 1])
 
 
 def tetrahedral_shell(
@@ -48,8 +50,8 @@ def tetrahedral_shell(
     if `mirrored`.
 
     The tetrahedra have edges of about `size`, of `wall_size` at the walls if that is less, and
-    shorter where the shell is too curved or thin. Each item of `refine` is a centre, a radius and the
-    edge length there, and is repeated by the symmetries. `wall_grading` then moves all points
+    shorter where the shell is too curved or thin. Each item of `refine` is a centre, a radius and
+    the edge length there, and is repeated by the symmetries. `wall_grading` then moves all points
     radially, so that cells at the walls become that many times thinner.
     """
     check_sizes(size, refine)
@@ -79,13 +81,19 @@ def tetrahedral_shell(
         near_wall = min(fine + _GROWTH * abs(distance - radius) for radius, fine in at_wall)
         return refined_size(point, min(bulk, near_wall), spots, _GROWTH)
 
+    def curved(mesh: Tetrahedra, nodes: Array) -> Hexahedra:
+        cells = from_tetrahedra(mesh, nodes, _spherical_shape(mesh, radii))
+        positions = _graded(cells.positions, inner_radius / outer_radius, wall_grading)
+        return cells._replace(positions=outer_radius * positions)
+
     # Curving can invert a cell of a very coarse mesh, and a slightly finer one cures it.
     for attempt in range(6):
         mesh = _generate(radii, size_at, 0.92**attempt, symmetry, mirrored)
-        cells = from_tetrahedra(mesh, nodes, _spherical_shape(mesh, radii))
-        positions = _graded(cells.positions, inner_radius / outer_radius, wall_grading)
-        if jacobian_ratios(positions, nodes).min() > _LEAST_JACOBIAN_RATIO / wall_grading:
-            return cells._replace(positions=outer_radius * positions)
+        quality = jacobian_ratios(curved(mesh, _PROBE).positions, _PROBE).min()
+        if quality > _LEAST_JACOBIAN_RATIO / wall_grading:
+            cells = curved(mesh, nodes)
+            if jacobian_ratios(cells.positions, nodes).min() > 0:
+                return cells
     advice = "a smaller size" + (" or less wall_grading" if wall_grading > 1 else "")
     raise InputError(f"Tetrahedra of size {size:g} turn inside out at the walls: try {advice}.")
 

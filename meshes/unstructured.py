@@ -54,7 +54,7 @@ def corner_sines(surface: Surface) -> Array:
 
 
 def _generate(size: float, refine: Sequence[Refinement], factor: float) -> Surface:
-    # Meshing at about twice the size and subdividing turns any unpaired triangle into quadrilaterals.
+    # Meshing at about twice the size and subdividing leaves no unpaired triangle.
     options = {
         "Mesh.RecombineAll": 1,
         # The default, Blossom, crashes Gmsh 4.15 on the sphere at some sizes.

@@ -37,7 +37,8 @@ def checked_walls(
     outer = points[walls["outer"]]
     if "inner" in walls:
         inner = points[walls["inner"]]
-        refuse("the inner and outer walls touch", points[np.intersect1d(*walls.values())])
+        shared = np.intersect1d(walls["inner"], walls["outer"])
+        refuse("the inner and outer walls touch", points[shared])
         crossings = np.concatenate([_crossings(inner, outer), _crossings(outer, inner)])
         refuse("the inner and outer walls cross or touch", crossings)
         if not _encloses(outer, inner[0, 0]):

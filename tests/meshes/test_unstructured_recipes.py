@@ -32,7 +32,7 @@ def measures(cells, nodes):
         np.einsum("nabcx,ai,bj,ck->nijkx", cells.positions, *tables, optimize=True)
         for tables in [(slope, value, value), (value, slope, value), (value, value, slope)]
     )
-    volume = np.einsum("nijk,i,j,k", np.sum(np.cross(a, b) * c, axis=-1), w, w, w)
+    volume = np.einsum("nijk,i,j,k->", np.sum(np.cross(a, b) * c, axis=-1), w, w, w)
     wall = cells.positions[cells.walls["outer"], :, :, -1]
     a, b = (np.einsum("nabx,ai,bj->nijx", wall, *t) for t in [(slope, value), (value, slope)])
     return np.array([volume, np.sum(np.linalg.norm(np.cross(a, b), axis=-1) @ w @ w)])
