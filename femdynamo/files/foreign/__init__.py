@@ -1,0 +1,1 @@
+"""The files of other dynamo codes: MagIC's decks, checkpoints and series, and LEOPACK's vectors."""

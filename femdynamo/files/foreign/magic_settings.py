@@ -1,0 +1,125 @@
+"""Every setting of a MagIC deck, sorted by what we do with it."""
+
+from typing import TypeAlias
+
+Value: TypeAlias = bool | int | float | str | tuple[float, ...]
+
+# fmt: off
+TRANSLATED: dict[str, dict[str, Value]] = {
+    "grid": {
+        "n_r_max": 33, "n_phi_tot": 192, "n_theta_axi": 0, "nalias": 20, "l_max": 0, "minc": 1,
+        "l_axi": False,
+    },
+    "control": {
+        "mode": 0, "n_time_steps": 100, "dtmax": 1e-4, "tend": 0.0, "n_tscale": 0,
+        "l_correct_amz": False, "l_correct_ame": False, "anelastic_flavour": "None",
+        "radial_scheme": "CHEB",
+    },
+    "phys_param": {
+        "ra": 0.0, "raxi": 0.0, "ek": 1e-3, "pr": 1.0, "sc": 10.0, "prmag": 5.0, "radratio": 0.35,
+        "epsc0": 0.0, "epscxi0": 0.0, "po": 0.0, "prec_angle": 23.5,
+        "strat": 0.0, "polind": 2.0, "g0": 0.0, "g1": 1.0, "g2": 0.0,
+        "ktops": 1, "kbots": 1, "ktopxi": 1, "kbotxi": 1, "ktopv": 2, "kbotv": 2,
+        "ktopb": 1, "kbotb": 1, "s_top": (), "s_bot": (), "xi_top": (), "xi_bot": (),
+    },
+    "start_field": {
+        "l_start_file": False, "start_file": "no_start_file",
+        "init_s1": 0, "amp_s1": 1.0, "init_xi1": 0, "amp_xi1": 0.0, "init_s2": 0, "amp_s2": 0.0,
+        "init_b1": 0, "amp_b1": 1.0, "init_v1": 0, "amp_v1": 0.0,
+    },
+    "mantle": {"nrotma": 0, "omega_ma1": 0.0},
+    "inner_core": {"sigma_ratio": 0.0, "nrotic": 0, "rho_ratio_ic": 1.0, "omega_ic1": 0.0},
+}
+"""With MagIC's defaults, which also give the types."""
+
+UNSUPPORTED: dict[str, dict[str, tuple[Value, str]]] = {
+    "control": {
+        "n_lscale": (0, "a unit of length other than the gap"),
+        "l_non_rot": (False, "a run without rotation"),
+        **{f"l_update_{x}": (True, "a frozen field") for x in ("v", "b", "s", "xi", "phi")},
+        **{f"dif{x}": (0.0, "hyperdiffusion") for x in ("nu", "eta", "kap", "chem")},
+    },
+    "phys_param": {
+        "imps": (0, "a localised hot spot"), "impxi": (0, "a localised spot of composition"),
+        "nvarcond": (0, "a variable electrical conductivity"),
+        "nvardiff": (0, "a variable thermal diffusivity"),
+        "nvarvisc": (0, "a variable viscosity"), "nvareps": (0, "a variable heat source"),
+        "nvarentropygrad": (0, "a background entropy gradient"),
+        "epss": (0.0, "a non-adiabatic reference state"),
+        "dissnb": (0.0, "a reference state set by its dissipation number, not by strat,"),
+        "thexpnb": (1.0, "a reference state other than an ideal gas"),
+        "interior_model": ("None", "a tabulated interior model"),
+        "l_isothermal": (False, "an isothermal reference state"),
+        "r_lcr": (2.0, "a layer of low conductivity"),
+        "dilution_fac": (0.0, "centrifugal buoyancy"),
+        "stef": (0.0, "a phase field"), "ampforce": (0.0, "a body force"),
+    },
+    "b_external": {"n_imp": (0, "an imposed field"), "le": (0.0, "a current loop")},
+    "start_field": {
+        **{f"scale_{x}": (1.0, "rescaling a start file") for x in ("s", "xi", "b", "v")},
+        "tipdipole": (0.0, "tipping the dipole of a start file"),
+        "imagcon": (0, "an imposed field"), "init_phi": (0, "a phase field"),
+        "init_xi2": (0, "a second harmonic of composition"),
+    },
+    "mantle": {
+        "conductance_ma": (0.0, "a conducting mantle"),
+        "omegaosz_ma1": (0.0, "libration"), "omega_ma2": (0.0, "a second rotation rate"),
+        "amp_mode_ma": (0.0, "a forced inertial mode"), "amp_tide": (0.0, "tidal forcing"),
+        "ellipticity_cmb": (0.0, "flow through the wall"),
+    },
+    "inner_core": {
+        "omegaosz_ic1": (0.0, "libration"), "omega_ic2": (0.0, "a second rotation rate"),
+        "bic": (0.0, "a magnetised core"), "amp_mode_ic": (0.0, "a forced inertial mode"),
+        "ellipticity_icb": (0.0, "flow through the wall"),
+        "gammatau_gravi": (0.0, "gravitational coupling"),
+    },
+}
+"""The one value that leaves the physics alone, and what any other would ask for."""
+# fmt: on
+
+NUMERICAL = {
+    "grid": """n_cheb_max n_r_ic_max n_cheb_ic_max m_min m_max fd_order fd_order_bound fd_ratio
+        fd_stretch l_var_l rcut_l""",
+    "control": """tag alpha enscale courfac alffac intfac n_cour_step l_cour_alf_damp l_newmap
+        alph1 alph2 map_function runhours runminutes runseconds cacheblock_size_in_b polo_flow_eq
+        time_scheme mpi_transp mpi_packing l_adv_curl""",
+    "phys_param": "ktopp",
+    "start_field": "inform l_reset_t",
+}
+"""These steer MagIC's own method."""
+
+DEPENDENT = {
+    "control": "ldif ldifexp",
+    "phys_param": """bn scmb xicmb con_decrate con_radratio con_lambdamatch con_lambdaout
+        con_funcwidth grunnb r_cut_model thickstrat slopestrat rstrat ampstrat difexp tmelt
+        phasedifffac penaltyfac epsphase ktopphi kbotphi""",
+    "b_external": "rrmp amp_imp expo_imp bmax_imp l_imp loopradratio",
+    "start_field": "tmagcon amp_xi2",
+    "mantle": """rho_ratio_ma tshift_ma1 omegaosz_ma2 tshift_ma2 omega_mode_ma m_mode_ma
+        mode_symm_ma omega_tide""",
+    "inner_core": "tshift_ic1 omegaosz_ic2 tshift_ic2 omega_mode_ic m_mode_ic mode_symm_ic",
+}
+"""These act only together with a setting that is refused."""
+
+_SCHEDULES = " ".join(
+    f"n_{kind}_step n_{kind}s t_{kind} t_{kind}_start t_{kind}_stop dt_{kind}"
+    for kind in ("graph", "rst", "log", "spec", "cmb", "r_field", "pot", "to")
+)
+OUTPUT = {
+    "output_control": f"""{_SCHEDULES} n_stores runid movie n_movie_step r_surface n_movie_frames
+        t_movie t_movie_start t_movie_stop dt_movie n_tomovie_step n_tomovie_frames t_tomovie
+        t_tomovie_start t_tomovie_stop dt_tomovie l_movie l_average l_save_out l_cmb_field
+        l_rmagspec l_dtrmagspec l_dt_cmb_field l_max_cmb l_r_field l_r_fieldt l_r_fieldxi n_r_step
+        l_max_r n_r_array l_to l_tomovie l_hel lverbose l_am l_power l_drift sdens zdens l_rms
+        l_par l_corrmov rcut rdea l_hemi l_iner l_viscbccalc l_fluxprofs l_perppar l_pressgraph
+        l_energy_modes m_max_modes l_probe r_probe theta_probe n_phi_probes n_probe_step
+        n_probe_out t_probe_start t_probe_stop dt_probe l_earth_likeness l_max_comp l_geo
+        l_2d_spectra l_2d_rms l_spec_avg"""
+}
+
+GROUP_OF = {
+    name: group
+    for table in (TRANSLATED, UNSUPPORTED, NUMERICAL, DEPENDENT, OUTPUT)
+    for group, names in table.items()
+    for name in (names.split() if isinstance(names, str) else names)
+}
