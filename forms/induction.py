@@ -1,10 +1,11 @@
-"""The induction equation for the vector potential, with B = ∇×A:
+"""The induction equation for the vector potential, with B = ∇×A and σ the relative conductivity:
 
-    ∂A/∂t + ∇Φ = u×B − ∇×B/Pm
+    σ(∂A/∂t + ∇Φ) = σ(u×B + αB) − ∇×B/Pm
 
 Time steps take Φ = 0. A steady state needs Φ, which then enforces the Coulomb gauge. Pseudo-vacuum
-walls are the natural condition, a perfect conductor has n×A = 0, and an insulator adds the energy of
-the field beyond the wall to `diffusion` (see `femdynamo.discretisation.exterior`).
+walls are the natural condition, a perfect conductor has n×A = 0, and an insulator adds the energy
+of the field beyond the wall to `diffusion` (see `femdynamo.discretisation.exterior`). An imposed
+field is carried by the flow, but does not diffuse.
 """
 
 from ufl import cross, dot, grad
@@ -12,14 +13,22 @@ from ufl import cross, dot, grad
 from femdynamo.forms.symbols import Equation, Expr, Fields, Setting, Term
 
 
-def electric_field(rate: Fields, test: Fields, _: Setting) -> Expr:
-    """∂A/∂t · w"""
-    return dot(rate.potential, test.potential)
+def electric_field(rate: Fields, test: Fields, setting: Setting) -> Expr:
+    """σ ∂A/∂t · w"""
+    return setting.conductivity * dot(rate.potential, test.potential)
 
 
-def electromotive_force(state: Fields, test: Fields, _: Setting) -> Expr:
-    """−(u×B) · w"""
-    return -dot(cross(state.velocity, state.magnetic_field), test.potential)
+def electromotive_force(state: Fields, test: Fields, setting: Setting) -> Expr:
+    """−σ (u×B) · w, with the computed velocity or else a prescribed one."""
+    velocity = setting.flow if state.velocity is None else state.velocity
+    if velocity is None:
+        return 0
+    return -setting.conductivity * dot(cross(velocity, setting.whole_field(state)), test.potential)
+
+
+def alpha_effect(state: Fields, test: Fields, setting: Setting) -> Expr:
+    """−σ (αB) · w, for a scalar or a tensor α."""
+    return -setting.conductivity * dot(setting.alpha * setting.whole_field(state), test.potential)
 
 
 def diffusion(state: Fields, test: Fields, setting: Setting) -> Expr:
@@ -27,9 +36,10 @@ def diffusion(state: Fields, test: Fields, setting: Setting) -> Expr:
     return dot(state.magnetic_field, test.magnetic_field) / setting.magnetic_prandtl
 
 
-def coulomb_gauge(state: Fields, test: Fields, _: Setting) -> Expr:
-    """∇Φ · w + A · ∇ψ"""
-    return dot(grad(state.gauge), test.potential) + dot(state.potential, grad(test.gauge))
+def coulomb_gauge(state: Fields, test: Fields, setting: Setting) -> Expr:
+    """σ (∇Φ · w + A · ∇ψ)"""
+    pair = dot(grad(state.gauge), test.potential) + dot(state.potential, grad(test.gauge))
+    return setting.conductivity * pair
 
 
 INDUCTION = Equation(
@@ -37,5 +47,6 @@ INDUCTION = Equation(
     unknowns=("potential", "gauge"),
     rate=(Term(electric_field),),
     implicit=(Term(diffusion), Term(coulomb_gauge, needs=("gauge",))),
-    explicit=(Term(electromotive_force, needs=("velocity",)),),
+    explicit=(Term(electromotive_force), Term(alpha_effect, needs=("alpha",))),
+    region="conductor",
 )

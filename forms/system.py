@@ -4,12 +4,19 @@ from collections.abc import Iterable
 
 from ufl import cross, dot, grad
 
-from femdynamo.forms.heat import HEAT
+from femdynamo.forms.heat import COMPOSITION, HEAT
 from femdynamo.forms.induction import INDUCTION
 from femdynamo.forms.momentum import FLOW
-from femdynamo.forms.symbols import AXIS, Equation, Expr, Fields, Setting
+from femdynamo.forms.symbols import AXIS, Equation, Expr, Fields, Setting, Term
 
-EQUATIONS = (FLOW, HEAT, INDUCTION)
+EQUATIONS = (FLOW, HEAT, COMPOSITION, INDUCTION)
+
+
+def _sum(terms: Iterable[Term], fields: Fields | None, test: Fields, setting: Setting) -> Expr:
+    if fields is None:
+        return 0
+    present = {name for name, value in (vars(fields) | vars(setting)).items() if value is not None}
+    return sum(t.integrand(fields, test, setting) for t in terms if present.issuperset(t.needs))
 
 
 def residual(
@@ -23,16 +30,10 @@ def residual(
 ) -> Expr:
     """The sum of the terms, each kind evaluated with its own fields, or left out without them."""
     return sum(
-        term.integrand(fields, test, setting)
-        for equation in equations
-        for terms, fields in [
-            (equation.rate, rate),
-            (equation.implicit, implicit),
-            (equation.explicit, explicit),
-        ]
-        if fields is not None
-        for term in terms
-        if all(getattr(fields, name) is not None for name in term.needs)
+        _sum(e.rate, rate, test, setting)
+        + getattr(setting, e.region)
+        * (_sum(e.implicit, implicit, test, setting) + _sum(e.explicit, explicit, test, setting))
+        for e in equations
     )
 
 
@@ -42,9 +43,14 @@ def drifting(state: Fields, drift: Expr, setting: Setting) -> Fields:
     That of A is right up to a gradient, which the gauge takes up.
     """
     turning = drift * cross(AXIS, setting.position)
-    u, temperature = state.velocity, state.temperature
+
+    def carried(field: Expr) -> Expr:
+        return None if field is None else -dot(grad(field), turning)
+
+    u = state.velocity
     return Fields(
-        velocity=None if u is None else drift * cross(AXIS, u) - dot(grad(u), turning),
-        temperature=None if temperature is None else -dot(grad(temperature), turning),
+        velocity=None if u is None else drift * cross(AXIS, u) + carried(u),
+        temperature=carried(state.temperature),
+        composition=carried(state.composition),
         potential=None if state.potential is None else cross(turning, state.magnetic_field),
     )

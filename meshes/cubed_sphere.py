@@ -34,9 +34,9 @@ class Wedges(NamedTuple):
         return self.number * self.cap * (self.cap + 2 * self.strip)
 
 
-def wedges(cells: int, symmetry: int) -> Wedges:
+def wedges(cells: int, symmetry: int, across: int | None = None) -> Wedges:
     number = math.ceil(4 / symmetry)
-    cap = min(math.ceil(2 * cells / (symmetry * number)), cells - 1)
+    cap = min(math.ceil((across or 4 * cells / symmetry) / (2 * number)), cells - 1)
     return Wedges(number, cap, cells - cap)
 
 
@@ -61,10 +61,10 @@ def gmsh_model() -> Iterator[Any]:
             gmsh.model.setCurrent(previous)
 
 
-def cubed_sphere(cells: int, symmetry: int = 1, mirrored: bool = False) -> Surface:
+def cubed_sphere(cells: int, symmetry: int = 1, mirrored: bool = False, across: int | None = None) -> Surface:
     """Longitudes 0 to 2π/`symmetry`, with `cells` cells from pole to equator; north only if
-    `mirrored`."""
-    count, cap, strip = wedges(cells, symmetry)
+    `mirrored`. Cells are about square, unless `across` says how many lie along the equator."""
+    count, cap, strip = wedges(cells, symmetry, across)
     cap_edge = math.pi / 2 * cap / cells
     corner = min(cap_edge * math.atan(math.sqrt(2)) / (math.pi / 4), (cap_edge + math.pi / 2) / 2)
     with gmsh_model() as model:

@@ -6,8 +6,9 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from femdynamo.meshes.cubed_sphere import Surface
+from femdynamo.case import Case
 from femdynamo.meshes.extrusion import Array, curved_cells, radial_nodes
+from femdynamo.meshes.recipes import is_extruded, layering, shaped, surface_mesh, volume_mesh
 
 # VTK's order of the 27 nodes of a quadratic hexahedron, as places on a 3 × 3 × 3 grid.
 _RING = [(0, 0), (2, 0), (2, 2), (0, 2)]
@@ -20,15 +21,21 @@ _NODES = [
 ]
 
 
-def write_mesh(path: Path, surface: Surface, radii: Array) -> None:
-    """Write the layers between `radii` as curved (quadratic) hexahedra, in meshio's formats."""
+def _extruded_cells(case: Case, nodes: Array) -> Array:
+    surface = surface_mesh(case)
     corners = surface.points[surface.quads[:, [[0, 3], [1, 2]]]]
     normal = np.cross(corners[:, 1, 0] - corners[:, 0, 0], corners[:, 0, 1] - corners[:, 0, 0])
     inward = np.sum(normal * corners[:, 0, 0], axis=1) < 0
     corners[inward] = corners[inward].swapaxes(1, 2)
-    nodes = np.linspace(0, 1, 3)
-    grid = np.einsum("cabx,lr->clabrx", curved_cells(corners, nodes), radial_nodes(radii, nodes))
+    radii = radial_nodes(layering(case)[0], nodes)[:, None, None, :]
+    return shaped(case, curved_cells(corners, nodes)[:, None, :, :, None], radii).reshape(-1, 3, 3, 3, 3)
+
+
+def write_mesh(path: Path, case: Case) -> None:
+    """Write a case's mesh as curved (quadratic) hexahedra, in any of meshio's formats."""
+    nodes = (0.0, 0.5, 1.0)
+    grid = _extruded_cells(case, np.array(nodes)) if is_extruded(case) else volume_mesh(case, nodes).positions
     a, b, c = np.transpose(_NODES)
-    repeated = grid[:, :, a, b, c].reshape(-1, 3)
+    repeated = grid[:, a, b, c].reshape(-1, 3)
     points, cells = np.unique(repeated.round(10) + 0.0, axis=0, return_inverse=True)
     meshio.write(path, meshio.Mesh(points, [("hexahedron27", cells.reshape(-1, 27))]))

@@ -1,7 +1,7 @@
 """The resolution that suits a case where it gives none, and the size of the resulting problem."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from femdynamo.case.overrides import override
 from femdynamo.case.schema import Case, Harmonic
@@ -14,11 +14,17 @@ class Resolution(NamedTuple):
     harmonics: int
 
 
+def _ekman(case: Case) -> float:
+    """What sets the scales: without rotating flow, a value that gives no thin layers."""
+    physics = case.physics
+    rotates = physics.has_flow and physics.rotation != 0 and physics.viscosity != 0
+    return physics.ekman / abs(physics.rotation) if rotates else 0.05
+
+
 def resolved(case: Case) -> Resolution:
     """Defaults give the benchmark 1% at E = 1e-3, and follow the columns' width, E^(1/3), below."""
     mesh = case.mesh
-    ekman = case.physics.ekman if case.physics.has_flow else 1e-2
-    finer = max(1e-3 / ekman, 0.1) ** (1 / 3) * 4 / mesh.degree
+    finer = max(1e-3 / _ekman(case), 0.1) ** (1 / 3) * 4 / mesh.degree
     start = case.initial.temperature
     for_start = (
         start.l / mesh.degree if isinstance(start, Harmonic) and case.physics.has_heat else 0
@@ -29,14 +35,28 @@ def resolved(case: Case) -> Resolution:
     return Resolution(cells, layers, mesh.degree, harmonics)
 
 
+def cell_size(case: Case) -> float:
+    """The edge of an unstructured mesh's cells: by default, to give as many nodes as `cells` do."""
+    along_wall = math.pi / 2 * case.geometry.outer_radius / resolved(case).cells
+    return case.mesh.size or along_wall * (2 if case.mesh.kind == "tetrahedra" else 0.9)
+
+
 def with_resolution(case: Case) -> Case:
     """The same case, with its mesh spelled out."""
-    return override(case, {f"mesh.{key}": value for key, value in resolved(case)._asdict().items()})
+    values: dict[str, float] = resolved(case)._asdict() | {"wall_layer": wall_layer(case)}
+    if case.mesh.kind != "cubed-sphere":
+        values["size"] = cell_size(case)
+    return override(case, {f"mesh.{key}": value for key, value in values.items()})
 
 
 def wall_layer(case: Case) -> float:
     """The thickness of the cells at the walls: about three Ekman layers on the default mesh."""
     size = resolved(case)
-    if not case.physics.has_flow:
-        return 1 / size.layers
-    return 2.8 * math.sqrt(case.physics.ekman) * (1.5 * size.degree / size.layers) ** 0.7
+    thickness = 2.8 * math.sqrt(_ekman(case)) * (1.5 * size.degree / size.layers) ** 0.7
+    if all(case.wall(side).velocity == "stress-free" for side in _sides(case)):
+        thickness *= 2  # its Ekman layers are weak
+    return case.mesh.wall_layer or min(thickness, 1 / size.layers)
+
+
+def _sides(case: Case) -> tuple[Literal["inner", "outer"], ...]:
+    return ("inner", "outer") if case.geometry.inner_radius > 0 else ("outer",)

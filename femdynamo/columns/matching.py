@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from femdynamo.columns.elements import Array
-from femdynamo.columns.sampling import ColumnField, Grid
+from femdynamo.columns.grid import ColumnField, Grid
 from femdynamo.errors import InputError
 
 _TURNS = list(product([False, True], [1, -1], [1, -1]))  # swap the axes, then reverse either
@@ -18,19 +18,22 @@ def _turned(values: Array, turn: int) -> Array:
     return (values.swapaxes(1, 2) if swap else values)[:, ::first, ::second]
 
 
-def match_columns(stored: Grid, wanted: Grid) -> tuple[Array, Array]:
-    """For each wanted column, the stored one and the turn that gives it the wanted axes."""
-    if stored.directions.shape[1:] == wanted.directions.shape[1:] and len(stored.radii) == len(
-        wanted.radii
-    ):
-        tree = cKDTree(stored.directions.mean(axis=(1, 2)), balanced_tree=False)
-        columns = tree.query(wanted.directions.mean(axis=(1, 2)))[1]
-        found = stored.directions[columns]
-        misfit = np.array(
-            [np.abs(_turned(found, t) - wanted.directions).max(axis=(1, 2, 3)) for t in range(8)]
-        )
-        if misfit.min(axis=0).max() < 1e-6 and np.allclose(stored.radii, wanted.radii, atol=1e-9):
-            return columns, misfit.argmin(axis=0)
+def centres(positions: Array) -> Array:
+    return positions.mean(axis=(1, 2, 3))
+
+
+def match_columns(stored_centres: Array, wanted: Grid) -> Array:
+    """For each wanted column, the stored one that is nearest."""
+    return cKDTree(stored_centres, balanced_tree=False).query(centres(wanted.positions))[1]
+
+
+def match_axes(stored: Array, wanted: Grid) -> Array:
+    """For each of those columns' positions, the turn that gives it the wanted axes."""
+    if stored.shape == wanted.positions.shape:
+        misfits = (np.abs(_turned(stored, t) - wanted.positions) for t in range(len(_TURNS)))
+        worst = np.array([misfit.max(axis=(1, 2, 3, 4)) for misfit in misfits])
+        if worst.min(axis=0).max() < 1e-6:
+            return worst.argmin(axis=0)
     raise InputError("the checkpoint's mesh is not the one that its case gives")
 
 

@@ -1,154 +1,172 @@
-"""Values of fields at any directions and radii."""
+"""Values of fields anywhere in the whole shell, whatever sector was computed.
 
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+With a communicator, every rank has its own part of the grid and asks for its own places. On a face
+between cells, the value is the mean of theirs.
+"""
+
+from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from femdynamo.columns.elements import Array, Element, lagrange, lobatto
+from femdynamo.columns.elements import Array, Element, lagrange
+from femdynamo.columns.grid import INNER, OUTER, ColumnField, Grid, turn
+from femdynamo.columns.locating import (
+    frames,
+    locate_points,
+    locate_rays,
+    mean_of_best,
+    tensor_weights,
+)
 
-_INSIDE = 1e-6
-
-
-def turn(angle: float | Array) -> Array:
-    """The matrices that turn vectors eastwards about the axis: [..., 3, 3]."""
-    c, s = np.cos(angle), np.sin(angle)
-    zero = np.zeros_like(c)
-    return np.moveaxis(
-        np.array([[c, -s, zero], [s, c, zero], [zero, zero, zero + 1]]), (0, 1), (-2, -1)
-    )
-
-
-class ColumnField(NamedTuple):
-    """Each component's nodal values [column, a, b, radial node], and the equatorial parity."""
-
-    element: Element
-    parity: int
-    components: list[Array]
+Quantity = Literal["value", "curl"]
+Part = Callable[[ColumnField, int, int | None], Array]
+"""One reference component of a field, or its derivative along a reference axis."""
 
 
-@dataclass(frozen=True)
-class Grid:
-    """Columns x = r d(ξ, η), with d given at the Lobatto nodes [column, a, b, 3] and r between
-    the layer edges `radii`. They are some or all of one sector."""
-
-    directions: Array
-    radii: Array
-    symmetry: int
-    mirrored: bool
-
-    @property
-    def nodes(self) -> Array:
-        return lobatto(self.directions.shape[1])
-
-    def surface(
-        self, points: Array, derivative: int | None = None, second: Array | None = None
-    ) -> Array:
-        """d, or its derivative along an axis, on the grid `points` × `second`: [column, point, 3]."""
-        a = lagrange(self.nodes, points, int(derivative == 0))
-        b = lagrange(self.nodes, points if second is None else second, int(derivative == 1))
-        return np.asarray(np.kron(a, b) @ self.directions.reshape(len(self.directions), -1, 3))
-
-    def frame(self, columns: Array, place: Array) -> Array:
-        """The vectors ∂d/∂ξ, ∂d/∂η and d, at one place (ξ, η) in each of `columns`: [n, 3, vector]."""
-        (a, da), (b, db) = ([lagrange(self.nodes, t, order) for order in (0, 1)] for t in place.T)
-        weights = np.stack([_outer(da, b), _outer(a, db), _outer(a, b)], axis=-1)
-        nodes = self.directions[columns].reshape(len(columns), weights.shape[1], 3)
-        return np.asarray(nodes.swapaxes(1, 2) @ weights)
-
-    def locate(self, directions: Array) -> tuple[Array, Array, Array]:
-        """Every (direction, column, place) such that the direction passes through the column."""
-        centres = self.surface(np.array([0.5]))[:, 0]
-        reach = np.linalg.norm(self.directions - centres[:, None, None], axis=-1).max(axis=(1, 2))
-        near = cKDTree(directions, balanced_tree=False).query_ball_point(centres, 1.05 * reach)
-        columns = np.repeat(np.arange(len(centres)), [len(found) for found in near])
-        points = np.concatenate([np.zeros(0), *near]).astype(int)
-        place = np.full((len(points), 2), 0.5)
-        for slack in (0.5, 0.2, 0.1, 0.1, 0.1, 0.1, _INSIDE):  # Newton's method
-            step = np.linalg.solve(self.frame(columns, place), directions[points, :, None])[..., 0]
-            place = place + step[:, :2] / step[:, 2:]
-            inside = np.all(np.abs(place - 0.5) <= 0.5 + slack, axis=1)
-            points, columns, place = points[inside], columns[inside], place[inside]
-        return points, columns, place
+def _cartesian(grid: Grid, field: ColumnField, quantity: Quantity, part: Part) -> Array:
+    if field.element.family != "edge":
+        return np.stack([part(field, i, None) for i in range(field.element.components)], axis=-1)
+    rows = [np.stack([part(grid.coordinates, i, a) for a in range(3)], axis=-1) for i in range(3)]
+    jacobian = np.stack(rows, axis=-2)
+    if quantity == "value":
+        covariant = np.stack([part(field, i, None) for i in range(3)], axis=-1)
+        return np.linalg.solve(jacobian.swapaxes(-1, -2), covariant[..., None])[..., 0]
+    curl = np.stack([part(field, c, b) - part(field, b, c) for b, c in [(1, 2), (2, 0), (0, 1)]], -1)
+    return (jacobian @ curl[..., None])[..., 0] / np.linalg.det(jacobian)[..., None]
 
 
-def _outer(a: Array, b: Array) -> Array:
-    return np.asarray((a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] * b.shape[1]))
+class _Folded:
+    """Places, turned and mirrored into the sector."""
+
+    def __init__(self, grid: Grid, places: Array, comm: Any) -> None:
+        self.comm = comm
+        sector = 2 * np.pi / grid.symmetry
+        self._south = grid.mirrored & (places[:, 2] < 0)
+        self.unfold = turn(sector * np.floor(np.arctan2(places[:, 1], places[:, 0]) / sector))
+        self.unfold[self._south, 2, 2] = -1
+        self.places = np.einsum("nij,ni->nj", self.unfold, places)
+
+    def of_all_ranks(self) -> list[Array]:
+        return self.comm.allgather(self.places) if self.comm else [self.places]
+
+    def answer(self, answers: list[tuple[Array, ...]], field: ColumnField, quantity: Quantity) -> Array:
+        """From each rank's (place, excess, values [place, any, component]) for each rank."""
+        answers = self.comm.alltoall(answers) if self.comm else answers
+        mean = mean_of_best(len(self.places), *map(np.concatenate, zip(*answers, strict=True)))
+        mean[self._south] *= -field.parity if quantity == "curl" else field.parity
+        return mean if field.element.components == 1 else mean @ self.unfold.swapaxes(1, 2)
+
+
+class PointSampler:
+    """Samples at positions [point, 3]. Values outside the mesh are NaN."""
+
+    def __init__(self, grid: Grid, points: Array, comm: Any = None) -> None:
+        self.grid, self._folded = grid, _Folded(grid, points, comm)
+        layers = grid.coordinates.element.radial_nodes(0, grid.layers)
+        cells = np.moveaxis(grid.positions[:, :, :, layers], 3, 1).reshape(-1, *[grid.degree + 1] * 3, 3)
+        self._hits = [locate_points(cells, asked) for asked in self._folded.of_all_ranks()]
+
+    def __call__(self, field: ColumnField, quantity: Quantity = "value") -> Array:
+        """The Cartesian components of a field, or of an edge field's curl: [point, component]."""
+        answers = []
+        for points, cells, place, excess in self._hits:
+            chunks = np.array_split(np.arange(len(cells)), 1 + len(cells) // 20000)
+            values = [self._evaluate(field, quantity, cells[c], place[c]) for c in chunks]
+            answers.append((points, excess, np.concatenate(values)[:, None]))
+        return self._folded.answer(answers, field, quantity)[:, 0]
+
+    def _evaluate(self, field: ColumnField, quantity: Quantity, cells: Array, place: Array) -> Array:
+        column, layer = np.divmod(cells, self.grid.layers)
+        place = np.where(place == 0, 1e-9, place)  # off the centre of a ball
+
+        def part(of: ColumnField, component: int, derivative: int | None) -> Array:
+            nodes = [of.element.nodes(component, axis) for axis in range(3)]
+            weights = tensor_weights(nodes, place, derivative)
+            radial = of.element.radial_nodes(component, self.grid.layers)[layer]
+            values = np.moveaxis(of.components[component][column[:, None], :, :, radial], 1, -1)
+            return np.einsum("nj,nj->n", values.reshape(weights.shape), weights)
+
+        return _cartesian(self.grid, field, quantity, part)
 
 
 class Sampler:
-    """Samples fields along given directions. With a communicator, every rank has its own part of the
-    grid and its own directions. On a face between cells, it takes the mean of their values."""
+    """Samples along given directions, at nominal radii: these run evenly from wall to wall, so on a
+    sphere they are the true ones, and on any other shape the surfaces follow the walls."""
 
     def __init__(self, grid: Grid, directions: Array, comm: Any = None) -> None:
         self.grid, self.comm = grid, comm
         directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-        sector = 2 * np.pi / grid.symmetry
-        turns = np.floor(np.arctan2(directions[:, 1], directions[:, 0]) / sector)
-        self._south = grid.mirrored & (directions[:, 2] < 0)
-        self._unfold = turn(sector * turns)
-        self._unfold[self._south, 2, 2] = -1
-        folded = np.einsum("nij,ni->nj", self._unfold, directions)
-        self._hits = [
-            grid.locate(asked) for asked in (comm.allgather(folded) if comm else [folded])
-        ]
+        self._folded = _Folded(grid, directions, comm)
+        if grid.directions is None:
+            self._walls = [self._wall_points(side) for side in (INNER, OUTER)]
+            self._located: tuple[bytes, PointSampler] | None = None
+        else:
+            self._hits = [locate_rays(grid.directions, d) for d in self._folded.of_all_ranks()]
 
-    def __call__(
-        self, field: ColumnField, radii: Array, quantity: Literal["value", "curl"] = "value"
-    ) -> Array:
+    def __call__(self, field: ColumnField, radii: Array, quantity: Quantity = "value") -> Array:
         """The Cartesian components of a field, or of an edge field's curl: [direction, radius, i]."""
+        radii = np.clip(radii, max(self.grid.radii[0], 1e-7), self.grid.radii[-1])
+        if self.grid.directions is None:
+            values = self._point_sampler(radii)(field, quantity)
+            return values.reshape(len(self._folded.places), len(radii), field.element.components)
         answers = [
-            (points, self._evaluate(field, columns, place, radii, quantity))
-            for points, columns, place in self._hits
+            (points, excess, self._evaluate(field, quantity, columns, place, radii))
+            for points, columns, place, excess in self._hits
         ]
-        answers = self.comm.alltoall(answers) if self.comm else answers
-        points, values = map(np.concatenate, zip(*answers, strict=True))
-        count = np.bincount(points, minlength=len(self._south))
-        if not count.all():
-            raise ValueError("a direction misses the mesh")
-        mean = np.zeros((len(count), *values.shape[1:]))
-        np.add.at(mean, points, values / count[points, None, None])
-        mean[self._south] *= -field.parity if quantity == "curl" else field.parity
-        return mean if field.element.components == 1 else mean @ self._unfold.swapaxes(1, 2)
+        return self._folded.answer(answers, field, quantity)
+
+    def positions(self, radii: Array) -> Array:
+        """Where the samples lie: [direction, radius, 3]."""
+        return self(self.grid.coordinates, radii)
+
+    def _wall_points(self, side: int) -> Array:
+        """Where the rays meet a wall: from the origin for the outer, and the core's own middle."""
+        faces, folded = self.grid.faces(side, side), self._folded
+        faces = np.concatenate(self.comm.allgather(faces)) if self.comm else faces
+        if not len(faces):
+            return np.zeros_like(folded.places)
+        centre = (faces.max(axis=(0, 1, 2)) + faces.min(axis=(0, 1, 2))) / 2 * (side == INNER)
+        centre *= [self.grid.symmetry == 1, self.grid.symmetry == 1, not self.grid.mirrored]
+        rays, found, place, excess = locate_rays(faces - centre, folded.places)
+        hits = mean_of_best(len(folded.places), rays, excess, frames(faces[found], place)[..., 2])
+        return np.einsum("nij,nj->ni", folded.unfold, hits)
+
+    def _point_sampler(self, radii: Array) -> PointSampler:
+        if self._located is None or self._located[0] != radii.tobytes():
+            inner, outer = (wall[:, None] for wall in self._walls)
+            height = (radii - self.grid.radii[0]) / np.ptp(self.grid.radii)
+            points = (inner + height[:, None] * (outer - inner)).reshape(-1, 3)
+            self._located = radii.tobytes(), PointSampler(self.grid, points, self.comm)
+        return self._located[1]
 
     def _radial(self, element: Element, component: int, radii: Array, derivative: bool) -> Array:
-        """The matrix [radial node, radius]. Covariant components come out per unit of r."""
+        """The matrix [radial node, radius]. Covariant components come out per unit of radius."""
         edges = self.grid.radii
-        nodes = element.radial_nodes(component, len(edges) - 1)
+        nodes = element.radial_nodes(component, self.grid.layers)
         matrix = np.zeros((nodes.max() + 1, len(radii)))
         for nudge in (-1e-10, 1e-10):
-            layer = np.clip(np.searchsorted(edges, radii + nudge) - 1, 0, len(edges) - 2)
+            layer = np.clip(np.searchsorted(edges, radii + nudge) - 1, 0, self.grid.layers - 1)
             thickness = np.diff(edges)[layer]
-            height = (radii - edges[layer]) / thickness
-            table = lagrange(element.nodes(component, 2), height, int(derivative))
+            table = lagrange(element.nodes(component, 2), (radii - edges[layer]) / thickness, int(derivative))
             if derivative or not element.continuous(component, 2):
                 table = table / thickness[:, None]
             matrix[nodes[layer], np.arange(len(radii))[:, None]] += table / 2
         return matrix
 
     def _evaluate(
-        self, field: ColumnField, columns: Array, place: Array, radii: Array, quantity: str
+        self, field: ColumnField, quantity: Quantity, columns: Array, place: Array, radii: Array
     ) -> Array:
-        element = field.element
+        starts = np.flatnonzero(np.diff(columns, prepend=-1))
+        runs = [slice(a, b) for a, b in zip(starts, [*starts[1:], len(columns)], strict=False)]
 
-        def part(component: int, derivative: int | None = None) -> Array:
-            a, b = (
-                lagrange(element.nodes(component, axis), place[:, axis], int(derivative == axis))
-                for axis in range(2)
-            )
-            lines = np.einsum(
-                "nabr,nab->nr", field.components[component][columns], a[:, :, None] * b[:, None]
-            )
-            return np.asarray(lines @ self._radial(element, component, radii, derivative == 2))
+        def part(of: ColumnField, component: int, derivative: int | None) -> Array:
+            weights = tensor_weights([of.element.nodes(component, a) for a in (0, 1)], place, derivative)
+            radial = self._radial(of.element, component, radii, derivative == 2)
+            lines = (of.components[component] @ radial).reshape(-1, weights.shape[1], len(radii))
+            values = np.empty((len(columns), len(radii)))
+            for run in runs:
+                values[run] = weights[run] @ lines[columns[run.start]]
+            return values
 
-        if element.family != "edge":
-            return np.stack([part(i) for i in range(element.components)], axis=-1)
-        frame = self.grid.frame(columns, place)
-        stretch = np.stack([radii, radii, np.ones_like(radii)], axis=-1)
-        if quantity == "value":
-            covariant = np.stack([part(i) for i in range(3)], axis=-1)
-            return np.asarray(covariant / stretch @ np.linalg.inv(frame))
-        curl = np.stack([part(c, b) - part(b, c) for b, c in [(1, 2), (2, 0), (0, 1)]], axis=-1)
-        volume = np.linalg.det(frame)[:, None, None] * radii[:, None] ** 2
-        return np.asarray(curl * stretch @ frame.swapaxes(1, 2) / volume)
+        return _cartesian(self.grid, field, quantity, part)

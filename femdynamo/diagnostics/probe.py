@@ -1,10 +1,10 @@
 """The benchmark's point values, and the drift of a moving pattern."""
 
 import numpy as np
-from ufl import dot
 
 from femdynamo.columns.elements import Array
-from femdynamo.columns.sampling import ColumnField, Sampler
+from femdynamo.columns.grid import ColumnField
+from femdynamo.columns.sampling import Sampler
 from femdynamo.discretisation.layout import Variables
 from femdynamo.discretisation.model import Model
 from femdynamo.forms.system import drifting
@@ -23,12 +23,12 @@ def point_values(model: Model, fields: dict[str, ColumnField]) -> dict[str, floa
     if "velocity" not in fields:
         return {}
     domain = model.domain
-    longitude = np.linspace(0, 2 * np.pi / domain.geometry.symmetry, _SAMPLES, endpoint=False)
+    longitude = np.linspace(0, 2 * np.pi / domain.grid.symmetry, _SAMPLES, endpoint=False)
     outward = np.stack([np.cos(longitude), np.sin(longitude), 0 * longitude], axis=1)
     sampler = Sampler(domain.grid, outward if model.comm.rank == 0 else outward[:1], model.comm)
 
     def on_ring(field: ColumnField) -> Array:
-        return model.comm.bcast(sampler(field, np.array([domain.radii[[0, -1]].mean()]))[:, 0])  # type: ignore[no-any-return]
+        return model.comm.bcast(sampler(field, np.array([domain.grid.wall_radii.mean()]))[:, 0])
 
     u = on_ring(fields["velocity"])
     here = np.sum(u * outward, axis=1)
@@ -57,7 +57,7 @@ class Drift:
         self._state, self._rate = (Variables(model.layout.part(["temperature"])) for _ in range(2))
         turning = drifting(self._state.fields, 1.0, model.setting).temperature
         rate, temperature = self._rate.fields.temperature, self._state.fields.temperature
-        self._values = Values(model.rule, [dot(rate, turning), turning**2, temperature**2])
+        self._values = Values(model.rule, [model.setting.fluid * e for e in (rate * turning, turning**2, temperature**2)])
 
     def __call__(self, state: Array, rate: Array) -> float | None:
         """None if the temperature is axisymmetric to within 1e-6."""

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from femdynamo.columns.elements import Array
 from femdynamo.discretisation.operators import Jacobian
+from femdynamo.discretisation.spaces import distributed_matrix
 from femdynamo.kernels.symbols import Field, in_batches
 
 
@@ -31,19 +32,19 @@ def _cell_by_cell(operator: Jacobian, fields: list[Field]) -> Iterator[None]:
         operator.form.kernel.bind()
 
 
-def _cell_matrices(block: Jacobian) -> Array:
-    """For a block of one field against one field: [cell, row, column]."""
+def _cell_matrices(block: Jacobian, diagonal: bool = False) -> Array:
+    """For a block of one field against one field: [cell, row, column], or just [cell, row]."""
     (test,), (direction,) = block.form.tests.values(), block.directions.values()
     cells, size = block.model.rule.cells, direction.element.size
-    columns = np.empty((size, cells, test.element.size))
+    columns = np.empty((size, cells) if diagonal else (size, cells, test.element.size))
     with _cell_by_cell(block, [test, direction]):
         for j in range(size):
             direction.buffer.fill(0)
             direction.buffer[j::size] = 1
             test.buffer.fill(0)
             block.form.kernel()
-            columns[j] = test.buffer.reshape(cells, -1)
-    return columns.transpose(1, 2, 0)
+            columns[j] = test.buffer[j::size] if diagonal else test.buffer.reshape(cells, -1)
+    return np.moveaxis(columns, 0, -1)
 
 
 def assemble(operator: Jacobian, wall_degree: float) -> Any:
@@ -65,6 +66,10 @@ def assemble(operator: Jacobian, wall_degree: float) -> Any:
             if insulators := block.form.insulators:
                 walls = left.T @ insulators.local_matrix(wall_degree) @ right
                 local = local + walls / operator.model.case.physics.magnetic_prandtl
+            if row == column and row_space.slides:  # normal components have no equation yet
+                owned = sparse.csr_array((np.ones(row_space.size), np.searchsorted(row_ids, row_space.first + np.arange(row_space.size)), np.arange(row_space.size + 1)), shape=(row_space.size, len(row_ids)))
+                typical = max(comm.allgather(local.diagonal().mean()))
+                local = local + typical * owned.T @ (owned - left[: row_space.size])
             local = local.tocoo()
             entries.append(
                 (
@@ -73,8 +78,8 @@ def assemble(operator: Jacobian, wall_degree: float) -> Any:
                     local.data * operator.scales.get(row, 1.0),
                 )
             )
-    diagonal = (comm.exscan(rows.size) or 0) + np.arange(rows.size, dtype=PETSc.IntType)
-    entries.append((diagonal, diagonal, np.zeros(rows.size)))  # factorisations want it stored
+    ours = (comm.exscan(rows.size) or 0) + np.arange(rows.size, dtype=PETSc.IntType)
+    entries.append((ours, ours, np.zeros(rows.size)))  # factorisations want it stored
     i, j, values = map(np.concatenate, zip(*entries, strict=True))
     del entries
     matrix = PETSc.Mat().create(comm)
@@ -83,3 +88,16 @@ def assemble(operator: Jacobian, wall_degree: float) -> Any:
     matrix.setPreallocationCOO(i, j)
     matrix.setValuesCOO(values)
     return matrix
+
+
+def diagonal(block: Jacobian) -> Array:
+    """The diagonal of a block of one field, nearly: it leaves out any insulating walls, and treats
+    the components across a seam as uncoupled."""
+    (space,) = block.rows.spaces.values()
+    buffer = np.zeros(space.buffer_size)
+    np.add.at(buffer, space.cell_index, _cell_matrices(block, diagonal=True))
+    squares = distributed_matrix(space.links.power(2), space.ids, space.size, space.domain.comm)
+    owned, linked = squares.createVecs()
+    linked.array = buffer[space.size :]
+    squares.multTranspose(linked, owned)
+    return owned.array + buffer[: space.size]

@@ -1,5 +1,6 @@
-"""The embedding of low-degree spaces in high-degree ones on the same mesh."""
+"""Maps between spaces on one mesh: from a lower degree, and the gradient."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -7,42 +8,52 @@ from scipy import sparse
 
 from femdynamo.columns.elements import Array, Element, lagrange
 from femdynamo.discretisation.layout import Layout
-from femdynamo.discretisation.spaces import Block, distributed_matrix
-from femdynamo.discretisation.symmetry import SurfaceSpace
+from femdynamo.discretisation.spaces import Space, distributed_matrix
+from femdynamo.discretisation.symmetry import Unknowns
 
 
-def _line(fine: Element, coarse: Element, component: int, axis: int) -> Array:
-    return lagrange(coarse.nodes(component, axis), fine.nodes(component, axis)).round(14)
-
-
-def surface_embedding(fine: SurfaceSpace, coarse: SurfaceSpace) -> sparse.csr_array:
-    """From the local unknowns of `coarse` to the owned unknowns of `fine`."""
-    parts = [
-        sparse.csr_array(
-            np.kron(*(_line(fine.element, coarse.element, i, axis) for axis in (0, 1)))
-        )
-        for i in fine.components
+def _in_cell(target: Element, source: Element, component: int, axes: int = 3) -> sparse.csr_array:
+    """One component of `target` from the same of `source`, or from a scalar's derivative."""
+    gradient = target.family != source.family
+    lines = [
+        lagrange(source.nodes(component, a), target.nodes(component, a), int(gradient and a == component))
+        for a in range(axes)
     ]
-    cells = sparse.kron(sparse.eye_array(fine.domain.columns), sparse.block_diag(parts), "csr")
-    return sparse.csr_array(cells[fine.master_entries()] @ coarse.cell_expansion())
+    return sparse.csr_array(reduce(np.kron, lines).round(13))
 
 
-def _block_embedding(fine: Block, coarse: Block) -> sparse.csr_array:
-    high, low = fine.surface.element, coarse.surface.element
-    component, layers = fine.surface.components[0], fine.surface.domain.layers
-    radial = np.zeros((fine.radial_size, coarse.radial_size))
-    rows, columns = (element.radial_nodes(component, layers) for element in (high, low))
-    radial[rows[:, :, None], columns[:, None, :]] = _line(high, low, component, 2)
-    free = sparse.csr_array(radial[np.ix_(fine.free, coarse.free)])
-    return sparse.kron(surface_embedding(fine.surface, coarse.surface), free, "csr")
+def surface_map(target: Unknowns, source: Unknowns, element: Element | None = None) -> sparse.csr_array:
+    """From the local unknowns of `source`, taken as of `element`, to the owned ones of `target`."""
+    element = element or source.element
+    parts = [_in_cell(target.element, element, i, axes=2) for i in target.components]
+    cell = sparse.block_diag(parts) if element.family == target.element.family else sparse.vstack(parts)
+    cells = sparse.kron(sparse.eye_array(target.domain.columns), cell, "csr")
+    return sparse.csr_array(cells[target.master_entries()] @ source.cell_expansion())
+
+
+def space_map(target: Space, source: Space) -> tuple[sparse.csr_array, Array]:
+    """To the owned unknowns of `target`, from those of `source` whose global numbers it returns."""
+    parts = [_in_cell(target.element, source.element, i) for i in range(target.element.components)]
+    same = target.element.family == source.element.family
+    cell = sparse.csr_array(sparse.block_diag(parts) if same else sparse.vstack(parts))
+    entry = np.zeros(target.buffer_size, dtype=int)
+    entry[target.cell_index.ravel()] = np.arange(target.cell_index.size)
+    nodal = target.blocks[-1].stop
+    cells, places = np.divmod(entry[:nodal], target.element.size)
+    rows = cell[places]
+    buffer = source.cell_index[np.repeat(cells, np.diff(rows.indptr)), rows.indices]
+    from_buffer = sparse.csr_array((rows.data, buffer, rows.indptr), shape=(nodal, source.buffer_size))
+    solids = sparse.eye_array(target.size - nodal, source.buffer_size, k=source.blocks[-1].stop)
+    expansion, ids = source.expansion()
+    return sparse.csr_array(sparse.vstack([from_buffer, solids], "csr") @ expansion), ids
 
 
 def embedding(fine: Layout, coarse: Layout) -> Any:
     """A PETSc matrix, for changes of the fields (which are zero where the walls hold them)."""
     blocks, ids = [], []
-    for name, space in fine.spaces.items():
-        pairs = zip(space.blocks, coarse.spaces[name].blocks, strict=True)
-        blocks += [_block_embedding(*pair) for pair in pairs]
-        ids.append(coarse.global_numbers(name, coarse.spaces[name].ids))
+    for (name, source), target in zip(coarse.spaces.items(), fine.spaces.values(), strict=True):
+        block, numbers = space_map(target, source)
+        blocks.append(block)
+        ids.append(coarse.global_numbers(name, numbers))
     rows = sparse.csr_array(sparse.block_diag(blocks, format="csr"))
     return distributed_matrix(rows, np.concatenate(ids), coarse.size, fine.comm)

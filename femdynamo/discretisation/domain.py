@@ -1,100 +1,130 @@
-"""The shell: a distributed surface mesh, extruded into curved layers."""
+"""A distributed mesh of curved hexahedra, and its stored geometry."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import finat.ufl
-import firedrake as fd
 import numpy as np
 import ufl
-from firedrake.mesh import plex_from_cell_list
 
-from femdynamo.case import Case
-from femdynamo.case.resolution import resolved, wall_layer
-from femdynamo.columns.elements import Array, Element, gauss, lobatto
-from femdynamo.columns.sampling import Grid
-from femdynamo.discretisation.nodes import cell_nodes, to_function
+from femdynamo.columns.elements import Array, Element, gauss
+from femdynamo.columns.grid import INNER, OUTER, Grid
+from femdynamo.errors import InputError
 from femdynamo.kernels.kernel import Quadrature
+from femdynamo.kernels.source import lines_of
 from femdynamo.kernels.symbols import in_batches
-from femdynamo.meshes.cubed_sphere import cubed_sphere
-from femdynamo.meshes.extrusion import curved_cells, graded_layers, radial_nodes
-from femdynamo.meshes.partition import bisect
+from femdynamo.parallel import together
 from femdynamo.timers import Timer
+
+if TYPE_CHECKING:
+    from femdynamo.discretisation.symmetry import Unknowns
+
+
+class Block(NamedTuple):
+    """Owned unknowns [unknown of `surface`, free radial node], stored flat from `start`."""
+
+    surface: "Unknowns"
+    radial_size: int
+    free: Array
+    start: int = 0
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.surface.owned * len(self.free)
+
+    def view(self, values: Array) -> Array:
+        return values[self.start : self.stop].reshape(self.surface.owned, len(self.free))
 
 
 class Domain:
-    """Each rank holds whole radial columns. Cells are numbered column by column, upwards."""
+    """Each rank holds whole columns. Cells are numbered column by column, upwards."""
 
-    def __init__(self, case: Case, comm: Any) -> None:
-        geometry, size = case.geometry, resolved(case)
-        self.comm = comm
+    mesh: Any
+
+    def __init__(self, grid: Grid, comm: Any) -> None:
+        self.grid, self.comm = grid, comm
         self.communication = Timer()
-        self.geometry = geometry
-        self.degree = size.degree
-        self.layers = size.layers
-        self.copies = geometry.symmetry * (2 if geometry.mirrored else 1)
-        surface = cubed_sphere(size.cells, geometry.symmetry, geometry.mirrored)
-        # Firedrake's default overlap stays: without it, ranks disagree on the direction of edges.
-        plex = plex_from_cell_list(2, surface.quads, surface.points, comm)
-        parts = bisect(surface.points[surface.quads].mean(axis=1), comm.size)
-        sizes = np.array([len(part) for part in parts], dtype=np.int32)
-        shares = (sizes, np.concatenate(parts).astype(np.int32)) if comm.rank == 0 else (None, None)
-        self.base = fd.Mesh(plex, dim=3, comm=comm, distribution_parameters={"partition": shares})
-        vertices = cell_nodes(self.base.coordinates.function_space(), Element("scalar", 1), [0])
-        corners = self.base.coordinates.dat.data_ro_with_halos[vertices].reshape(-1, 2, 2, 3)
-        self.columns = len(corners)
-        self.grid = Grid(
-            curved_cells(corners, lobatto(self.degree + 1)),
-            geometry.inner_radius + graded_layers(size.layers, wall_layer(case)),
-            geometry.symmetry,
-            geometry.mirrored,
-        )
-        self.radii = self.grid.radii
-        self.volume = 4 * np.pi / 3 * (self.radii[-1] ** 3 - self.radii[0] ** 3) / self.copies
-        cells = len(surface.quads) * self.layers
+        self.degree, self.layers, self.radii = grid.degree, grid.layers, grid.radii
+        self.columns = len(grid.positions)
+        self.copies = grid.symmetry * (2 if grid.mirrored else 1)
+        self.points = self.degree + 1
+        #: The fluid's walls: a ball has no inner one.
+        self.sides = [side for side in (INNER, OUTER) if comm.allreduce(int(grid.touches[:, side].sum()))]
+        with together(comm):
+            self.rule = self._quadrature(on_walls=False)
+        weights = np.moveaxis(self.rule.metric[:, :, 9], -1, 1).reshape(-1, self.points**3)
+        self.weights = weights[: self.rule.cells]
+        fluid = self.in_layers(*grid.fluid)
+        self.volume, cells = comm.allreduce(np.array([self.weights[fluid].sum(), fluid.sum()]))
         self.spacing = (self.volume / cells) ** (1 / 3) / self.degree
-        self.mesh = self._extruded()
-        self._rules: dict[int, Quadrature] = {}
 
-    def _extruded(self) -> Any:
-        straight = fd.ExtrudedMesh(self.base, self.layers, extrusion_type="radial")
-        element = Element("vector", self.degree)
-        radii = np.zeros(self.layers * self.degree + 1)
-        nodes = radial_nodes(self.radii, lobatto(self.degree + 1))
-        radii[element.radial_nodes(0, self.layers)] = nodes
-        positions = [self.grid.directions[..., i, None] * radii for i in range(3)]
-        space = fd.VectorFunctionSpace(straight, "Q", self.degree)
-        return fd.Mesh(to_function(space, element, positions))
+    def blocks(self, element: Element, parity: int, held: Sequence[Array]) -> list[Block]:
+        """The unknowns of a space, given which nodes [column, a, b, radial] of each component are held."""
+        raise NotImplementedError
 
-    def ufl_space(self, element: Element) -> Any:
+    def in_layers(self, low: int, high: int) -> Array:
+        """Which cells are in the layers from `low` up to `high`."""
+        layer = np.tile(np.arange(self.layers), self.columns)
+        return (layer >= low) & (layer < high)
+
+    def solid_moment(self, side: int) -> float:
+        """∫s² dV over the sector's part of the core or the mantle."""
+        edge = self.grid.fluid[side]
+        cells = self.in_layers(0, edge) if side == INNER else self.in_layers(edge, self.layers)
+        squared = np.sum(self.positions()[cells, :, :2] ** 2, axis=-1)
+        return float(self.comm.allreduce(np.sum(self.weights[cells] * squared)))
+
+    def radial_mean(self, values: Array) -> Array:
+        """From values [cell, point, i] on an extruded mesh, their means at each radial point."""
+        columns = values.reshape(self.columns, self.layers, self.points**2, self.points, -1)
+        count = self.comm.allreduce(self.columns) * self.points**2
+        return self.comm.allreduce(columns.sum(axis=(0, 2))).reshape(self.layers * self.points, -1) / count
+
+    def ufl_space(self, element: Element, shape: tuple[int, ...] | None = None) -> Any:
         family = "NCE" if element.family == "edge" else "Q"
         described = finat.ufl.FiniteElement(family, self.mesh.ufl_cell(), element.degree)
-        if element.family == "vector":
+        if shape:
+            described = finat.ufl.TensorElement(described, shape)
+        elif element.family == "vector":
             described = finat.ufl.VectorElement(described)
         return ufl.FunctionSpace(self.mesh, described)
 
-    def quadrature(self, points: int) -> Quadrature:
-        """The stored geometry at `points` Gauss points along each direction of every cell."""
-        if points not in self._rules:
-            nodes, weights = gauss(points)
-            d, da, db = (self.grid.surface(nodes, derivative) for derivative in (None, 0, 1))
-            # x = r d has the Jacobian (da, db, d) diag(r, r, h), with h the layer's thickness.
-            frame = np.stack([da, db, d], axis=-1)
-            r = radial_nodes(self.radii, nodes)
-            h = np.broadcast_to(np.diff(self.radii)[:, None], r.shape)
-            metric = np.empty((self.columns, self.layers, points**2, points, 10))
-            inverse = np.einsum("csij,lzi->clszij", np.linalg.inv(frame), 1 / np.dstack([r, r, h]))
-            metric[..., :9] = inverse.reshape(*metric.shape[:4], 9)
-            area = np.abs(np.linalg.det(frame)) * np.kron(weights, weights)
-            metric[..., 9] = np.einsum("cs,lz->clsz", area, r * r * h * weights)
-            cells = self.columns * self.layers
-            metric = in_batches(metric.reshape(cells, points**3, 10))
-            metric[-1, :, 9, (cells - 1) % metric.shape[-1] + 1 :] = 0
-            position = in_batches(self.positions(points))
-            self._rules[points] = Quadrature(self.comm, cells, points, metric, position)
-        return self._rules[points]
+    def positions(self, on_walls: bool = False) -> Array:
+        """The quadrature points: [cell, point, 3]."""
+        return self.grid.in_cells(lines_of(self.points, on_walls))
 
-    def positions(self, points: int) -> Array:
-        """Those Gauss points: [cell, point, 3]."""
-        nodes = gauss(points)[0]
-        x = np.einsum("csx,lz->clszx", self.grid.surface(nodes), radial_nodes(self.radii, nodes))
-        return np.asarray(x.reshape(-1, points**3, 3))
+    def wall_points(self, side: int) -> Array:
+        """Which points [cell, point] of the wall rule lie on the fluid's wall."""
+        mask = np.zeros((self.columns, self.layers, self.points**2, self.points), dtype=bool)
+        mask[self.grid.touches[:, side], self.grid.fluid[side] - side, :, -side] = True
+        return mask.reshape(-1, self.points**3)
+
+    def wall_rule(self) -> Quadrature:
+        return self._quadrature(on_walls=True)
+
+    def _quadrature(self, on_walls: bool) -> Quadrature:
+        lines, weights = lines_of(self.points, on_walls), gauss(self.points)[1]
+        jacobian = np.stack([self.grid.in_cells(lines, axis) for axis in range(3)], axis=-1)
+        position = self.positions(on_walls)
+        if on_walls:
+            on_wall = self.wall_points(INNER) | self.wall_points(OUTER)
+            jacobian[~on_wall] = np.eye(3)
+        volume = np.linalg.det(jacobian)
+        if not on_walls:
+            _refuse_tangled(volume, position)
+        metric = np.empty((*volume.shape, 10))
+        metric[..., :9] = np.linalg.inv(jacobian).reshape(*volume.shape, 9)
+        metric[..., 9] = np.abs(volume) * np.kron(np.kron(weights, weights), 0 * weights + 1 if on_walls else weights)
+        if on_walls:
+            metric[..., 9] *= on_wall * np.linalg.norm(metric[..., 6:9], axis=-1)
+        cells, metric = len(metric), in_batches(metric)
+        metric[-1, :, 9, (cells - 1) % metric.shape[-1] + 1 :] = 0
+        return Quadrature(self.comm, cells, self.points, metric, in_batches(position))
+
+
+def _refuse_tangled(volume: Array, position: Array) -> None:
+    """Cells may be left-handed, but not both."""
+    signed = volume * np.sign(volume.sum(axis=1, keepdims=True))
+    if signed.min() <= 0:
+        where = ", ".join(f"{c:.3g}" for c in position.reshape(-1, 3)[signed.argmin()])
+        raise InputError(f"mesh: a cell is inverted at ({where}); refine it, or smooth the walls")

@@ -1,140 +1,173 @@
 """A case, discretised: its spaces, and the symbols that its forms are written in."""
 
+import math
+from collections.abc import Callable
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 import ufl
 
-from femdynamo.case import Case
-from femdynamo.case.resolution import resolved
+from femdynamo.case import Case, evaluate
+from femdynamo.case.scalars import ScalarCase
+from femdynamo.case.shapes import is_sphere
 from femdynamo.columns.elements import Array, Element
-from femdynamo.columns.sampling import ColumnField
+from femdynamo.columns.grid import INNER, OUTER, SIDES, ColumnField
+from femdynamo.discretisation.coefficients import Coefficients
 from femdynamo.discretisation.domain import Domain
-from femdynamo.discretisation.exterior import INNER, OUTER, Harmonics, Insulators
+from femdynamo.discretisation.exterior import Insulators
+from femdynamo.discretisation.extruded import ExtrudedDomain
 from femdynamo.discretisation.layout import Layout, Variables
-from femdynamo.discretisation.spaces import Space
-from femdynamo.forms.symbols import Setting
+from femdynamo.discretisation.spaces import Extent, Space, about_axis
+from femdynamo.discretisation.unstructured import UnstructuredDomain
 from femdynamo.forms.system import EQUATIONS
-from femdynamo.kernels.symbols import PointValues
+from femdynamo.meshes.recipes import is_extruded
+
+
+def make_domain(case: Case, comm: Any = fd.COMM_WORLD) -> Domain:
+    return (ExtrudedDomain if is_extruded(case) else UnstructuredDomain)(case, comm)
 
 
 class Model:
-    """`coarsened` shares the mesh; `gauged` adds the multiplier that steady states need."""
+    """`gauged` adds the multiplier that steady states need. Models may share a `domain`."""
 
     def __init__(
-        self,
-        case: Case,
-        comm: Any = fd.COMM_WORLD,
-        *,
-        gauged: bool = False,
-        domain: Domain | None = None,
-        degree: int | None = None,
+        self, case: Case, comm: Any = fd.COMM_WORLD, *, gauged: bool = False, domain: Domain | None = None
     ) -> None:
         self.case, self.comm, self.gauged = case, comm, gauged
-        self.domain = domain or Domain(case, comm)
-        self.degree = degree or self.domain.degree
-        self.rule = self.domain.quadrature(self.domain.degree + 1)
-        self.layout = Layout(self._spaces())
+        self.domain = domain or make_domain(case, comm)
+        self.degree = self.domain.degree
+        self.coefficients = Coefficients(case, self.domain)
+        self.rule, self.setting, self.given = self.coefficients.rule, self.coefficients.setting, self.coefficients.given
+        self._use(self._spaces())
         self.equations = [e for e in EQUATIONS if e.unknowns[0] in self.layout.spaces]
-        self.setting = self._setting()
-        self.test = Variables(self.layout)
-        self.direction = Variables(self.layout)
+
+    def _use(self, spaces: dict[str, Space]) -> None:
+        self.layout = Layout(spaces)
+        self.test, self.direction = Variables(self.layout), Variables(self.layout)
+
+    def with_spaces(self, spaces: dict[str, Space]) -> "Model":
+        """The same mesh and parameters, for other unknowns."""
+        other = copy(self)
+        other._use(spaces)
+        if spaces.get("potential") is not self.layout.spaces.get("potential"):
+            vars(other).pop("insulators", None)
+        return other
+
+    def coarsened(self, degree: int) -> "Model":
+        other = copy(self)
+        other.degree = degree
+        return other.with_spaces(other._spaces())
 
     def _spaces(self) -> dict[str, Space]:
         case, domain, k = self.case, self.domain, self.degree
         spaces = {}
         if case.physics.has_flow:
-            spaces["velocity"] = Space(domain, Element("vector", k), walls=(0, 0))
-            spaces["pressure"] = Space(domain, Element("scalar", k - 1))
-        if case.physics.has_heat:
-            held = (case.inner.temperature, case.outer.temperature)
-            spaces["temperature"] = Space(domain, Element("scalar", k), walls=held)
+            spaces["velocity"] = self._velocity_space()
+            spaces["pressure"] = Space(domain, Element("scalar", max(k - 1, 1)))
+        for name, scalar in self.coefficients.scalars.items():
+            spaces[name] = self._scalar_space(scalar)
         if case.physics.has_field:
             parity = -1 if case.geometry.equator == "quadrupole" else 1
-            inner, outer = (
-                0 if wall.magnetic == "perfect-conductor" else None
-                for wall in (case.inner, case.outer)
-            )
-            spaces["potential"] = Space(domain, Element("edge", k), parity, (inner, outer))
+            spaces["potential"] = Space(domain, Element("edge", k), parity, self.conductor)
             if self.gauged:
-                spaces["gauge"] = Space(domain, Element("scalar", k), parity, (inner, outer))
+                spaces["gauge"] = Space(domain, Element("scalar", k), parity, self.conductor)
         return spaces
 
-    def _setting(self) -> Setting:
-        physics, geometry = self.case.physics, self.case.geometry
-        position = ufl.SpatialCoordinate(self.domain.mesh)
-        contrast = self.case.inner.temperature - self.case.outer.temperature
-        conduction = fd.Constant(contrast * geometry.inner_radius * geometry.outer_radius)
-        offset = fd.Constant(self.case.outer.temperature - contrast * geometry.inner_radius)
-        return Setting(
-            position=position,
-            ekman=fd.Constant(physics.ekman),
-            rayleigh=fd.Constant(physics.rayleigh),
-            prandtl=fd.Constant(physics.prandtl),
-            magnetic_prandtl=fd.Constant(physics.magnetic_prandtl),
-            outer_radius=fd.Constant(geometry.outer_radius),
-            hydrostatic_temperature=offset + conduction / ufl.sqrt(ufl.dot(position, position)),
+    def _held(self, condition: Callable[[int], bool]) -> tuple[bool, bool]:
+        inner, outer = (side in self.domain.sides and condition(side) for side in (INNER, OUTER))
+        return inner, outer
+
+    def _velocity_space(self) -> Space:
+        domain, sliding = self.domain, self.coefficients.sliding
+        walls = {side: self.case.wall(SIDES[side]) for side in domain.sides}
+        # Scaled so that a solid's basis function has about the norm of a node's.
+        inner, outer = (
+            math.sqrt(domain.spacing**3 / domain.solid_moment(side)) if side in walls and walls[side].rotation == "free" else 0.0
+            for side in (INNER, OUTER)
         )
+        extent = Extent(domain.grid.fluid, self._held(lambda side: side not in sliding), (inner, outer))
+        space = Space(domain, Element("vector", self.degree), extent=extent)
+        for side, wall in walls.items():
+            if callable(wall.velocity):
+                space.hold(side, partial(evaluate.vector, wall.velocity, key=f"{SIDES[side]}.velocity"))
+            if wall.rotation not in (0, "free"):
+                space.hold(side, partial(_turning, wall.rotation))
+        if sliding:
+            space.slide({side: is_sphere(self.case, SIDES[side]) for side in sliding})
+        return space
+
+    def _scalar_space(self, scalar: ScalarCase) -> Space:
+        extent = Extent(self.domain.grid.fluid, self._held(lambda side: scalar.fluxes[side] is None))
+        space = Space(self.domain, Element("scalar", self.degree), extent=extent)
+        for side in self.domain.sides:
+            if extent.held[side]:
+                space.hold(side, partial(evaluate.pattern, scalar.values[side], key=f"{SIDES[side]}.{scalar.name}"))
+        return space
+
+    @cached_property
+    def conductor(self) -> Extent:
+        """Where A lives. Its horizontal part also vanishes at the centre of an extruded mesh."""
+        case, grid = self.case, self.domain.grid
+        low = 0 if case.inner.magnetic == "conducting" else grid.fluid[INNER]
+        high = grid.layers if case.outer.magnetic == "conducting" else grid.fluid[OUTER]
+        inner, outer = self._held(lambda side: case.wall(SIDES[side]).magnetic == "perfect-conductor")
+        return Extent((low, high), (inner or (grid.radii[low] < 1e-12 and grid.directions is not None), outer))
 
     @cached_property
     def insulators(self) -> Insulators | None:
-        sides = {INNER: self.case.inner, OUTER: self.case.outer}
-        walls = [side for side, wall in sides.items() if wall.magnetic == "insulating"]
-        if not walls or not self.case.physics.has_field:
+        beyond = {INNER: ["insulating"], OUTER: ["insulating", "conducting"]}
+        sides = [side for side in self.domain.sides if self.case.wall(SIDES[side]).magnetic in beyond[side]]
+        if not sides or "potential" not in self.layout.spaces:
             return None
-        space = self.layout.spaces["potential"]
-        return Insulators(space, walls, Harmonics(space, walls, resolved(self.case).harmonics))
+        return Insulators(self.case, self.layout.spaces["potential"], sides)
 
     @property
     def diffusivities(self) -> dict[str, float]:
-        physics = self.case.physics
-        return {
-            "velocity": 1.0,
-            "temperature": 1 / physics.prandtl,
-            "potential": 1 / physics.magnetic_prandtl,
-        }
+        """Each field's, apart from any profile."""
+        scalars = {name: scalar.diffusivity for name, scalar in self.coefficients.scalars.items()}
+        return {"velocity": 1.0, "potential": 1 / self.case.physics.magnetic_prandtl} | scalars
+
+    def weights(self, name: str) -> tuple[Any, Any]:
+        """The profiles that multiply a field's mass and its stiffness."""
+        setting = self.setting
+        if name in ("velocity", "pressure"):
+            return setting.density, setting.density * setting.viscosity
+        if name in setting.scalars:
+            scalar = setting.scalars[name]
+            return scalar.capacity, scalar.capacity * scalar.diffusivity / fd.Constant(self.diffusivities[name])
+        return setting.conductivity, setting.conductivity if name == "gauge" else 1
 
     @property
     def has_free_voltage(self) -> bool:
         """Two perfect conductors may differ in electrostatic potential, unless symmetry forbids."""
-        walls = {self.case.inner.magnetic, self.case.outer.magnetic}
         odd = self.case.geometry.equator == "quadrupole"
-        return "gauge" in self.layout.spaces and walls == {"perfect-conductor"} and not odd
+        return "gauge" in self.layout.spaces and all(self.conductor.held) and not odd
 
     @cached_property
     def unit_voltage(self) -> Any:
         """The gradient of a discrete potential that is 1 on the inner wall and 0 on the outer."""
-        space = Space(self.domain, Element("scalar", self.degree), walls=(1, 0))
+        space = Space(self.domain, Element("scalar", 1), extent=self.conductor)
+        space.hold(INNER, lambda x: np.ones(len(x)))
         potential = space.field()
-        lowest = np.linspace(1, 0, space.blocks[0].radial_size)[1:-1]
-        space.spread(np.tile(lowest, space.blocks[0].surface.owned), potential.buffer)
+        space.spread(np.zeros(space.size), potential.buffer)
         return ufl.grad(potential)
 
     def columns(self, state: Array) -> dict[str, ColumnField]:
         layout = self.layout
-        return {
-            name: space.columns(state[layout.slices[name]]) for name, space in layout.spaces.items()
-        }
+        return {name: space.columns(state[layout.slices[name]]) for name, space in layout.spaces.items()}
 
     def state(self, fields: dict[str, ColumnField]) -> Array:
-        """Undoes `columns`."""
-        spaces = self.layout.spaces.items()
-        return np.concatenate([space.unknowns(fields[name].components) for name, space in spaces])
+        """Undoes `columns`. A field that is not given is zero."""
+        return np.concatenate(
+            [
+                space.unknowns(fields[name].components) if name in fields else np.zeros(space.size)
+                for name, space in self.layout.spaces.items()
+            ]
+        )
 
-    def with_spaces(self, spaces: dict[str, Space]) -> "Model":
-        """The same mesh and parameters, for other unknowns."""
-        other = copy(self)
-        other.layout = Layout(spaces)
-        other.test, other.direction = Variables(other.layout), Variables(other.layout)
-        return other
 
-    def coarsened(self, degree: int) -> "Model":
-        return Model(self.case, self.comm, gauged=self.gauged, domain=self.domain, degree=degree)
-
-    def given(self, values: Array) -> PointValues:
-        """A UFL function with these values [cell, point, component] at the quadrature points."""
-        element = Element("scalar" if values.shape[-1] == 1 else "vector", self.degree)
-        return PointValues(self.domain.ufl_space(element), values)
+def _turning(rate: float, x: Array) -> Array:
+    return rate * about_axis(x)

@@ -5,24 +5,27 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from femdynamo.columns.elements import Array, Element, gauss, lagrange
-from femdynamo.discretisation.domain import Domain
-from femdynamo.discretisation.symmetry import SurfaceSpace
+from femdynamo.columns.elements import Array, gauss, lagrange
+from femdynamo.columns.grid import on_faces
+from femdynamo.discretisation.spaces import Space
+from femdynamo.discretisation.symmetry import Unknowns
 from femdynamo.meshes.extrusion import radial_nodes
 
 
 class SurfacePair(NamedTuple):
     """This rank's cells' share of the stiffness (or curl–curl) and mass matrices on the unit sphere."""
 
-    space: SurfaceSpace
+    space: Unknowns
     stiffness: sparse.csr_array
     mass: sparse.csr_array
 
 
-def surface_pair(space: SurfaceSpace, points: int) -> SurfacePair:
+def surface_pair(space: Unknowns) -> SurfacePair:
     element, first = space.element, space.components[0]
-    nodes, weights = gauss(points)
-    tangents = np.stack([space.domain.grid.surface(nodes, axis) for axis in range(2)], axis=2)
+    nodes, weights = gauss(space.domain.points)
+    directions = space.domain.grid.directions
+    assert directions is not None
+    tangents = np.stack([on_faces(directions, nodes, axis) for axis in range(2)], axis=2)
     metric = tangents @ tangents.swapaxes(2, 3)
     weight, root = np.kron(weights, weights), np.sqrt(np.linalg.det(metric))
     inverse = np.linalg.inv(metric) * (weight * root)[..., None, None]
@@ -58,24 +61,17 @@ def surface_pair(space: SurfaceSpace, points: int) -> SurfacePair:
     return SurfacePair(space, stiffness, mass)
 
 
-def surface_gradient(edges: SurfaceSpace, nodes: SurfaceSpace) -> sparse.csr_array:
-    """The gradient, from the local nodal unknowns to the owned edge unknowns."""
-    k = edges.element.degree
-    slope = sparse.csr_array(lagrange(edges.element.nodes(2, 0), gauss(k)[0], 1))
-    same = sparse.eye_array(k + 1)
-    cell = sparse.vstack([sparse.kron(slope, same, "csr"), sparse.kron(same, slope, "csr")])
-    cells = sparse.kron(sparse.eye_array(edges.domain.columns), cell, "csr")
-    return sparse.csr_array(cells[edges.master_entries()] @ nodes.cell_expansion())
-
-
 class RadialBasis:
-    """A component's radial functions, and their derivatives, at the Gauss points of all layers."""
+    """A block's free radial functions, and their derivatives, at the Gauss points of all layers."""
 
-    def __init__(self, domain: Domain, element: Element, component: int, points: int) -> None:
+    def __init__(self, space: Space, block: int = 0) -> None:
+        domain, element, points = space.domain, space.element, space.domain.points
+        component, free = space.blocks[block].surface.components[0], space.blocks[block].free
         nodes, weights = gauss(points)
         thickness = np.diff(domain.radii)
         self.r = radial_nodes(domain.radii, nodes).ravel()
-        self.weights = np.outer(thickness, weights).ravel()
+        active = domain.in_layers(*space.extent.layers)[: domain.layers]
+        self.weights = np.outer(thickness * active, weights).ravel()
         places = element.radial_nodes(component, domain.layers)
         self.values, self.slopes = np.zeros((2, len(self.r), places.max() + 1))
         for layer, h in enumerate(thickness):
@@ -83,7 +79,8 @@ class RadialBasis:
             unit = 1 if element.continuous(component, 2) else h
             self.values[rows, places[layer]] = lagrange(element.nodes(component, 2), nodes) / unit
             self.slopes[rows, places[layer]] = lagrange(element.nodes(component, 2), nodes, 1) / h
+        self.values, self.slopes = self.values[:, free], self.slopes[:, free]
 
-    def integral(self, left: Array, right: Array, power: int) -> Array:
-        """∫ left right r^power dr for all pairs of functions."""
-        return np.asarray(left.T @ ((self.weights * self.r**power)[:, None] * right))
+    def integral(self, left: Array, right: Array, power: int, profile: Array | float = 1.0) -> Array:
+        """∫ left right r^power profile dr for all pairs of functions."""
+        return left.T @ ((self.weights * profile * self.r**power)[:, None] * right)

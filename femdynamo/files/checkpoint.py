@@ -3,10 +3,11 @@
 import json
 import os
 import re
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,10 @@ import numpy as np
 
 from femdynamo.case import Case, dump_case, parse_case
 from femdynamo.columns.elements import Array, Element
-from femdynamo.columns.matching import align, match_columns
-from femdynamo.columns.sampling import ColumnField, Grid
+from femdynamo.columns.matching import align, centres, match_axes, match_columns
+from femdynamo.columns.grid import ColumnField, Grid
 from femdynamo.errors import ComputationError, InputError
-from femdynamo.parallel import on_root
+from femdynamo.parallel import on_root, together
 
 FORMAT = 1
 KEPT = 3
@@ -56,7 +57,10 @@ def checkpoints_in(folder: Path) -> list[Path]:
 
 def _arrays(checkpoint: Checkpoint) -> dict[str, Array]:
     """The datasets that have a row for each column."""
-    arrays = {"directions": checkpoint.grid.directions}
+    grid = checkpoint.grid
+    arrays = {"positions": grid.positions, "centres": centres(grid.positions), "touches": grid.touches}
+    if grid.directions is not None:
+        arrays["directions"] = grid.directions
     for name, field in checkpoint.states[0].items():
         for i in range(len(field.components)):
             levels = [state[name].components[i] for state in checkpoint.states]
@@ -65,7 +69,7 @@ def _arrays(checkpoint: Checkpoint) -> dict[str, Array]:
 
 
 def _checksums(arrays: dict[str, Array]) -> Array:
-    sums = np.zeros(len(arrays["directions"]), dtype=np.uint32)
+    sums = np.zeros(len(arrays["positions"]), dtype=np.uint32)
     for name in sorted(arrays):
         for column, values in enumerate(arrays[name]):
             sums[column] = zlib.crc32(
@@ -115,6 +119,7 @@ def _write(
             "times": header.times,
             "notes": header.notes,
             "radii": grid.radii.tolist(),
+            "fluid": grid.fluid,
             "fields": {
                 name: {"family": f.element.family, "degree": f.element.degree, "parity": f.parity}
                 for name, f in checkpoint.states[0].items()
@@ -179,13 +184,15 @@ def _rows(dataset: Any, wanted: Array) -> Array:
     order = np.argsort(wanted)
     runs = np.split(wanted[order], np.flatnonzero(np.diff(wanted[order]) > 1) + 1)
     rows = np.empty((len(wanted), *dataset.shape[1:]), dataset.dtype)
-    rows[order] = np.concatenate([dataset[run[0] : run[-1] + 1] for run in runs])
+    if len(wanted):
+        rows[order] = np.concatenate([dataset[run[0] : run[-1] + 1] for run in runs])
     return rows
 
 
 def _read_columns(file: Any, fields: dict[str, Any], wanted: Array) -> dict[str, Array]:
     names = [f"fields/{name}/{i}" for name in fields for i in file[f"fields/{name}"]]
-    arrays = {name: _rows(file[name], wanted) for name in ["directions", *names]}
+    names += ["positions", "centres", "touches", *{"directions"} & set(file)]
+    arrays = {name: _rows(file[name], wanted) for name in names}
     if not np.array_equal(_checksums(arrays), _rows(file["checksums"], wanted)):
         raise ValueError("its fields fail their checksums")
     return arrays
@@ -200,17 +207,46 @@ def verified_header(path: Path, part: int = 0, parts: int = 1) -> Header:
         return _header(description, path)
 
 
-def read_checkpoint(path: Path, like: Grid | None = None) -> Checkpoint:
-    """All columns, or those of the grid `like`, in its order and with its axes."""
+def newest_good(folder: Path, comm: Any = None) -> tuple[Path, Header]:
+    """The newest checkpoint of a results folder that passes its checks. It names those that fail."""
+    rank, size = (comm.rank, comm.size) if comm else (0, 1)
+    paths = on_root(comm, checkpoints_in, folder)
+    if not paths:
+        raise InputError(f"{folder}: has no checkpoints" if folder.is_dir() else f"{folder}: no such folder")
+    faults = []
+    for path in paths:
+        try:
+            with together(comm):
+                header = verified_header(path, rank, size)
+        except DamagedCheckpointError as error:
+            faults.append(str(error))
+            continue
+        for fault in faults * (rank == 0):
+            print(f"{fault}; using {path.name}", file=sys.stderr)
+        return path, header
+    raise InputError(f"{folder}: has no good checkpoint; {faults[0]}")
+
+
+def read_checkpoint(path: Path, like: Grid | None = None, part: int = 0, parts: int = 1) -> Checkpoint:
+    """The columns of the grid `like`, in its order and with its axes; or else one of so many parts."""
     with _opened(path) as (file, description):
         header = _header(description, path)
-        geometry = header.case.geometry
-        radii = np.array(description["radii"])
-        grid = Grid(file["directions"][:], radii, geometry.symmetry, geometry.mirrored)
-        wanted = np.arange(len(grid.directions))
-        if like is not None:
-            wanted, turns = match_columns(grid, like)
+        stored = file["centres"][:]
+        if like is None:
+            wanted = np.array_split(np.arange(len(stored)), parts)[part]
+        else:
+            wanted = match_columns(stored, like)
         arrays = _read_columns(file, description["fields"], wanted)
+    turns = None if like is None else match_axes(arrays["positions"], like)
+    grid = like or Grid(
+        arrays["positions"],
+        arrays.get("directions"),
+        arrays["touches"],
+        np.array(description["radii"]),
+        tuple(description["fluid"]),
+        header.case.geometry.symmetry,
+        header.case.geometry.mirrored,
+    )
     states = []
     for level in range(len(header.times)):
         state = {}
@@ -218,6 +254,6 @@ def read_checkpoint(path: Path, like: Grid | None = None) -> Checkpoint:
             element = Element(about["family"], about["degree"])
             components = [arrays[f"fields/{name}/{i}"][:, level] for i in range(element.components)]
             field = ColumnField(element, about["parity"], components)
-            state[name] = field if like is None else align(field, turns)
+            state[name] = field if turns is None else align(field, turns)
         states.append(state)
-    return Checkpoint(header, grid if like is None else replace(like, radii=radii), states)
+    return Checkpoint(header, grid, states)

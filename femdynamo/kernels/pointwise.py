@@ -3,13 +3,14 @@
 from functools import reduce
 from typing import Any, NamedTuple
 
+import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
 from femdynamo.kernels.graph import Graph, Node
-from femdynamo.kernels.symbols import Field, PointValues
+from femdynamo.kernels.symbols import Field, PointValues, WallMeasure
 
 VALUE = -1
 _CALLS = {"Sqrt": "sqrt", "Exp": "exp", "Ln": "log", "Sin": "sin", "Cos": "cos", "Abs": "fabs"}
@@ -24,13 +25,17 @@ class Leaf(NamedTuple):
     derivative: int = VALUE  # or a reference direction
 
 
+WALL = Leaf("wall")
+
+
 class Pointwise:
     """Translates UFL into one scalar graph.
 
     The metric is stored: entries 0 to 8 are K = ∂ξ/∂x, and entry 9 is the weight times |det ∂x/∂ξ|.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, on_walls: bool = False) -> None:
+        self.on_walls = on_walls
         self.graph = Graph()
         self.symbols: list[Any] = []
         self._curls: dict[Any, Field] = {}
@@ -47,7 +52,10 @@ class Pointwise:
     def translate(self, expression: Any) -> Node:
         """The node for a scalar UFL expression."""
         lowered = apply_algebra_lowering(self._name_curls(ufl.as_ufl(expression)))
-        return self._at(apply_derivatives(lowered), (), {})
+        root = self._at(apply_derivatives(lowered), (), {})
+        if self.on_walls:  # keep the terms that have the delta function, less that factor
+            root = self.graph.tangent(root, {self.graph.leaf(WALL): self.graph.one})
+        return root
 
     def _name_curls(self, expression: Any) -> Any:
         """Hide each curl of an edge field, which needs no derivative of the metric, from UFL."""
@@ -123,8 +131,11 @@ class Pointwise:
             return g.leaf(Leaf("position", component=i))
         if isinstance(e, classes.JacobianInverse):
             return self._metric(*component)
+        if isinstance(e, WallMeasure):
+            return g.leaf(WALL) if self.on_walls else g.zero
         if isinstance(e, PointValues):
-            return g.leaf(Leaf("given", self.number_of(e), i))
+            flat = int(np.ravel_multi_index(component, e.ufl_shape)) if component else 0
+            return g.leaf(Leaf("given", self.number_of(e), flat))
         if e in self._curls:
             return self._curl(self._curls[e], i)
         if isinstance(e, Field) and e.element.family == "edge":

@@ -5,10 +5,16 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from femdynamo.columns.elements import Element, gauss, lagrange
+from femdynamo.columns.elements import Array, Element, gauss, lagrange, lobatto
 from femdynamo.kernels.contractions import Contractions
 from femdynamo.kernels.graph import Node
 from femdynamo.kernels.pointwise import VALUE, Leaf, Pointwise
+
+
+def lines_of(points: int, on_walls: bool) -> tuple[Array, ...]:
+    """The points along each axis. For wall integrals, the radial ones include the cell's ends."""
+    line = gauss(points)[0]
+    return line, line, lobatto(points) if on_walls else line
 
 
 def _by_component(leaves: Iterable[Leaf]) -> dict[tuple[int, int], list[int]]:
@@ -22,9 +28,9 @@ def _by_component(leaves: Iterable[Leaf]) -> dict[tuple[int, int], list[int]]:
 class _Writer:
     def __init__(self, pointwise: Pointwise, points: int) -> None:
         self.pointwise = pointwise
-        self.points = gauss(points)[0]
+        self.lines = lines_of(points, pointwise.on_walls)
         self.cube = (points,) * 3
-        self.slope = lagrange(self.points, self.points, 1)
+        self.slopes = [lagrange(line, line, 1) for line in self.lines]
         self.contractions = Contractions()
         self.arrays: dict[tuple[int, int, int], str] = {}
         self.unused: list[str] = []
@@ -51,11 +57,11 @@ class _Writer:
         code = [f"gather({count}, {index}, buffers[{symbol}], s0);"]
         shape = list(element.shape(component))
         for axis, operands in enumerate(["s0, s1", "s1, s0", f"s0, {values}"]):
-            matrix = lagrange(element.nodes(component, axis), self.points)
+            matrix = lagrange(element.nodes(component, axis), self.lines[axis])
             code.append(f"{self.contractions.function(matrix, tuple(shape), axis)}({operands});")
-            shape[axis] = len(self.points)
+            shape[axis] = len(matrix)
         for axis in sorted(set(derivatives) - {VALUE}):
-            function = self.contractions.function(self.slope, self.cube, axis)
+            function = self.contractions.function(self.slopes[axis], self.cube, axis)
             code.append(f"{function}({values}, {self.array(symbol, component, axis)});")
         return code
 
@@ -65,12 +71,12 @@ class _Writer:
         filled = VALUE in derivatives
         code = []
         for axis in sorted(set(derivatives) - {VALUE}):
-            function = self.contractions.function(self.slope.T, self.cube, axis, add=filled)
+            function = self.contractions.function(self.slopes[axis].T, self.cube, axis, add=filled)
             code.append(f"{function}({self.array(symbol, component, axis)}, {values});")
             filled = True
         shape = list(self.cube)
         for axis, operands in [(2, f"{values}, s0"), (1, "s0, s1"), (0, "s1, s0")]:
-            matrix = lagrange(element.nodes(component, axis), self.points).T
+            matrix = lagrange(element.nodes(component, axis), self.lines[axis]).T
             code.append(f"{self.contractions.function(matrix, tuple(shape), axis)}({operands});")
             shape[axis] = len(matrix)
         return [*code, f"scatter({count}, {index}, s0, buffers[{symbol}]);"]
@@ -85,7 +91,7 @@ class _Writer:
                 return f"metric[point*10 + {leaf.component}]"
             case "position":
                 return f"position[point*3 + {leaf.component}]"
-        width = self.pointwise.symbols[leaf.symbol].buffer.shape[2]
+        width = self.pointwise.symbols[leaf.symbol].width
         return f"((const lanes *)buffers[{leaf.symbol}])[point*{width} + {leaf.component}]"
 
     def statements(self, roots: list[Node]) -> tuple[list[str], list[str]]:

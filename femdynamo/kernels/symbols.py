@@ -38,8 +38,18 @@ class Field(ufl.Coefficient):
 
 
 class PointValues(ufl.Coefficient):
-    """Given values at the quadrature points, from an array [cell, point, component]."""
+    """Given values at the quadrature points, from arrays [cell, point, component].
 
-    def __init__(self, function_space: Any, values: Array) -> None:
+    Those at the points of the wall rule are needed only if it appears in a wall integral.
+    """
+
+    def __init__(self, function_space: Any, values: Array | None, on_walls: Array | None = None) -> None:
         super().__init__(function_space)
-        self.buffer = in_batches(np.asarray(values, dtype=float))
+        self.buffer, self.wall_buffer = (
+            None if v is None else in_batches(np.asarray(v, dtype=float)) for v in (values, on_walls)
+        )
+        self.width = int(np.prod(self.ufl_shape))
+
+
+class WallMeasure(ufl.Coefficient):
+    """The delta function of the walls: a term that has it as a factor is a surface integral."""

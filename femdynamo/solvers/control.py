@@ -1,7 +1,9 @@
 """Chooses the length of time steps."""
 
 import math
+from typing import Any
 
+import firedrake as fd
 import numpy as np
 import ufl
 
@@ -31,14 +33,22 @@ class StabilityLimit:
             0.9 * model.degree**1.5
         )  # the highest in a unit cell, fitted to measured limits
 
-        def frequency(speed: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
+        def frequency(speed: Any) -> Any:
             return wavenumber * sum(abs(part) for part in ufl.dot(to_cell, speed))
 
-        rate = 0
-        if fields.velocity is not None:
-            rate = frequency(fields.velocity) / 1.5
+        def larger(a: Any, b: Any) -> Any:
+            return (a + b + abs(a - b)) / 2
+
+        diffusivities = [model.diffusivities.get(name) for name in model.layout.spaces]
+        least = fd.Constant(min(filter(None, diffusivities)))
+        rate, flow = 0, setting.flow if fields.velocity is None else fields.velocity
+        if flow is not None:  # diffusion alone keeps steps up to about κ/u² stable
+            rate = 1 / larger(1.5 / (frequency(flow) + 1e-6), 0.5 * least / (ufl.dot(flow, flow) + 1e-6))
+        if setting.alpha is not None:
+            rate += setting.magnetic_prandtl * ufl.inner(setting.alpha, setting.alpha)
         if fields.velocity is not None and fields.potential is not None:
-            speed = fields.magnetic_field / ufl.sqrt(setting.ekman * setting.magnetic_prandtl)
+            inertia = setting.ekman * setting.magnetic_prandtl * (setting.density + 1 - setting.fluid)
+            speed = setting.fluid * setting.whole_field(fields) / ufl.sqrt(inertia)
             damping = 2 / 3 * (1 + 1 / setting.magnetic_prandtl)
             waves = 4 / math.sqrt(3) / (frequency(speed) + 1e-30)
             rate += 1 / (waves + damping / (ufl.dot(speed, speed) + 1e-30))
@@ -63,7 +73,9 @@ class StepControl:
         self.stability = StabilityLimit(stepper.model)
         physics = stepper.model.case.physics
         # The flow solver slows down as steps approach the rotation period.
-        self._longest = 2 * physics.ekman if physics.has_flow else 0.01 * physics.magnetic_prandtl
+        spins = physics.has_flow and physics.rotation != 0 and math.isfinite(physics.prandtl)
+        slow = 0.01 * (1 if physics.has_flow else physics.magnetic_prandtl)
+        self._longest = min(2 * physics.ekman / abs(physics.rotation), slow) if spins else slow
 
     def _limit(self) -> float:
         stable = self._stepper.scheme.reach * self.stability(self._stepper.state)

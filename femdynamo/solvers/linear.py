@@ -55,7 +55,7 @@ class LinearSolver:
         self.solves = 0
         self._matrix = operator.matrix()
         self._b, self._x = self._matrix.createVecs()
-        self._options = OptionsManager(options_for(operator.model.case.solver, name), f"{name}_")
+        self._options = OptionsManager(options_for(operator.model.case, name), f"{name}_")
         self.ksp = PETSc.KSP().create(operator.model.comm)
         self.ksp.setOperators(self._matrix)
         self.ksp.setTolerances(rtol=rtol)

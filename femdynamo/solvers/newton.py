@@ -6,10 +6,12 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
+import ufl
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
 from femdynamo.case.resolution import resolved
+from femdynamo.case.shapes import is_axisymmetric
 from femdynamo.columns.elements import Array
 from femdynamo.discretisation.layout import Variables
 from femdynamo.discretisation.model import Model
@@ -19,39 +21,49 @@ from femdynamo.solvers.bordered import Bordered, BorderedPC
 from femdynamo.solvers.linear import NotConvergedError, blaming_options
 from femdynamo.solvers.preconditioners import Hints
 from femdynamo.solvers.presets import options_for
+from femdynamo.solvers.rotations import free_axes, momentum_about
 
 _REASONS = {v: name for name, v in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
 _COARSE_DEGREE = 2
-_FLOORS = {"velocity": 1.0, "temperature": 1e-3, "potential": 1e-3}  # sizes that count as small
+_FLOORS = {"velocity": 1.0, "temperature": 1e-3, "composition": 1e-3, "potential": 1e-3}  # small sizes
 
 
 class Newton:
-    """For a gauged model. Each field's residual is scaled to its relative rate of change."""
+    """For a gauged model. Each field's residual is scaled to its relative rate of change.
+
+    Whatever the equations leave free (a turn of the pattern, a rigid rotation, the mean of a
+    scalar) keeps its value, and gets a scalar unknown that would drive it.
+    """
 
     def __init__(self, model: Model, state: Array, drift: float) -> None:
         self.model, self.state = model, state.copy()
         self.steps = self.iterations = 0
-        self._variables = Variables(model.layout)
+        self.variables = Variables(model.layout)
+        self.variables.load(state)
         self._drift, self._voltage = fd.Constant(drift), fd.Constant(0.0)
+        self._torques = {axis: fd.Constant(0.0) for axis in free_axes(model, steady=True)}
+        insulated = [name for name in model.setting.scalars if model.layout.spaces[name].has_constants]
+        self._warming = {name: fd.Constant(0.0) for name in insulated}
         # The smoother is an implicit step short enough to tame the terms that it leaves out.
-        fast = 2 / model.case.physics.ekman if model.case.physics.has_flow else 10.0
-        self._shifts = {"velocity": fast, "temperature": 0.05 * fast, "potential": 0.15 * fast}
-        self._scales = self._row_scales()
-        integrand = self._integrand(model)
-        common: dict[str, Any] = {"rows": model.layout, "scales": self._scales}
-        self._residual = Form(model, integrand, diffused=self._variables.fields.potential, **common)
-        self._jacobian = Jacobian(model, integrand, self._variables, **common)
-        self._jacobian.hints = Hints(
-            self._shifts, model.diffusivities, resolved(model.case).harmonics / 2
-        )
-        self._variables.load(state)
-        by_drift = Form(model, integrand, along=[(self._drift, None)], **common)
-        self.drifts = self._norm(by_drift()) > 0.02  # an axisymmetric state has no drift
-        self._scalars = [(self._drift, by_drift)] if self.drifts else []
+        physics = model.case.physics
+        fast = max(2 * abs(physics.rotation) / physics.ekman * physics.has_flow, 100.0)
+        self._shifts = {"velocity": fast, "temperature": 0.05 * fast, "composition": 0.05 * fast, "potential": 0.15 * fast}
+        self.scales = self._row_scales()
+        integrand = self.integrand(model)
+        common: dict[str, Any] = {"rows": model.layout, "scales": self.scales}
+        self._residual = Form(model, integrand, diffused=self.variables.fields.potential, **common)
+        self._jacobian = Jacobian(model, integrand, self.variables, **common)
+        self._jacobian.hints = Hints(self._shifts, model.diffusivities, resolved(model.case).harmonics / 2)
+
+        def derivative(constant: Any) -> Form:
+            return Form(model, integrand, along=[(constant, None)], **common)
+
+        # Nothing drifts past uneven walls, and an axisymmetric state has no drift.
+        self.drifts = is_axisymmetric(model.case) and self._norm(derivative(self._drift)()) > 0.02
         self._drift.assign(drift * self.drifts)
-        if model.has_free_voltage:
-            by_voltage = Form(model, integrand, along=[(self._voltage, None)], **common)
-            self._scalars.append((self._voltage, by_voltage))
+        scalars = [self._drift] * self.drifts + [self._voltage] * model.has_free_voltage
+        scalars += [*self._torques.values(), *self._warming.values()]
+        self._scalars = [(constant, derivative(constant)) for constant in scalars]
 
     @property
     def drift(self) -> float | None:
@@ -60,28 +72,24 @@ class Newton:
     def _norm(self, values: Array) -> float:
         return float(np.sqrt(self.model.comm.allreduce(values @ values)))
 
-    def _integrand(self, tested: Model) -> Any:
-        fields, setting = self._variables.fields, self.model.setting
+    def integrand(self, tested: Model) -> Any:
+        """The residual in the drifting frame, with the test functions of `tested`."""
+        fields, setting, test = self.variables.fields, self.model.setting, tested.test.fields
         rate = drifting(fields, self._drift, setting)
+        rate = replace(rate, **{name: getattr(rate, name) + w for name, w in self._warming.items()})
         if self.model.has_free_voltage:
             rate = replace(rate, potential=rate.potential + self._voltage * self.model.unit_voltage)
-        return residual(
-            tested.equations,
-            tested.test.fields,
-            setting,
-            rate=rate,
-            implicit=fields,
-            explicit=fields,
-        )
+        if fields.potential is not None:
+            fields = replace(fields, potential_rate=rate.potential + ufl.grad(fields.gauge))
+        torques = sum(t * momentum_about(axis, test.velocity, setting) for axis, t in self._torques.items())
+        return torques + residual(tested.equations, test, setting, rate=rate, implicit=fields, explicit=fields)
 
     def _row_scales(self) -> dict[str, float]:
         model, scales = self.model, {}
         for equation in model.equations:
             name, *multiplier = equation.unknowns
             layout = model.layout.part([name])
-            field = Variables(layout)
-            field.pick(self.state, model.layout)
-            mass = residual([equation], model.test.fields, model.setting, rate=field.fields)
+            mass = ufl.inner(self.variables.by_name[name], model.test.by_name[name])
             unit = model.domain.volume / np.sqrt(model.comm.allreduce(layout.size))
             unit /= model.domain.spacing * model.degree if name == "potential" else 1
             scales[name] = 1 / max(self._norm(Form(model, mass, layout)()), _FLOORS[name] * unit)
@@ -91,15 +99,15 @@ class Newton:
 
     def _load(self, bordered: Bordered, values: Array) -> None:
         fields, scalars = bordered.split(values)
-        self._variables.load(fields)
+        self.variables.load(fields)
         for (constant, _), value in zip(self._scalars, scalars, strict=True):
             constant.assign(value)
 
     def _coarse_jacobian(self) -> Jacobian:
         """Exactly the restriction of the Jacobian, since it is taken about the fine state."""
         model = self.model.coarsened(_COARSE_DEGREE)
-        integrand = self._integrand(model)
-        coarse = Jacobian(model, integrand, self._variables, model.layout, scales=self._scales)
+        integrand = self.integrand(model)
+        coarse = Jacobian(model, integrand, self.variables, model.layout, scales=self.scales)
         coarse.hints = replace(self._jacobian.hints, wall_degree=3.0)
         return coarse
 
@@ -131,7 +139,7 @@ class Newton:
         snes.setJacobian(linearise, matrix)
         snes.setTolerances(atol=tolerance)
         snes.setMonitor(lambda _, step, norm: report(step, norm))
-        options = OptionsManager(options_for(self.model.case.solver, "steady"), "steady_")
+        options = OptionsManager(options_for(self.model.case, "steady"), "steady_")
         with options.inserted_options(), blaming_options("steady_"):
             snes.setOptionsPrefix("steady_")
             preconditioner = BorderedPC(bordered, self._coarse_jacobian(), "steady_")

@@ -1,27 +1,39 @@
-"""Preconditioners that PETSc options name, as `-…pc_type python -…pc_python_type MODULE.CLASS`."""
+"""Preconditioners that PETSc options name: `-…pc_type python -…pc_python_type MODULE.CLASS`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
+import numpy as np
 from firedrake.petsc import PETSc
 
+from femdynamo.columns.elements import Array
 from femdynamo.discretisation.assembly import assemble
 from femdynamo.discretisation.operators import Jacobian
 from femdynamo.errors import InputError
+from femdynamo.kernels.kernel import Values
+from femdynamo.solvers.multilevel import CahouetChabard, Multilevel
 from femdynamo.solvers.tensor.cholesky import SurfaceCholesky
-from femdynamo.solvers.tensor.inverses import Backend, Helmholtz, Inverse, Maxwell, PressureSchur
+from femdynamo.solvers.tensor.inverses import Backend, Helmholtz, Maxwell, PressureSchur, Profiles
 from femdynamo.solvers.tensor.multigrid import SurfaceMultigrid
 
 
 @dataclass
 class Hints:
-    """Each field's block of the operator is close to `mass`[field] × M + `stiffness`[field] × K, and
-    insulating walls act on it as on a harmonic of about `wall_degree`."""
+    """Each field's block of the operator is close to `mass`[field] × M + `stiffness`[field] × K,
+    with the model's profiles if it is `physical`. Insulating walls act on it as on a harmonic of
+    about `wall_degree`."""
 
     mass: Mapping[str, float]
     stiffness: Mapping[str, float]
     wall_degree: float = 1.0
+    physical: bool = True
+
+
+class Inverse(Protocol):
+    def prepare(self, mass: float, stiffness: float) -> None: ...
+
+    def apply(self, x: Array, out: Array) -> None: ...
 
 
 def operator_of(pc: Any) -> Jacobian:
@@ -29,14 +41,69 @@ def operator_of(pc: Any) -> Jacobian:
     return operator
 
 
-class TensorPC:
-    """One field's block, by radial diagonalisation. For the pressure and the gauge, whose blocks
-    are zero, it inverts their Schur complement. `-…tensor_surface` is `cholesky` or `multigrid`."""
+class _OneFieldPC:
+    """For the pressure and the gauge, whose own blocks are zero, it inverts the Schur complement."""
 
     _inverse: Inverse | None = None
+    _weights = (0.0, 0.0)
 
-    def _build(self, operator: Jacobian, name: str, prefix: str) -> Inverse:
-        model, hints = operator.model, operator.parent.hints
+    def _build(self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str) -> Inverse:
+        raise NotImplementedError
+
+    def setUp(self, pc: Any) -> None:  # noqa: N802
+        operator, prefix = operator_of(pc), pc.getOptionsPrefix()
+        (name, space), *more = operator.rows.spaces.items()
+        if more:
+            raise InputError(f"-{prefix}pc_python_type takes one field; split the fields first")
+        hints, model = operator.parent.hints, operator.model
+        if name in hints.stiffness:
+            sign, weights = 1.0, (hints.mass[name], hints.stiffness[name])
+        elif name == "pressure":
+            sign, weights = -1.0, (hints.mass["velocity"], hints.stiffness["velocity"])
+        else:
+            sign, weights = -hints.mass["potential"], (0.0, 1.0)
+        if self._inverse is None:
+            profiles = model.weights(name) if hints.physical else (1, 1)
+            self._inverse = self._build(operator, name, profiles, prefix)
+            self._space, self._buffer = space, np.empty(space.buffer_size if space.slides else 0)
+        if weights != self._weights:
+            self._inverse.prepare(*weights)
+            self._weights = weights
+            self._solids = 1 / _solid_diagonal(operator, *weights)
+        self._factor = sign / operator.scales.get(name, 1.0)
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        assert self._inverse
+        out, space = y.array_w, self._space
+        self._inverse.apply(x.array_r, out)
+        if space.turning and space.first == 0:
+            out[-len(self._solids) :] = self._solids * x.array_r[-len(self._solids) :]
+        if space.slides:
+            space.spread(out, self._buffer, walls=False)
+            out[:] = self._buffer[: space.size]
+        if self._factor != 1:
+            out *= self._factor
+
+
+def _solid_diagonal(operator: Jacobian, mass: float, stiffness: float) -> Array:
+    """For each solid that turns: its inertia, and the shear across the nodes next to it."""
+    (space,) = operator.rows.spaces.values()
+    domain, entries = space.domain, []
+    for side in space.turning:
+        edge = domain.grid.fluid[side]
+        thickness = np.diff(domain.radii)[edge - side]
+        shear = 8 * np.pi / 3 * domain.radii[edge] ** 4 * space.element.degree**2 / thickness
+        moment = operator.model.case.outer.inertia if side else None
+        inertia = moment / domain.copies if moment else domain.solid_moment(side)
+        entries.append(space.extent.turning[side] ** 2 * (mass * inertia + stiffness * shear / domain.copies))
+    return np.array(entries)
+
+
+class TensorPC(_OneFieldPC):
+    """Radial diagonalisation, for extruded meshes. `-…tensor_surface` is cholesky or multigrid."""
+
+    def _build(self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str) -> Inverse:
+        model, hints, space = operator.model, operator.parent.hints, operator.rows.spaces[name]
         backends: dict[str, Backend] = {
             "cholesky": SurfaceCholesky,
             "multigrid": lambda pair: SurfaceMultigrid(pair, f"{prefix}surface_"),
@@ -44,52 +111,37 @@ class TensorPC:
         self._surface = PETSc.Options(prefix).getString("tensor_surface", "cholesky")
         if self._surface not in backends:
             raise InputError(f"-{prefix}tensor_surface must be one of: {', '.join(backends)}")
-        space, common = operator.rows.spaces[name], (model.rule.points, backends[self._surface])
+        if model.domain.grid.directions is None:
+            raise InputError(f"-{prefix}pc_python_type: TensorPC needs an extruded mesh")
+        means = Profiles(*model.domain.radial_mean(Values(model.rule, profiles)()).T)
+        backend = backends[self._surface]
         if name == "pressure" and name not in hints.stiffness:
-            return PressureSchur(space, model.layout.spaces["velocity"], *common)
+            return PressureSchur(space, model.layout.spaces["velocity"], means, backend)
         if space.element.family != "edge":
-            return Helmholtz(space, *common)
-        insulated = operator.diffusive and model.insulators
-        return Maxwell(
-            space, insulated.local_weights(hints.wall_degree) if insulated else {}, *common
-        )
-
-    def setUp(self, pc: Any) -> None:  # noqa: N802
-        operator, prefix = operator_of(pc), pc.getOptionsPrefix()
-        name, *more = operator.rows.spaces
-        if more:
-            raise InputError(f"-{prefix}pc_python_type: TensorPC takes one field; split the fields")
-        hints = operator.parent.hints
-        if name in hints.stiffness:
-            sign, weights = 1.0, (hints.mass[name], hints.stiffness[name])
-        elif name == "pressure":
-            sign, weights = -1.0, (hints.mass["velocity"], hints.stiffness["velocity"])
-        else:
-            sign, weights = -hints.mass["potential"], (0.0, 1.0)
-        if self._inverse is None or weights != self._weights:
-            self._inverse = self._inverse or self._build(operator, name, prefix)
-            self._inverse.prepare(*weights)
-        self._weights: tuple[float, float] = weights
-        self._factor = sign / operator.scales.get(name, 1.0)
-
-    def apply(self, _: Any, x: Any, y: Any) -> None:
-        assert self._inverse
-        out = y.array_w
-        self._inverse.apply(x.array_r, out)
-        if self._factor != 1:
-            out *= self._factor
+            return Helmholtz(space, means, backend)
+        insulators = model.insulators if operator.diffusive else None
+        walls = insulators.local_weights(hints.wall_degree) if insulators else {}
+        return Maxwell(space, walls, means, backend)
 
     def view(self, _: Any, viewer: Any) -> None:
         viewer.printfASCII(f"Radial diagonalisation; surface problems by {self._surface}\n")
+
+
+class MultilevelPC(_OneFieldPC):
+    """Multigrid over the degree, for any mesh. Its options are `-…levels_mg_…`."""
+
+    def _build(self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str) -> Inverse:
+        schur = name == "pressure" and name not in operator.parent.hints.stiffness
+        kind = CahouetChabard if schur else Multilevel
+        return kind(operator.model, operator.rows.spaces[name], profiles, f"{prefix}levels_")
 
 
 def assembled(operator: Jacobian, wall_degree: float) -> Any:
     """The operator's matrix, with one value pinned of each multiplier that is free of a constant."""
     matrix = assemble(operator, wall_degree)
     pins = matrix.createVecLeft()
-    for name in ("pressure", "gauge"):
-        space = operator.rows.spaces.get(name)
-        if space and space.has_constants and space.first == 0 and space.size:
+    for name, space in operator.rows.spaces.items():
+        if name in ("pressure", "gauge") and space.has_constants and space.first == 0 and space.size:
             pins.array[operator.rows.slices[name].start] = -1e-3 * operator.scales.get(name, 1.0)
     matrix.setDiagonal(pins, PETSc.InsertMode.ADD_VALUES)
     return matrix

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from femdynamo.case import Solver
+from femdynamo.case import Case
+from femdynamo.meshes.recipes import is_extruded
 
 Options = dict[str, Any]
 
@@ -30,6 +31,14 @@ KRYLOV: Options = {
 
 
 def _one_field(preset: str) -> Options:
+    if preset == "unstructured":
+        levels = {
+            "mg_levels_ksp_type": "chebyshev",
+            "mg_levels_ksp_max_it": 3,
+            "mg_coarse_pc_type": "cholesky",
+            "mg_coarse_pc_factor_mat_solver_type": "mumps",
+        }
+        return _python("preconditioners.MultilevelPC") | prefixed("levels_", levels)
     tensor = _python("preconditioners.TensorPC")
     if preset != "multigrid":
         return tensor | {"tensor_surface": "cholesky"}
@@ -90,6 +99,7 @@ def _two_levels(preset: str) -> Options:
         "pc_fieldsplit_type": "multiplicative",
         **prefixed("fieldsplit_flow_", once | _saddle(preset, "velocity", "pressure")),
         **prefixed("fieldsplit_heat_", once | _one_field(preset)),
+        **prefixed("fieldsplit_composition_", once | _one_field(preset)),
         **prefixed("fieldsplit_induction_", once | _saddle(preset, "potential", "gauge", "full")),
     }
     return {
@@ -100,9 +110,10 @@ def _two_levels(preset: str) -> Options:
     }
 
 
-def preset_options(preset: str) -> Options:
+def preset_options(preset: str, extruded: bool = True) -> Options:
     """Every solver's options, each under its prefix."""
-    if preset == "direct":
+    direct, preset = preset == "direct", preset if extruded else "unstructured"
+    if direct:
         flow = single = steady = _FACTORISED
     else:
         flow, single = _saddle(preset, "velocity", "pressure"), _one_field(preset)
@@ -111,15 +122,16 @@ def preset_options(preset: str) -> Options:
         **prefixed("steady_", _NEWTON | steady),
         **prefixed("flow_", KRYLOV | flow),
         **prefixed("heat_", KRYLOV | single),
+        **prefixed("composition_", KRYLOV | single),
         **prefixed("induction_", KRYLOV | single),
         **prefixed("fit_", KRYLOV | _one_field(preset)),
     }
 
 
-def options_for(solver: Solver, name: str) -> Options:
+def options_for(case: Case, name: str) -> Options:
     """The options of one solver, without its prefix."""
     prefix = f"{name}_"
-    options = preset_options(solver.preset) | dict(solver.options)
+    options = preset_options(case.solver.preset, is_extruded(case)) | dict(case.solver.options)
     return {
         key.removeprefix(prefix): value for key, value in options.items() if key.startswith(prefix)
     }

@@ -21,10 +21,10 @@ _ROUND_OFF = 1e-13
 class Stage:
     """Corrects a guess so that one equation's residual vanishes.
 
-    The caller loads `explicit`, which all equations share.
+    The caller loads the fields `explicit`, which all equations share.
     """
 
-    def __init__(self, model: Model, equation: Equation, explicit: Variables, rtol: float) -> None:
+    def __init__(self, model: Model, equation: Equation, explicit: Fields, rtol: float) -> None:
         self.model, self.equation, self.explicit = model, equation, explicit
         self.layout = model.layout.part(equation.unknowns)
         self.span = model.layout.span(self.layout)
@@ -50,7 +50,7 @@ class Stage:
 
     @cached_property
     def _all_terms(self) -> Form:
-        return self._residual(explicit=self.explicit.fields)
+        return self._residual(explicit=self.explicit)
 
     @cached_property
     def _linear_terms(self) -> Form:
@@ -58,7 +58,7 @@ class Stage:
 
     @cached_property
     def explicit_terms(self) -> Form:
-        return Form(self.model, self._integrand(explicit=self.explicit.fields), self.layout)
+        return Form(self.model, self._integrand(explicit=self.explicit), self.layout)
 
     @cached_property
     def _divergence(self) -> Jacobian:
@@ -66,6 +66,9 @@ class Stage:
 
     def expect(self, shift: float) -> None:
         """Prepare the preconditioner for solves near this shift."""
+        if self.equation.name == "flow" and self.model.setting.inertia is None:
+            # With no inertia, the Coriolis force is what opposes the pressure at large scales.
+            shift = 1 + self.model.case.physics.rotation / self.model.case.physics.ekman
         mass = {self.equation.unknowns[0]: shift}
         if mass != self._hints.mass:
             self._hints.mass = mass

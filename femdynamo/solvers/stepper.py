@@ -1,12 +1,14 @@
 """Takes time steps with any of the schemes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from femdynamo.columns.elements import Array
 from femdynamo.discretisation.layout import Variables
 from femdynamo.discretisation.model import Model
+from femdynamo.solvers.rotations import AngularMomentum, conserves_angular_momentum
 from femdynamo.solvers.schemes import SCHEMES, Multistep, RungeKutta, diagonal, starter, weights
 from femdynamo.solvers.stages import Stage
 
@@ -29,8 +31,13 @@ class Stepper:
         self._rows = list(range(len(self._history)))
         self._explicit = Variables(model.layout)
         self._work = np.empty((4, model.layout.size))
+        explicit, self._potential_rate = self._explicit.fields, None
+        if model.setting.dissipation is not None and "potential" in model.layout.spaces:
+            self._potential_rate = Variables(model.layout.part(["potential"]))
+            explicit = replace(explicit, potential_rate=self._potential_rate.fields.potential)
+        self._momentum = AngularMomentum(model) if conserves_angular_momentum(model) else None
         self.stages = [
-            Stage(model, equation, self._explicit, _RTOL) for equation in model.equations
+            Stage(model, equation, explicit, _RTOL) for equation in model.equations
         ]
         #: How far the last step was from its guess, relative to each field: a local error estimate.
         self.error: float | None = None
@@ -54,9 +61,10 @@ class Stepper:
             line[self._rows[: len(row)]] = row
         return np.asarray(np.matmul(matrix, self._history, out=out))
 
-    def rate(self) -> Array:
-        """The time derivative of the newest state."""
-        return self._combine([weights(self.times, self.time, 1)], np.empty_like(self._work[:1]))[0]  # type: ignore[no-any-return]
+    def rate(self, time: float | None = None) -> Array:
+        """The time derivative of the newest state, or its extrapolation to `time`."""
+        slope = weights(self.times, self.time if time is None else time, 1)
+        return self._combine([slope], np.empty_like(self._work[:1]))[0]
 
     def expect(self, step: float) -> None:
         """Have the preconditioners ready for steps of about this length."""
@@ -72,6 +80,8 @@ class Stepper:
             new, guess = self._multistep(scheme, time, 1.0 if complete else _POOR_GUESS)
         else:
             new, guess = self._runge_kutta(scheme, time)
+        if self._momentum:
+            self._momentum.restore(new, self.state, time - self.time)
         error = self._distance(new, guess)
         if not np.isfinite(error):
             raise FloatingPointError
@@ -79,6 +89,12 @@ class Stepper:
         self._rows.insert(0, self._rows.pop())
         self._history[self._rows[0]] = new
         self.times = [time, *self.times][: len(self._history)]
+
+    def _load_explicit(self, state: Array, time: float) -> None:
+        self._explicit.load(state)
+        self.model.coefficients.set_time(time)
+        if self._potential_rate and len(self.times) > 1:
+            self._potential_rate.pick(self.rate(time), self.model.layout, walls=False)
 
     def _multistep(self, scheme: Multistep, time: float, tighten: float) -> tuple[Array, Array]:
         """The flow goes first, and the other fields see its new velocity. Alfvén waves are then
@@ -99,7 +115,7 @@ class Stepper:
             weights(self.times[: scheme.order], at),
         ]
         guess, rate, implicit, new = self._combine(rows, self._work)
-        self._explicit.load(new)
+        self._load_explicit(new, at)
         new[:] = guess
         for stage in self.stages:
             part = stage.span
@@ -119,9 +135,9 @@ class Stepper:
 
     def _runge_kutta(self, scheme: RungeKutta, time: float) -> tuple[Array, Array]:
         step = time - self.time
-        states, forces = [self.state], []
+        states, forces, fraction = [self.state], [], 0.0
         for implicit_row, explicit_row in zip(scheme.implicit, scheme.explicit, strict=True):
-            self._explicit.load(states[-1])
+            self._load_explicit(states[-1], self.time + fraction * step)
             forces.append(np.concatenate([stage.explicit_terms() for stage in self.stages]))
             fraction = sum(implicit_row)
             (guess,) = self._combine(

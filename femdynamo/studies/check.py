@@ -1,5 +1,6 @@
 """Validates a case and sizes it up, without Firedrake."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,14 +8,17 @@ from typing import Any
 import psutil
 
 from femdynamo.case import Case
-from femdynamo.case.resolution import Resolution, resolved
+from femdynamo.case.resolution import Resolution, cell_size, resolved
 from femdynamo.case.starts import check_start
 from femdynamo.errors import InputError
 from femdynamo.meshes.cubed_sphere import wedges
+from femdynamo.meshes.reading import count_cells
+from femdynamo.meshes.recipes import is_extruded, layering
 from femdynamo.parallel import together, world
 
-SOLVERS = ("flow_", "heat_", "induction_", "fit_", "steady_")
+SOLVERS = ("flow_", "heat_", "composition_", "induction_", "fit_", "steady_")
 # Fitted to measured peaks; see docs/performance.md.
+_HEXAHEDRA_PER_CUBE = 26
 _PER_RANK = 0.35e9
 _PER_UNKNOWN = 900
 _PER_KRYLOV_UNKNOWN = 8 * 100
@@ -53,26 +57,46 @@ class Sizes:
         )
 
 
+def _cells(case: Case) -> tuple[int, int]:
+    """Columns and layers. For meshes that Gmsh has yet to make, the columns are an estimate."""
+    geometry, mesh, size = case.geometry, resolved(case), cell_size(case)
+    if geometry.file:
+        return count_cells(geometry.file), 1
+    copies = geometry.symmetry * (2 if geometry.mirrored else 1)
+    if not is_extruded(case):
+        volume = 4.2 * (geometry.outer_radius**3 - geometry.inner_radius**3) / copies
+        refined = sum(4.2 * (spot.radius / spot.size) ** 3 for spot in case.mesh.refine)
+        return math.ceil(_HEXAHEDRA_PER_CUBE * (volume / size**3 + refined)), 1
+    layers = mesh.layers + (len(layering(case)[0]) - 1 - mesh.layers if mesh.layers < 1000 else 0)
+    if case.mesh.kind == "unstructured":
+        refined = sum(math.pi * (spot.radius / spot.size) ** 2 for spot in case.mesh.refine)
+        return math.ceil(4 * math.pi * (geometry.outer_radius / size) ** 2 + refined), layers
+    northern = wedges(mesh.cells, geometry.symmetry, case.mesh.across).quads
+    return northern * (1 if geometry.mirrored else 2), layers
+
+
 def sizes(case: Case, ranks: int = 1) -> Sizes:
     mesh, geometry, physics = resolved(case), case.geometry, case.physics
-    northern = wedges(mesh.cells, geometry.symmetry).quads
-    columns = northern * (1 if geometry.mirrored else 2)
+    columns, layers = _cells(case)
+    scalars = physics.has_heat + case.has_composition
 
     def unknowns(k: int, gauged: bool = False) -> int:
-        fields = 3 * physics.has_flow + physics.has_heat + (3 + gauged) * physics.has_field
-        pressure = physics.has_flow * (k - 1) ** 2 * (mesh.layers * (k - 1) + 1)
-        return columns * (fields * k**3 * mesh.layers + pressure)
+        flow = physics.has_flow * (3 * k**3 + (k - 1) ** 3)
+        fluid = (flow + scalars * k**3) * (mesh.layers if is_extruded(case) else 1)
+        return columns * (fluid + (3 + gauged) * physics.has_field * k**3 * layers)
 
     count = unknowns(mesh.degree)
     run = ranks * _PER_RANK + _PER_UNKNOWN * count
     direct = case.solver.preset == "direct"
     factorised = unknowns(mesh.degree if direct else 2, gauged=True)
+    whole = columns * geometry.symmetry * (2 if geometry.mirrored else 1)
+    radial = (mesh.layers if is_extruded(case) else math.ceil(2 / cell_size(case))) * mesh.degree + 1
     return Sizes(
         mesh=mesh,
         columns=columns,
         unknowns=count,
-        radial_nodes=mesh.layers * mesh.degree + 1,
-        surface_nodes=2 * geometry.symmetry * northern * mesh.degree**2 + 2,
+        radial_nodes=radial,
+        surface_nodes=whole * mesh.degree**2 + 2 if is_extruded(case) else whole * mesh.degree**3 // radial,
         run_bytes=run + direct * _FACTORISATION * count ** (4 / 3) / 2,
         steady_bytes=run + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
     )
@@ -115,7 +139,7 @@ def require_feasible(case: Case, *, steady: bool = False) -> Sizes:
     for key in case.solver.options:
         if not key.startswith(SOLVERS):
             raise InputError(f"solver.options: {key!r} must start with one of {', '.join(SOLVERS)}")
-    if case.physics.has_flow and found.mesh.layers < 2:
+    if case.physics.has_flow and is_extruded(case) and found.mesh.layers < 2:
         raise InputError("mesh.layers: a flow needs at least 2, or its pressure is not determined")
     needed, memory = found.steady_bytes if steady else found.run_bytes, _memory(comm)
     if needed > memory:

@@ -1,41 +1,55 @@
 """The meshes on the way to a steady state, and when to leave time steps for Newton's method."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Mapping
 from typing import Any
 
 from femdynamo.case import Case, override
-from femdynamo.case.resolution import resolved
+from femdynamo.case.resolution import resolved, with_resolution
 from femdynamo.studies.check import sizes
 
 ENERGIES = ("kinetic_energy", "magnetic_energy")
+_UNSET = ("cells", "layers", "across", "size", "harmonics", "wall_layer")
 _FRACTIONS = (0.5, 0.75, 1.0)  # of the default number of cells
 
 
-def on_mesh(case: Case, mesh: Mapping[str, int | None]) -> Case:
+def on_mesh(case: Case, mesh: Mapping[str, float | None]) -> Case:
     return override(case, {f"mesh.{key}": value for key, value in mesh.items()})
+
+
+def mesh_keys(case: Case) -> dict[str, float | None]:
+    """The keys in which rungs differ."""
+    mesh = with_resolution(case).mesh
+    return {key: getattr(mesh, key) for key in (*_UNSET, "degree")}
+
+
+def _coarser(case: Case, fraction: float) -> Case:
+    """A fraction of the default resolution, or of the case's own if that is less."""
+    target = resolved(case)
+    if case.geometry.shape == "file":
+        return on_mesh(case, {"degree": min(max(round(4 * fraction), 2), target.degree)})
+    degree = min(target.degree, 4)
+    plain = on_mesh(case, dict.fromkeys(_UNSET) | {"degree": degree})
+    usual, own = resolved(plain), target.degree / degree
+    if not case.mesh.across:
+        cells = min(max(2 * round(fraction * usual.cells / 2), 2), int(own * target.cells))
+        layers = min(max(round(fraction**0.6 * usual.layers), 3), int(own * target.layers))
+        return on_mesh(plain, {"cells": cells, "layers": layers})
+    # A mesh shaped by hand says more about the scales than the defaults do.
+    shape = {"cells": target.cells, "layers": target.layers, "across": case.mesh.across / 2}
+    counts = {key: max(round(fraction**0.6 * own * count), 1) for key, count in shape.items()}
+    counts["across"] *= 2
+    return on_mesh(plain, {key: max(count, 2) for key, count in counts.items()})
 
 
 def rungs(case: Case, ranks: int) -> list[Case]:
     """From coarse to fine. The first is for time steps, and the last is the case itself."""
-    target = resolved(case)
-    degree = min(target.degree, 4)
-    usual = resolved(on_mesh(case, {"cells": None, "layers": None, "degree": degree}))
     ladder: list[Case] = []
-    for fraction in _FRACTIONS:
-        cells = min(
-            max(2 * round(fraction * usual.cells / 2), 2), target.cells * target.degree // degree
-        )
-        layers = min(
-            max(round(fraction**0.6 * usual.layers), 3), target.layers * target.degree // degree
-        )
-        rung = on_mesh(
-            case, {"cells": cells, "layers": layers, "degree": degree, "harmonics": None}
-        )
-        size = sizes(rung)
-        if size.columns >= ranks and size.unknowns < 0.7 * sizes(case).unknowns:
-            if not ladder or size.unknowns > sizes(ladder[-1]).unknowns:
-                ladder.append(rung)
+    for rung in (_coarser(case, fraction) for fraction in _FRACTIONS):
+        size, below = sizes(rung), sizes(ladder[-1]).unknowns if ladder else 0
+        if size.columns >= ranks and below < size.unknowns < 0.7 * sizes(case).unknowns:
+            ladder.append(rung)
     return [*ladder, case]
 
 
@@ -46,7 +60,7 @@ class Settling:
         physics = case.physics
         #: The slowest diffusion time, give or take a factor.
         self.scale = max(
-            1, physics.prandtl * physics.has_heat, physics.magnetic_prandtl * physics.has_field
+            1, (physics.prandtl if physics.has_heat and math.isfinite(physics.prandtl) else 0), physics.magnetic_prandtl * physics.has_field
         )
         self._window = 0.2 * max(1, self.scale / 5)
         self._series = {key: list(series.get(key, [])) for key in ("time", *ENERGIES)}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from femdynamo.columns.elements import Array
-from femdynamo.diagnostics.energies import Energies
+from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.diagnostics.probe import Drift
 from femdynamo.discretisation.model import Model
 from femdynamo.errors import ComputationError
@@ -61,7 +61,7 @@ class March:
     def _measure(self) -> dict[str, float]:
         stepper = self.stepper
         row = {"time": stepper.time, "kinetic_energy": 0.0, "magnetic_energy": 0.0}
-        row |= self._energies(stepper.state)
+        row |= self._energies(stepper.state) | rotation_rates(self.model, stepper.state)
         if self._drift:
             drift = self._drift(stepper.state, stepper.rate()) if len(stepper.times) > 1 else None
             row["drift"] = np.nan if drift is None else drift

@@ -9,18 +9,17 @@ from typing import Any
 from firedrake import COMM_WORLD
 
 from femdynamo.case import Case, dump_case
-from femdynamo.case.resolution import resolved, wall_layer, with_resolution
+from femdynamo.case.resolution import with_resolution
 from femdynamo.columns.elements import Array
 from femdynamo.discretisation.model import Model
 from femdynamo.files.checkpoint import Checkpoint, Header, write_checkpoint
 from femdynamo.files.folder import fresh_folder, prepare_folder, write_atomically
 from femdynamo.files.results import Results, load_results, write_summary
-from femdynamo.meshes.cubed_sphere import cubed_sphere
 from femdynamo.meshes.export import write_mesh
-from femdynamo.meshes.extrusion import graded_layers
 from femdynamo.parallel import install_excepthook, on_root
 from femdynamo.progress import Progress
 from femdynamo.studies.check import sizes
+from femdynamo.studies.ladder import mesh_keys
 
 Place = str | os.PathLike[str]
 
@@ -40,13 +39,10 @@ class Record:
         return cls(on_root(COMM_WORLD, prepare_folder, place, overwrite), case, notes)
 
     def _describe(self) -> None:
-        case, geometry = self.case, self.case.geometry
+        case = self.case
         (self.folder / "summary.json").unlink(missing_ok=True)  # its presence means "finished"
         write_atomically(self.folder / "case.toml", dump_case(case))
-        mesh = resolved(case)
-        surface = cubed_sphere(mesh.cells, geometry.symmetry, geometry.mirrored)
-        radii = geometry.inner_radius + graded_layers(mesh.layers, wall_layer(case))
-        write_mesh(self.folder / "mesh.vtu", surface, radii)
+        write_mesh(self.folder / "mesh.vtu", case)
 
     def progress(self, stage: str) -> Progress:
         return Progress(stage, enabled=self.comm.rank == 0)
@@ -55,7 +51,7 @@ class Record:
         self, model: Model, states: Sequence[Array], times: Sequence[float], **notes: Any
     ) -> None:
         header = Header(
-            self.case, list(times), self.notes | notes | {"mesh": resolved(model.case)._asdict()}
+            self.case, list(times), self.notes | notes | {"mesh": mesh_keys(model.case)}
         )
         fields = [model.columns(state) for state in states]
         write_checkpoint(self.folder, Checkpoint(header, model.domain.grid, fields), self.comm)

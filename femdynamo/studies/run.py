@@ -11,7 +11,7 @@ from femdynamo.columns.elements import Array
 from femdynamo.diagnostics.probe import point_values
 from femdynamo.discretisation.model import Model
 from femdynamo.files.results import Results
-from femdynamo.solvers.fitting import initial_state
+from femdynamo.solvers.starting import initial_state, load_stored_flow
 from femdynamo.studies.check import check
 from femdynamo.studies.march import March
 from femdynamo.studies.record import Place, Record
@@ -19,10 +19,18 @@ from femdynamo.studies.record import Place, Record
 
 def run(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
     """Step from the case's start to `time.end`, and write the results into the folder `out`."""
+    return run_from_start(start(case, out, overwrite))
+
+
+def start(case: Case, out: Place | None, overwrite: bool, **notes: Any) -> Record:
     check(case)
-    record = Record.new(case, out, overwrite, study="run")
+    return Record.new(case, out, overwrite, study="run", **notes)
+
+
+def run_from_start(record: Record) -> Results:
     with record.progress("Setting up"):
         model = Model(record.case)
+        load_stored_flow(model)
         march = March(record, model, [initial_state(model)], [0.0])
     return _to_the_end(march)
 

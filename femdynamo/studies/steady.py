@@ -8,22 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.case.resolution import resolved
+from femdynamo.case.evaluate import takes_time
 from femdynamo.case.starts import check_start
 from femdynamo.columns.elements import Array
-from femdynamo.columns.sampling import ColumnField, Grid
-from femdynamo.diagnostics.energies import Energies
+from femdynamo.columns.grid import ColumnField, Grid
+from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.diagnostics.probe import point_values
 from femdynamo.discretisation.model import Model
-from femdynamo.errors import ComputationError
+from femdynamo.errors import ComputationError, InputError
 from femdynamo.files.results import Results
 from femdynamo.files.series import read_series
 from femdynamo.parallel import on_root, together, world
-from femdynamo.solvers.fitting import initial_state, transfer
+from femdynamo.solvers.fitting import transfer
 from femdynamo.solvers.linear import NotConvergedError
 from femdynamo.solvers.newton import Newton
+from femdynamo.solvers.starting import initial_state, load_stored_flow
 from femdynamo.studies.check import require_feasible, sizes
-from femdynamo.studies.ladder import Settling, rungs
+from femdynamo.studies.ladder import Settling, mesh_keys, rungs
 from femdynamo.studies.march import March
 from femdynamo.studies.record import Place, Record
 
@@ -49,6 +50,8 @@ def steady(case: Case, out: Place | None = None, *, overwrite: bool = False) -> 
 def start(case: Case, out: Place | None, overwrite: bool, **notes: Any) -> Record:
     with together(world()):
         check_start(case)
+    if case.precession or case.libration or (case.physics.force and takes_time(case.physics.force)):
+        raise InputError("steady: precession, libration and forces that vary in time have no steady state; use run")
     require_feasible(case, steady=True)
     return Record.new(case, out, overwrite, study="steady", **notes)
 
@@ -64,6 +67,7 @@ def settle(
     ladder = rungs(record.case, record.comm.size)
     with record.progress("Setting up"):
         model = model or Model(ladder[0])
+        load_stored_flow(model)
         march = March(
             record, model, states or [initial_state(model)], times, notes, _PATH_TOLERANCE
         )
@@ -119,9 +123,10 @@ def _unsettled(march: March, problem: str) -> ComputationError:
 
 
 def _solve(record: Record, rung: Case, guess: Solution) -> tuple[Newton, Solution]:
-    tolerance = _FINAL_RESIDUAL if resolved(rung) == resolved(record.case) else _RUNG_RESIDUAL
+    tolerance = _FINAL_RESIDUAL if mesh_keys(rung) == mesh_keys(record.case) else _RUNG_RESIDUAL
     with record.progress(f"Newton at R = {sizes(rung).resolution:.0f}") as progress:
         model = Model(rung, gauged=True)
+        load_stored_flow(model)
         newton = Newton(
             model, transfer(model, guess.grid, guess.fields), guess.notes["drift"] or 0.0
         )
@@ -148,4 +153,5 @@ def _finish(record: Record, newton: Newton, solution: Solution) -> Results:
     model, notes = newton.model, {k: v for k, v in solution.notes.items() if v is not None}
     timers = notes.pop("timers")
     values = Energies(model)(newton.state) | point_values(model, solution.fields)
+    values |= rotation_rates(model, newton.state)
     return record.finish(model, notes | values, timers)

@@ -1,18 +1,14 @@
 """Inverses of mass × M + stiffness × K on a spherical shell, for each kind of field."""
 
 from collections.abc import Callable, Mapping
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg, sparse
 
-from femdynamo.columns.elements import Array
-from femdynamo.discretisation.separable import (
-    RadialBasis,
-    SurfacePair,
-    surface_gradient,
-    surface_pair,
-)
+from femdynamo.columns.elements import Array, Element
+from femdynamo.discretisation.coarsening import surface_map
+from femdynamo.discretisation.separable import RadialBasis, SurfacePair, surface_pair
 from femdynamo.discretisation.spaces import Block, Space, distributed_matrix
 from femdynamo.kernels.build import aligned
 from femdynamo.kernels.symbols import LANES
@@ -27,22 +23,26 @@ class SurfaceSolver(Protocol):
 Backend = Callable[[SurfacePair], SurfaceSolver]
 
 
-class Inverse(Protocol):
-    def prepare(self, mass: float, stiffness: float) -> None: ...
+class Profiles(NamedTuple):
+    """The factors of M and of K at the radial quadrature points."""
 
-    def apply(self, x: Array, out: Array) -> None: ...
+    mass: Array
+    stiffness: Array
 
 
 class _Separable:
-    """Solves (K ⊗ with_stiffness + M ⊗ with_mass) x = b, where K and M are the surface matrices."""
+    """Solves (K ⊗ with_stiffness + M ⊗ with_mass) x = b, with K and M the surface matrices."""
 
-    def __init__(self, block: Block, points: int, backend: Backend) -> None:
-        self._solver = backend(surface_pair(block.surface, points))
+    def __init__(self, block: Block, backend: Backend) -> None:
+        self._solver = backend(surface_pair(block.surface))
         self._modal = aligned((block.surface.owned, -(-len(block.free) // LANES) * LANES))
 
     def prepare(self, with_stiffness: Array, with_mass: Array) -> tuple[Array, Array]:
         """Returns the radial modes, and the share of `with_mass` in each."""
-        share, modes = linalg.eigh(with_mass, with_mass + with_stiffness)
+        total = with_mass + with_stiffness
+        scale = 1 / np.sqrt(np.diag(total))  # nodes near a ball's centre have tiny weights
+        share, modes = linalg.eigh(*(scale[:, None] * m * scale for m in (with_mass, total)))
+        modes *= scale[:, None]
         stiffness = np.maximum(np.sum(modes * (with_stiffness @ modes), axis=0), 0)
         # A mode with no mass is singular for constants. A little mass leaves the others within 1%.
         mass = np.maximum(share, 0.02 * stiffness)
@@ -55,24 +55,21 @@ class _Separable:
     def solve(self, values: Array, out: Array | None = None) -> Array:
         np.matmul(values, self._to_modes, out=self._modal)
         self._solver.solve(self._modal)
-        return np.asarray(np.matmul(self._modal, self.from_modes, out=out))
+        return np.matmul(self._modal, self.from_modes, out=out)
 
 
 class Helmholtz:
     """Continuous fields, scalar or vector."""
 
-    def __init__(self, space: Space, points: int, backend: Backend) -> None:
-        (self._block,) = space.blocks
-        self._radial = RadialBasis(space.domain, space.element, 0, points)
-        self._separable = _Separable(self._block, points, backend)
+    def __init__(self, space: Space, profiles: Profiles, backend: Backend) -> None:
+        (self._block,), self._profiles = space.blocks, profiles
+        self._radial = RadialBasis(space)
+        self._separable = _Separable(self._block, backend)
 
     def prepare(self, mass: float, stiffness: float) -> None:
-        integral = self._radial.integral
-        f, df = (table[:, self._block.free] for table in (self._radial.values, self._radial.slopes))
-        self._separable.prepare(
-            stiffness * integral(f, f, 0),
-            mass * integral(f, f, 2) + stiffness * integral(df, df, 2),
-        )
+        integral, f, df = self._radial.integral, self._radial.values, self._radial.slopes
+        m, k = mass * self._profiles.mass, stiffness * self._profiles.stiffness
+        self._separable.prepare(integral(f, f, 0, k), integral(f, f, 2, m) + integral(df, df, 2, k))
 
     def apply(self, x: Array, out: Array) -> None:
         self._separable.solve(self._block.view(x), self._block.view(out))
@@ -81,30 +78,33 @@ class Helmholtz:
 class PressureSchur:
     """Approximates the inverse of B H⁻¹ Bᵀ, where H is the velocity's `Helmholtz` operator.
 
-    With H cut down to its radial part, B H⁻¹ Bᵀ is separable, and has the no-slip layers exactly. At
+    With H cut down to its radial part, B H⁻¹ Bᵀ is separable, and has the wall layers exactly. At
     short horizontal scales it tends to a mass matrix instead. The two inverses are added, less what
     each radial mode would count twice.
     """
 
-    def __init__(self, pressure: Space, velocity: Space, points: int, backend: Backend) -> None:
-        (self._block,), self._free = pressure.blocks, velocity.blocks[0].free
-        self._p = RadialBasis(pressure.domain, pressure.element, 0, points)
-        self._u = RadialBasis(pressure.domain, velocity.element, 0, points)
-        self._long, self._short = (_Separable(self._block, points, backend) for _ in range(2))
-        integral, f = self._u.integral, self._u.values[:, self._free]
-        self._along = integral(f, self._p.values, 1)
-        self._mass = self._along.T @ np.linalg.solve(integral(f, f, 0), self._along)
+    def __init__(self, pressure: Space, velocity: Space, profiles: Profiles, backend: Backend) -> None:
+        (self._block,), self._profiles = pressure.blocks, profiles
+        self._p, self._u = RadialBasis(pressure), RadialBasis(velocity)
+        # A stress-free wall leaves the horizontal velocity free, but still holds the vertical.
+        held, has_wall = velocity.extent.held, [side in velocity.domain.sides for side in (0, 1)]
+        low, high = (int(wall and not h) for wall, h in zip(has_wall, held, strict=True))
+        self._vertical = slice(low, self._u.values.shape[1] - high)
+        self._long, self._short = (_Separable(self._block, backend) for _ in range(2))
+        integral, f = self._u.integral, self._u.values
+        self._along = integral(f, self._p.values, 1, profiles.mass)
+        viscous = np.maximum(profiles.stiffness, 1e-6 * profiles.mass)
+        self._mass = self._along.T @ np.linalg.solve(integral(f, f, 0, viscous), self._along)
         self._short.prepare(0 * self._mass, self._mass)
         self._short_modes = self._short.from_modes
 
     def prepare(self, mass: float, stiffness: float) -> None:
-        integral = self._u.integral
-        f, df = self._u.values[:, self._free], self._u.slopes[:, self._free]
-        radial = mass * integral(f, f, 2) + stiffness * integral(df, df, 2)
-        horizontal, vertical = (
-            b.T @ np.linalg.solve(radial, b) for b in (self._along, integral(f, self._p.slopes, 2))
-        )
-        modes, share = self._long.prepare(horizontal, vertical)
+        integral, f, df, up = self._u.integral, self._u.values, self._u.slopes, self._vertical
+        m, k = self._profiles
+        radial = mass * integral(f, f, 2, m) + stiffness * integral(df, df, 2, k)
+        across = integral(f, self._p.slopes, 2, m)[up]
+        horizontal = self._along.T @ np.linalg.solve(radial, self._along)
+        modes, share = self._long.prepare(horizontal, across.T @ np.linalg.solve(radial[up, up], across))
         twice = stiffness * share / np.sum(modes * (self._mass @ modes), axis=0)
         self._long.from_modes[: len(twice)] *= np.clip(1 - twice, 0, 1)[:, None]
         self._short.from_modes = stiffness * self._short_modes
@@ -121,25 +121,22 @@ class Maxwell:
     operator is purely radial. Eliminating it is therefore exact, and leaves two separable problems.
     """
 
-    def __init__(
-        self, space: Space, walls: Mapping[int, float], points: int, backend: Backend
-    ) -> None:
-        self._blocks, self._walls = space.blocks, walls
-        self._timer = space.domain.communication
+    def __init__(self, space: Space, walls: Mapping[int, float], profiles: Profiles, backend: Backend) -> None:
+        self._blocks, self._walls, self._conductivity = space.blocks, walls, profiles.mass
         edges, nodes = (block.surface for block in space.blocks)
-        self._bases = [RadialBasis(space.domain, space.element, i, points) for i in (0, 2)]
-        self._horizontal, self._vertical = (_Separable(b, points, backend) for b in space.blocks)
+        self._bases = [RadialBasis(space, block) for block in range(2)]
+        self._horizontal, self._vertical = (_Separable(block, backend) for block in space.blocks)
         width = len(space.blocks[1].free)
-        gradient = sparse.kron(surface_gradient(edges, nodes), sparse.eye_array(width), "csr")
+        on_surface = surface_map(edges, nodes, Element("scalar", space.element.degree))
+        gradient = sparse.kron(on_surface, sparse.eye_array(width), "csr")
         ids = (nodes.ids[:, None] * width + np.arange(width)).ravel()
         self._gradient = distributed_matrix(gradient, ids, nodes.owned * width, space.domain.comm)
         self._nodal, self._edgewise = self._gradient.createVecs()
 
     def prepare(self, mass: float, stiffness: float) -> None:
-        basis, free = self._bases[0], self._blocks[0].free
-        integral, g = basis.integral, self._bases[1].values
-        f, df = basis.values[:, free], basis.slopes[:, free]
-        radial = mass * integral(f, f, 0) + stiffness * integral(df, df, 0)
+        basis, g, m = self._bases[0], self._bases[1].values, mass * self._conductivity
+        integral, f, df = basis.integral, basis.values, basis.slopes
+        radial = integral(f, f, 0, m) + stiffness * integral(df, df, 0)
         curled = integral(f, f, -2)
         for wall, weight in self._walls.items():
             curled[wall, wall] += weight
@@ -147,7 +144,7 @@ class Maxwell:
         coupling = stiffness * integral(df, g, 0)
         self._response = np.linalg.solve(radial, coupling)
         remainder = stiffness * integral(g, g, 0) - coupling.T @ self._response
-        self._vertical.prepare(remainder, mass * integral(g, g, 2))
+        self._vertical.prepare(remainder, integral(g, g, 2, m))
 
     def apply(self, x: Array, out: Array) -> None:
         (horizontal, vertical), width = self._blocks, self._response.shape[1]

@@ -5,10 +5,10 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from femdynamo.columns.elements import Array, Element
-from femdynamo.discretisation.coarsening import surface_embedding
+from femdynamo.discretisation.coarsening import surface_map
 from femdynamo.discretisation.separable import SurfacePair
 from femdynamo.discretisation.spaces import distributed_matrix
-from femdynamo.discretisation.symmetry import SurfaceSpace
+from femdynamo.discretisation.extruded import ExtrudedDomain
 
 
 def _by_mode(ids: Array, modes: int) -> Array:
@@ -37,8 +37,9 @@ class SurfaceMultigrid:
         ksp.setOperators(matrix)
         if PETSc.Options(ksp.prefix).getString("pc_type", "") == "mg":
             linear = Element(space.element.family, 1)
-            coarse = SurfaceSpace(space.domain, linear, space.components, space.parity)
-            rows = sparse.kron(surface_embedding(space, coarse), sparse.eye_array(modes), "csr")
+            assert isinstance(space.domain, ExtrudedDomain)
+            coarse = space.domain.surface_unknowns(linear, space.components, space.parity)
+            rows = sparse.kron(surface_map(space, coarse), sparse.eye_array(modes), "csr")
             ids, owned = _by_mode(coarse.ids, modes), coarse.owned * modes
             ksp.pc.setType("mg")
             ksp.pc.setMGLevels(2)

@@ -1,0 +1,89 @@
+"""The mesh that a case asks for."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from femdynamo.case import Case
+from femdynamo.case.resolution import cell_size, resolved, wall_layer
+from femdynamo.case.shapes import wall_points
+from femdynamo.meshes.cubed_sphere import Surface, cubed_sphere
+from femdynamo.meshes.extrusion import Array, graded_layers
+from femdynamo.meshes.hexahedra import Hexahedra
+from femdynamo.meshes.reading import read_mesh
+from femdynamo.meshes.tetrahedra import tetrahedral_shell
+from femdynamo.meshes.unstructured import unstructured_sphere
+
+
+def is_extruded(case: Case) -> bool:
+    return case.geometry.shape != "file" and case.mesh.kind != "tetrahedra"
+
+
+def surface_mesh(case: Case) -> Surface:
+    geometry, mesh = case.geometry, case.mesh
+    if mesh.kind == "cubed-sphere":
+        return cubed_sphere(resolved(case).cells, geometry.symmetry, geometry.mirrored, mesh.across)
+    unit = geometry.outer_radius
+    spots = [(np.divide(s.centre, np.linalg.norm(s.centre) or 1), s.radius / unit, s.size / unit) for s in mesh.refine]
+    return unstructured_sphere(cell_size(case) / unit, spots)
+
+
+def _solid_layers(case: Case, side: str, thickness: float, first: float) -> Array:
+    """Edges from 0 at the fluid. A conductor needs its skin resolved; any other just has mass."""
+    wall = case.wall(side)
+    if not (wall.magnetic == "conducting" and case.physics.has_field):
+        return np.array([0, thickness] if wall.rotation == "free" and case.physics.has_flow else [0])
+    count = max(math.ceil(math.log(1 + thickness / first) / math.log(2.2)), 1)
+    return thickness * (2.2 ** np.arange(count + 1) - 1) / (2.2**count - 1)
+
+
+def layering(case: Case) -> tuple[Array, tuple[int, int]]:
+    """The nominal radii of all layer edges, and the range of the layers that are fluid."""
+    inner, outer = case.geometry.inner_radius, case.geometry.outer_radius
+    layers, wall = resolved(case).layers, wall_layer(case)
+    if inner > 0:
+        fluid = inner + graded_layers(layers, wall)
+    else:  # half of a diameter, which has a wall at each end
+        fluid = (2 * graded_layers(2 * layers, wall / 2) - 1)[layers:]
+        fluid[0] = 0
+    first = 1.3 * (fluid[-1] - fluid[-2])
+    core = inner - _solid_layers(case, "inner", inner, first)[:0:-1] if inner > 0 else np.zeros(0)
+    mantle = outer + _solid_layers(case, "outer", case.outer.thickness, first)[1:]
+    return np.concatenate([core, fluid, mantle]), (len(core), len(core) + layers)
+
+
+def shaped(case: Case, directions: Array, radii: Array) -> Array:
+    """Positions [..., 3] for unit vectors [..., 3] and nominal radii [...], broadcast together.
+
+    The fluid runs straight from wall to wall. Solids are scaled copies of their walls.
+    """
+    ri, ro = case.geometry.inner_radius, case.geometry.outer_radius
+    inner, outer = (
+        wall_points(case, side, directions.reshape(-1, 3)).reshape(directions.shape) for side in ("inner", "outer")
+    )
+    r = radii[..., None]
+    positions = np.where(r > ro, outer * r / ro, inner + (r - ri) / (ro - ri) * (outer - inner))
+    if ri > 0:
+        centre = np.array(case.inner.offset)
+        positions = np.where(r < ri, centre + (inner - centre) * r / ri, positions)
+    return positions
+
+
+def volume_mesh(case: Case, nodes: tuple[float, ...]) -> Hexahedra:
+    """Of tetrahedra, split into hexahedra with positions at `nodes` along each axis."""
+    geometry = case.geometry
+    if geometry.shape == "file":
+        assert geometry.file
+        return read_mesh(geometry.file, np.array(nodes), {"inner": case.inner.name, "outer": case.outer.name})
+    spots = tuple((s.centre, s.radius, s.size) for s in case.mesh.refine)
+    mesh = _tetrahedra(geometry.inner_radius, geometry.outer_radius, cell_size(case), nodes, spots, geometry.symmetry, geometry.mirrored)
+    radii = np.linalg.norm(mesh.positions, axis=-1)
+    directions = np.where(radii[..., None] > 1e-12, mesh.positions, 1) 
+    directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
+    return mesh._replace(positions=shaped(case, directions, radii))
+
+
+@lru_cache(maxsize=2)
+def _tetrahedra(inner: float, outer: float, size: float, nodes: tuple[float, ...], spots: tuple[tuple[tuple[float, ...], float, float], ...], symmetry: int, mirrored: bool) -> Hexahedra:
+    return tetrahedral_shell(inner, outer, size, np.array(nodes), refine=spots, symmetry=symmetry, mirrored=mirrored)
