@@ -71,11 +71,22 @@ class _OneFieldPC:
             self._weights = weights
             self._solids = 1 / _solid_diagonal(operator, *weights)
         self._factor = sign / operator.scales.get(name, 1.0)
+        self._turn = 0.0
+        if hints.physical and name in ("velocity", "pressure"):
+            # Coriolis turns smooth flows by 2/(E × mass), and rough ones less. This is a mean.
+            physics = model.case.physics
+            turn = float(np.clip(1.4 * physics.rotation / (physics.ekman * weights[0]), -1.5, 1.5))
+            if name == "velocity":
+                self._turn, self._x_rows = turn, np.flatnonzero(space.blocks[0].surface.masters % 3 == 0)
+            else:
+                self._factor *= 1 + turn**2
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
         assert self._inverse
         out, space = y.array_w, self._space
         self._inverse.apply(x.array_r, out)
+        if self._turn:
+            _undo_turn(space.blocks[0].view(out), self._x_rows, self._turn)
         if space.turning and space.first == 0:
             out[-len(self._solids) :] = self._solids * x.array_r[-len(self._solids) :]
         if space.slides:
@@ -83,6 +94,15 @@ class _OneFieldPC:
             out[:] = self._buffer[: space.size]
         if self._factor != 1:
             out *= self._factor
+
+
+def _undo_turn(velocity: Array, x_rows: Array, turn: float) -> None:
+    """Apply (1 + turn ẑ×)⁻¹ in place. Each row of an x component is followed by that of y."""
+    x, y = velocity[x_rows], velocity[x_rows + 1]
+    x *= 1 / (1 + turn**2)
+    y *= 1 / (1 + turn**2)
+    velocity[x_rows] = x + turn * y
+    velocity[x_rows + 1] = y - turn * x
 
 
 def _solid_diagonal(operator: Jacobian, mass: float, stiffness: float) -> Array:

@@ -73,7 +73,7 @@ class Stage:
         if mass != self._hints.mass:
             self._hints.mass = mass
             # Weighs a divergence like the change of velocity that removes it over a node spacing.
-            self._scales["pressure"] = shift * self.model.domain.spacing
+            self._scales["pressure"] = 0.4 * shift * self.model.domain.spacing
             self._shift.assign(shift)
             self.solver.prepare()
 
