@@ -6,16 +6,19 @@ from typing import NoReturn
 
 from femdynamo.errors import InputError
 
-_CASE = ("CASE", "a case file in TOML")
+_CASE = ("CASE", "a case file in TOML, or a MagIC input.nml")
 # Each command's job, and the name and meaning of its operand.
 COMMANDS = {
     "run": ("step a case in time", *_CASE),
     "steady": ("find the steady or steadily drifting state that a case settles to", *_CASE),
     "resume": ("carry on from the newest good checkpoint", "DIR", "the results folder of a run"),
+    "onset": ("find the critical Rayleigh number (or flow amplitude) and the drift", *_CASE),
+    "modes": ("find the leading eigenvalues and modes", *_CASE),
+    "follow": ("follow a steady or drifting state through a parameter", *_CASE),
     "benchmark": (
         "compute a published case and compare it with its reference",
         "NAME",
-        "insulating, pseudo-vacuum or convection",
+        "such as insulating, pseudo-vacuum or convection; see docs/benchmarks.md",
     ),
     "check": ("validate a case, and print its sizes and the memory it needs", *_CASE),
 }
@@ -74,7 +77,7 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
         metavar="SECTION.KEY=VALUE",
         help="change one key of the case, such as time.end=2; may be repeated",
     )
-    if name in ("run", "steady", "benchmark"):
+    if name in ("run", "steady", "onset", "modes", "follow", "benchmark"):
         command.add_argument(
             "--out",
             metavar="DIR",

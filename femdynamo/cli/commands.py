@@ -50,7 +50,7 @@ def _execute(arguments: Namespace) -> str:
         case = femdynamo.load_case(arguments.operand, settings)
     if arguments.command == "check":
         return str(femdynamo.check(case))
-    study = femdynamo.run if arguments.command == "run" else femdynamo.steady
+    study = getattr(femdynamo, arguments.command)
     out = _folder(arguments.out, Path(arguments.operand).stem)
     return describe(study(case, out, overwrite=arguments.overwrite))
 

@@ -15,7 +15,13 @@ _KEYS = (
     "temperature",
     "u_phi",
     "b_theta",
+    "critical_rayleigh",
+    "critical_amplitude",
+    "order",
     "drift",
+    "inner_rotation",
+    "outer_rotation",
+    "stopped",
 )
 
 
@@ -26,5 +32,11 @@ def describe(results: Results) -> str:
         value = results.summary.get(key)
         if value is not None:
             shown = f"{value:.6g}" if isinstance(value, float) else value
-            lines.append(f"{key:<17}{shown}")
+            lines.append(f"{key:<19}{shown}")
+    if eigenvalues := results.summary.get("eigenvalues"):
+        lines.append(f"{'growth rate':>16}{'frequency':>16}{'m':>5}{'residual':>11}")
+        more = (results.summary.get(key) or [None] * len(eigenvalues) for key in ("orders", "residuals"))
+        for (growth, frequency), order, residual in zip(eigenvalues, *more, strict=True):
+            error = "" if residual is None else f"{residual:.1e}"
+            lines.append(f"{growth:>16.8g}{frequency:>16.8g}{'' if order is None else order:>5}{error:>11}")
     return "\n".join([*lines, f"Results are in {results.directory}"])

@@ -1,0 +1,17 @@
+"""Printing from scripts that run on several ranks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from femdynamo.parallel import world
+
+
+def compare(values: Mapping[str, Any], **published: float) -> None:
+    """Print, on rank 0 only, each of the named `values` beside its published value."""
+    comm = world()
+    if comm and comm.rank:
+        return
+    print(f"{'quantity':<20}{'value':>12}{'published':>12}{'error':>10}")
+    for name, reference in published.items():
+        error = f"{100 * (values[name] / reference - 1):+.3f}%" if reference else ""
+        print(f"{name:<20}{values[name]:>12.6g}{reference:>12.6g}{error:>10}")
