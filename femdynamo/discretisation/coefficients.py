@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -39,6 +38,7 @@ class Coefficients:
         self._wobble, self._spin_up = ([fd.Constant(0.0) for _ in range(3)] for _ in range(2))
         self._fluid = domain.in_layers(*domain.grid.fluid)
         self._indicators: dict[tuple[int, int], PointValues] = {}
+        self._force_varies = evaluate.depends_on_time(case.physics.force)
         self.setting = self._setting()
         self.set_time(0.0)
 
@@ -201,19 +201,9 @@ class Coefficients:
         """Replace the prescribed velocity by these values [cell, point, 3]."""
         self._velocity.buffer[:] = in_batches(values)  # type: ignore[index]
 
-    @cached_property
-    def _force_varies(self) -> bool:
-        force = self.case.physics.force
-        return force is not None and evaluate.takes_time(force)
-
     def _force_at(self, time: float) -> Function:
         force: Any = self.case.physics.force
-        at_time = (lambda x: force(x, time)) if self._force_varies else force
-        return lambda x: evaluate.vector(at_time, x, "physics.force")
-
-    @property
-    def varies_in_time(self) -> bool:
-        return self.setting.wobble is not None or self._force_varies
+        return lambda x: evaluate.vector(force, x, "physics.force", time)
 
     def set_time(self, time: float) -> None:
         if self._force_varies:

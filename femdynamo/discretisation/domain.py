@@ -84,7 +84,7 @@ class Domain:
         family = "NCE" if element.family == "edge" else "Q"
         described = finat.ufl.FiniteElement(family, self.mesh.ufl_cell(), element.degree)
         if shape:
-            described = finat.ufl.TensorElement(described, shape)
+            described = finat.ufl.TensorElement(described, shape=shape)
         elif element.family == "vector":
             described = finat.ufl.VectorElement(described)
         return ufl.FunctionSpace(self.mesh, described)

@@ -9,7 +9,6 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from femdynamo.boundary import BoundaryElements
 from femdynamo.case import Case
 from femdynamo.case.resolution import resolved
 from femdynamo.case.shapes import is_sphere
@@ -64,6 +63,8 @@ class Insulators:
             for side, faces in self.faces.items():
                 common = {"inside": side == INNER, "comm": domain.comm}
                 if self._case.mesh.exterior == "boundary-element" or not is_sphere(self._case, SIDES[side]):
+                    from femdynamo.boundary import BoundaryElements
+
                     self._exteriors[side] = BoundaryElements(faces, degree, symmetry=grid.symmetry, mirror=mirror, **common)
                     continue
                 if moments is None or grid.directions is None:

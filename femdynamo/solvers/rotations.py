@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import ufl
 
-from femdynamo.case.shapes import is_axisymmetric, is_spherical
+from femdynamo.case.ingredients import wall_shape
+from femdynamo.case.shapes import is_spherical
 from femdynamo.columns.elements import Array
 from femdynamo.columns.grid import turn
 from femdynamo.discretisation.model import Model
@@ -21,7 +22,9 @@ def free_axes(model: Model, steady: bool = False) -> list[int]:
     if not case.physics.has_flow or model.coefficients.sliding != model.domain.sides:
         return []
     if not is_spherical(case):
-        return [2] if is_axisymmetric(case, shape_only=True) else []
+        shapes = [part for side in case.sides for part in wall_shape(case, side)]
+        known = case.geometry.shape != "file"
+        return [2] if known and all(part.is_axisymmetric() for part in shapes) else []
     tilts = model.domain.copies == 1 and not (steady and case.physics.rotation)
     return [0, 1, 2] if tilts else [2]
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.case.evaluate import takes_time
+from femdynamo.case.evaluate import depends_on_time
 from femdynamo.case.starts import check_start
 from femdynamo.columns.elements import Array
 from femdynamo.columns.grid import ColumnField, Grid
@@ -50,7 +50,7 @@ def steady(case: Case, out: Place | None = None, *, overwrite: bool = False) -> 
 def start(case: Case, out: Place | None, overwrite: bool, **notes: Any) -> Record:
     with together(world()):
         check_start(case)
-    if case.precession or case.libration or (case.physics.force and takes_time(case.physics.force)):
+    if case.precession or case.libration or depends_on_time(case.physics.force):
         raise InputError("steady: precession, libration and forces that vary in time have no steady state; use run")
     require_feasible(case, steady=True)
     return Record.new(case, out, overwrite, study="steady", **notes)

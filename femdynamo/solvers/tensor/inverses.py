@@ -9,7 +9,8 @@ from scipy import linalg, sparse
 from femdynamo.columns.elements import Array, Element
 from femdynamo.discretisation.coarsening import surface_map
 from femdynamo.discretisation.separable import RadialBasis, SurfacePair, surface_pair
-from femdynamo.discretisation.spaces import Block, Space, distributed_matrix
+from femdynamo.discretisation.domain import Block
+from femdynamo.discretisation.spaces import Space, distributed_matrix
 from femdynamo.kernels.build import aligned
 from femdynamo.kernels.symbols import LANES
 
