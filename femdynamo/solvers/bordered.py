@@ -75,13 +75,12 @@ class BorderedPC:
         if pc.getType() != "fieldsplit":
             return
         layout, equations = self._bordered.jacobian.rows, self._bordered.jacobian.model.equations
-        if len(equations) == 1:  # PETSc wants two parts or more: the second is empty
-            spare = [("none", PETSc.IS().createGeneral([], comm=layout.comm))]
-        else:
-            spare = []
-        pc.setFieldSplitIS(*((e.name, layout.index_set(e.unknowns)) for e in equations), *spare)
+        if len(equations) == 1:
+            name_fields(pc, layout)
+            return
+        pc.setFieldSplitIS(*((e.name, layout.index_set(e.unknowns)) for e in equations))
         pc.setUp()
-        for equation, ksp in zip(equations, pc.getFieldSplitSubKSP(), strict=False):
+        for equation, ksp in zip(equations, pc.getFieldSplitSubKSP(), strict=True):
             name_fields(ksp.pc, layout.part(equation.unknowns))
 
     def _invert(self, values: Array) -> Array:

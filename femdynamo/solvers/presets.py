@@ -89,19 +89,20 @@ _NEWTON: Options = {
 }
 
 
-def _two_levels(preset: str) -> Options:
+def _two_levels(preset: str, model: str) -> Options:
     """A direct solve at degree 2, then one sweep over the equations at full degree."""
     once = {"ksp_type": "preonly"}
-    smoother = {
-        "ksp_type": "richardson",
-        "ksp_max_it": 1,
-        "pc_type": "fieldsplit",
-        "pc_fieldsplit_type": "multiplicative",
-        **prefixed("fieldsplit_flow_", once | _saddle(preset, "velocity", "pressure")),
-        **prefixed("fieldsplit_heat_", once | _one_field(preset)),
-        **prefixed("fieldsplit_composition_", once | _one_field(preset)),
-        **prefixed("fieldsplit_induction_", once | _saddle(preset, "potential", "gauge", "full")),
+    equations = {
+        "flow": _saddle(preset, "velocity", "pressure"),
+        "heat": _one_field(preset),
+        "composition": _one_field(preset),
+        "induction": _saddle(preset, "potential", "gauge", "full"),
     }
+    sweep: Options = {"pc_type": "fieldsplit", "pc_fieldsplit_type": "multiplicative"}
+    for name, options in equations.items():
+        sweep |= prefixed(f"fieldsplit_{name}_", once | options)
+    # The models "flow" and "induction" have just the equation of that name.
+    smoother = {"ksp_type": "richardson", "ksp_max_it": 1} | equations.get(model, sweep)
     return {
         "pc_type": "mg",
         "pc_mg_type": "kaskade",
@@ -110,14 +111,14 @@ def _two_levels(preset: str) -> Options:
     }
 
 
-def preset_options(preset: str, extruded: bool = True) -> Options:
+def preset_options(case: Case) -> Options:
     """Every solver's options, each under its prefix."""
-    direct, preset = preset == "direct", preset if extruded else "unstructured"
-    if direct:
+    preset: str = case.solver.preset if is_extruded(case) else "unstructured"
+    if case.solver.preset == "direct":
         flow = single = steady = _FACTORISED
     else:
         flow, single = _saddle(preset, "velocity", "pressure"), _one_field(preset)
-        steady = _two_levels(preset)
+        steady = _two_levels(preset, case.physics.model)
     return {
         **prefixed("steady_", _NEWTON | steady),
         **prefixed("flow_", KRYLOV | flow),
@@ -131,7 +132,7 @@ def preset_options(preset: str, extruded: bool = True) -> Options:
 def options_for(case: Case, name: str) -> Options:
     """The options of one solver, without its prefix."""
     prefix = f"{name}_"
-    options = preset_options(case.solver.preset, is_extruded(case)) | dict(case.solver.options)
+    options = preset_options(case) | dict(case.solver.options)
     return {
         key.removeprefix(prefix): value for key, value in options.items() if key.startswith(prefix)
     }

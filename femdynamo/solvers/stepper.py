@@ -5,17 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from femdynamo.case.shapes import is_spherical
 from femdynamo.columns.elements import Array
 from femdynamo.discretisation.layout import Variables
 from femdynamo.discretisation.model import Model
+from femdynamo.meshes.recipes import is_extruded
 from femdynamo.solvers.rotations import AngularMomentum, conserves_angular_momentum
 from femdynamo.solvers.schemes import SCHEMES, Multistep, RungeKutta, diagonal, starter, weights
 from femdynamo.solvers.stages import Stage
 
-# The guess for a step is off by about the scheme's local error, so a solve that cuts its residual
-# by this much adds little to that error. Guesses of lower order need the further factor.
-_RTOL = 0.03
-_POOR_GUESS = 1e-3
+_POOR_GUESS = 1e-3  # tightens the solves whose guess is of lower order
+
+
+def _solver_tolerance(model: Model, scheme: Multistep | RungeKutta) -> float:
+    """A guess is off by about the scheme's local error, so 3% of its residual adds little to that.
+
+    But extrapolation amplifies what a solve leaves, by up to 2^(order + 1). Where some modes hardly
+    show in the residual (at a ball's centre, or of a solid), or where the preconditioner is not
+    nearly exact, they would grow unseen unless the tolerance were tighter.
+    """
+    domain = model.domain
+    plain = is_extruded(model.case) and is_spherical(model.case) and not model.coefficients.sliding
+    plain = plain and domain.radii[0] > 0 and domain.grid.fluid == (0, domain.layers)
+    higher = scheme.order - 2 if isinstance(scheme, Multistep) else 0
+    return (0.03 if plain else 0.003) * 0.1**higher
 
 
 class Stepper:
@@ -36,8 +49,9 @@ class Stepper:
             self._potential_rate = Variables(model.layout.part(["potential"]))
             explicit = replace(explicit, potential_rate=self._potential_rate.fields.potential)
         self._momentum = AngularMomentum(model) if conserves_angular_momentum(model) else None
+        rtol = _solver_tolerance(model, self.scheme)
         self.stages = [
-            Stage(model, equation, explicit, _RTOL) for equation in model.equations
+            Stage(model, equation, explicit, rtol) for equation in model.equations
         ]
         #: How far the last step was from its guess, relative to each field: a local error estimate.
         self.error: float | None = None
