@@ -56,10 +56,10 @@ def strong(rho=1, zeta=1, di=0, nu=1, kappa=1, eta=1, gravity=POSITION / RO, spi
     """The momentum, heat, composition and induction equations, with ∂/∂t of each field itself."""
     zero = sp.zeros(3, 1)
     gradient = U.jacobian(X)
-    anelastic = rho != 1
+    anelastic = int(rho != 1)
     tau = rho * nu * (gradient + gradient.T - anelastic * sp.Rational(2, 3) * div(U) * sp.eye(3))
     b = curl(A) + more.get("imposed", zero)
-    lorentz = curl(b).cross(b) + (not anelastic) * grad(b.dot(b) / 2)
+    lorentz = curl(b).cross(b) + (1 - anelastic) * grad(b.dot(b) / 2)
     omega = spin * AXIS / E + more.get("wobble", zero)
     inertial = U + gradient * U + 2 * omega.cross(U) + more.get("spin_up", zero).cross(POSITION)
     driving = more.get("force", zero) + (RA * T + more.get("ra_c", 0) * C) * gravity / E
