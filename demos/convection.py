@@ -1,6 +1,6 @@
 """Rotating convection with no field: case 0 of Christensen et al. (2001).
 
-    mpiexec -n 2 python demos/convection.py
+mpiexec -n 2 python demos/convection.py
 """
 
 import femdynamo as fd
@@ -14,4 +14,6 @@ case = fd.Case(
 )
 
 results = fd.steady(case)
-fd.compare(results.summary, kinetic_energy=58.348, temperature=0.42812, u_phi=-10.1571, drift=0.1824)
+fd.compare(
+    results.summary, kinetic_energy=58.348, temperature=0.42812, u_phi=-10.1571, drift=0.1824
+)

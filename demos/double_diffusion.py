@@ -1,6 +1,6 @@
 """Convection driven by heat and by composition, of Breuer et al. (2010).
 
-    mpiexec -n 2 python demos/double_diffusion.py
+mpiexec -n 2 python demos/double_diffusion.py
 """
 
 import femdynamo as fd

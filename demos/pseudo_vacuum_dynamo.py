@@ -1,6 +1,6 @@
 """The benchmark dynamo between pseudo-vacuum walls, of Jackson et al. (2013).
 
-    mpiexec -n 2 python demos/pseudo_vacuum_dynamo.py
+mpiexec -n 2 python demos/pseudo_vacuum_dynamo.py
 """
 
 import femdynamo as fd
@@ -10,8 +10,18 @@ case = fd.Case(
     physics=fd.Physics(ekman=1e-3, rayleigh=100, prandtl=1, magnetic_prandtl=5),
     inner=fd.Wall(velocity="no-slip", temperature=1, magnetic="pseudo-vacuum"),
     outer=fd.Wall(velocity="no-slip", temperature=0, magnetic="pseudo-vacuum"),
-    initial=fd.Initial(temperature=fd.Harmonic(l=4, m=4, amplitude=0.2), magnetic=fd.NamedField(name="jackson")),
+    initial=fd.Initial(
+        temperature=fd.Harmonic(l=4, m=4, amplitude=0.2), magnetic=fd.NamedField(name="jackson")
+    ),
 )
 
 results = fd.steady(case)  # fd.run(case) would step in time instead
-fd.compare(results.summary, kinetic_energy=40.678, magnetic_energy=219.39, temperature=0.42589, u_phi=-11.636, b_theta=1.4043, drift=0.7499)
+fd.compare(
+    results.summary,
+    kinetic_energy=40.678,
+    magnetic_energy=219.39,
+    temperature=0.42589,
+    u_phi=-11.636,
+    b_theta=1.4043,
+    drift=0.7499,
+)

@@ -12,25 +12,45 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 __all__ = [
+    "Anelastic",
     "Case",
+    "Composition",
     "ComputationError",
+    "Continuation",
     "FemdynamoError",
+    "Flow",
     "Geometry",
     "Harmonic",
     "Initial",
     "InputError",
+    "Leopack",
+    "Libration",
     "Mesh",
+    "Modes",
     "NamedField",
+    "NamedFlow",
+    "NamedTemperature",
+    "Noise",
+    "Onset",
     "Output",
     "Physics",
+    "Precession",
+    "RadialTable",
+    "Refinement",
     "Results",
     "Solver",
     "Time",
     "Wall",
     "benchmark",
     "check",
+    "compare",
+    "follow",
+    "from_leopack",
+    "from_magic",
     "load_case",
     "load_results",
+    "modes",
+    "onset",
     "override",
     "resume",
     "run",
@@ -46,6 +66,10 @@ _MODULES = {
     "load_results": "files.results",
     "benchmark": "studies.benchmark",
     "check": "studies.check",
+    "compare": "printing",
+    "follow": "studies.continuation",
+    "modes": "studies.modes",
+    "onset": "studies.onset",
     "resume": "studies.resume",
     "run": "studies.run",
     "steady": "studies.steady",
@@ -53,24 +77,44 @@ _MODULES = {
 
 if TYPE_CHECKING:
     from femdynamo.case import (
+        Anelastic,
         Case,
+        Composition,
+        Continuation,
+        Flow,
         Geometry,
         Harmonic,
         Initial,
+        Leopack,
+        Libration,
         Mesh,
+        Modes,
         NamedField,
+        NamedFlow,
+        NamedTemperature,
+        Noise,
+        Onset,
         Output,
         Physics,
+        Precession,
+        RadialTable,
+        Refinement,
         Solver,
         Time,
         Wall,
+        from_leopack,
+        from_magic,
         load_case,
         override,
     )
     from femdynamo.errors import ComputationError, FemdynamoError, InputError
     from femdynamo.files.results import Results, load_results
+    from femdynamo.printing import compare
     from femdynamo.studies.benchmark import benchmark
     from femdynamo.studies.check import check
+    from femdynamo.studies.continuation import follow
+    from femdynamo.studies.modes import modes
+    from femdynamo.studies.onset import onset
     from femdynamo.studies.resume import resume
     from femdynamo.studies.run import run
     from femdynamo.studies.steady import steady

@@ -1,6 +1,6 @@
 """Computes every full-size published case, and prints one table.
 
-    mpiexec -n 2 python jobs/verify.py [NAME ...]
+mpiexec -n 2 python jobs/verify.py [NAME ...]
 """
 
 import importlib

@@ -61,7 +61,9 @@ def gmsh_model() -> Iterator[Any]:
             gmsh.model.setCurrent(previous)
 
 
-def cubed_sphere(cells: int, symmetry: int = 1, mirrored: bool = False, across: int | None = None) -> Surface:
+def cubed_sphere(
+    cells: int, symmetry: int = 1, mirrored: bool = False, across: int | None = None
+) -> Surface:
     """Longitudes 0 to 2π/`symmetry`, with `cells` cells from pole to equator; north only if
     `mirrored`. Cells are about square, unless `across` says how many lie along the equator."""
     count, cap, strip = wedges(cells, symmetry, across)

@@ -28,13 +28,19 @@ def _extruded_cells(case: Case, nodes: Array) -> Array:
     inward = np.sum(normal * corners[:, 0, 0], axis=1) < 0
     corners[inward] = corners[inward].swapaxes(1, 2)
     radii = radial_nodes(layering(case)[0], nodes)[:, None, None, :]
-    return shaped(case, curved_cells(corners, nodes)[:, None, :, :, None], radii).reshape(-1, 3, 3, 3, 3)
+    return shaped(case, curved_cells(corners, nodes)[:, None, :, :, None], radii).reshape(
+        -1, 3, 3, 3, 3
+    )
 
 
 def write_mesh(path: Path, case: Case) -> None:
     """Write a case's mesh as curved (quadratic) hexahedra, in any of meshio's formats."""
     nodes = (0.0, 0.5, 1.0)
-    grid = _extruded_cells(case, np.array(nodes)) if is_extruded(case) else volume_mesh(case, nodes).positions
+    grid = (
+        _extruded_cells(case, np.array(nodes))
+        if is_extruded(case)
+        else volume_mesh(case, nodes).positions
+    )
     a, b, c = np.transpose(_NODES)
     repeated = grid[:, a, b, c].reshape(-1, 3)
     points, cells = np.unique(repeated.round(10) + 0.0, axis=0, return_inverse=True)

@@ -25,7 +25,10 @@ def surface_mesh(case: Case) -> Surface:
     if mesh.kind == "cubed-sphere":
         return cubed_sphere(resolved(case).cells, geometry.symmetry, geometry.mirrored, mesh.across)
     unit = geometry.outer_radius
-    spots = [(np.divide(s.centre, np.linalg.norm(s.centre) or 1), s.radius / unit, s.size / unit) for s in mesh.refine]
+    spots = [
+        (np.divide(s.centre, np.linalg.norm(s.centre) or 1), s.radius / unit, s.size / unit)
+        for s in mesh.refine
+    ]
     return unstructured_sphere(cell_size(case) / unit, spots)
 
 
@@ -33,7 +36,9 @@ def _solid_layers(case: Case, side: str, thickness: float, first: float) -> Arra
     """Edges from 0 at the fluid. A conductor needs its skin resolved; any other just has mass."""
     wall = case.wall(side)
     if not (wall.magnetic == "conducting" and case.physics.has_field):
-        return np.array([0, thickness] if wall.rotation == "free" and case.physics.has_flow else [0])
+        return np.array(
+            [0, thickness] if wall.rotation == "free" and case.physics.has_flow else [0]
+        )
     count = max(math.ceil(math.log(1 + thickness / first) / math.log(2.2)), 1)
     return thickness * (2.2 ** np.arange(count + 1) - 1) / (2.2**count - 1)
 
@@ -60,7 +65,8 @@ def shaped(case: Case, directions: Array, radii: Array) -> Array:
     """
     ri, ro = case.geometry.inner_radius, case.geometry.outer_radius
     inner, outer = (
-        wall_points(case, side, directions.reshape(-1, 3)).reshape(directions.shape) for side in ("inner", "outer")
+        wall_points(case, side, directions.reshape(-1, 3)).reshape(directions.shape)
+        for side in ("inner", "outer")
     )
     r = radii[..., None]
     positions = np.where(r > ro, outer * r / ro, inner + (r - ri) / (ro - ri) * (outer - inner))
@@ -75,15 +81,35 @@ def volume_mesh(case: Case, nodes: tuple[float, ...]) -> Hexahedra:
     geometry = case.geometry
     if geometry.shape == "file":
         assert geometry.file
-        return read_mesh(geometry.file, np.array(nodes), {"inner": case.inner.name, "outer": case.outer.name})
+        return read_mesh(
+            geometry.file, np.array(nodes), {"inner": case.inner.name, "outer": case.outer.name}
+        )
     spots = tuple((s.centre, s.radius, s.size) for s in case.mesh.refine)
-    mesh = _tetrahedra(geometry.inner_radius, geometry.outer_radius, cell_size(case), nodes, spots, geometry.symmetry, geometry.mirrored)
+    mesh = _tetrahedra(
+        geometry.inner_radius,
+        geometry.outer_radius,
+        cell_size(case),
+        nodes,
+        spots,
+        geometry.symmetry,
+        geometry.mirrored,
+    )
     radii = np.linalg.norm(mesh.positions, axis=-1)
-    directions = np.where(radii[..., None] > 1e-12, mesh.positions, 1) 
+    directions = np.where(radii[..., None] > 1e-12, mesh.positions, 1)
     directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
     return mesh._replace(positions=shaped(case, directions, radii))
 
 
 @lru_cache(maxsize=2)
-def _tetrahedra(inner: float, outer: float, size: float, nodes: tuple[float, ...], spots: tuple[tuple[tuple[float, ...], float, float], ...], symmetry: int, mirrored: bool) -> Hexahedra:
-    return tetrahedral_shell(inner, outer, size, np.array(nodes), refine=spots, symmetry=symmetry, mirrored=mirrored)
+def _tetrahedra(
+    inner: float,
+    outer: float,
+    size: float,
+    nodes: tuple[float, ...],
+    spots: tuple[tuple[tuple[float, ...], float, float], ...],
+    symmetry: int,
+    mirrored: bool,
+) -> Hexahedra:
+    return tetrahedral_shell(
+        inner, outer, size, np.array(nodes), refine=spots, symmetry=symmetry, mirrored=mirrored
+    )

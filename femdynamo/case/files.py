@@ -9,6 +9,7 @@ from typing import Any
 
 import tomli_w
 
+from femdynamo.case.analysis import NAMED_STATES
 from femdynamo.case.overrides import Settings, apply_settings, fold_keys
 from femdynamo.case.schema import Case
 from femdynamo.case.section import Section
@@ -18,16 +19,25 @@ from femdynamo.errors import InputError
 
 FORMAT = 1
 
+# The keys that hold paths, each with the words that it reads otherwise.
+_PATHS = {
+    ("geometry", "file"): ("none",),
+    ("flow", "results"): ("none",),
+    ("initial", "file"): ("none",),
+    ("modes", "about"): NAMED_STATES,
+}
+
 
 def load_case(path: str | os.PathLike[str], overrides: Settings = ()) -> Case:
     """Read a case file. The overrides apply before it is checked, so they can complete it."""
     source = os.fspath(path)
-    return _build(read_text(Path(source).expanduser()), source, overrides)
+    file = Path(source).expanduser()
+    return _build(read_text(file), source, overrides, file.parent)
 
 
 def parse_case(text: str, source: str = "case") -> Case:
     """Read a case from TOML text. Messages call it `source`."""
-    return _build(text, source, ())
+    return _build(text, source, (), Path())
 
 
 def dump_case(case: Case) -> str:
@@ -39,21 +49,33 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Section | Mapping):
         items = value.items() if isinstance(value, Mapping) else value
         return {key: _plain(item) for key, item in items if item is not None}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
     return FUNCTION_WORD if callable(value) else value
 
 
-def _build(text: str, source: str, overrides: Settings) -> Case:
+def _build(text: str, source: str, overrides: Settings, folder: Path) -> Case:
     try:
         table = fold_keys(_parse_toml(text))
         _check_format(table.pop("format", FORMAT))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    # Before the overrides, whose paths start from the folder in which they were typed.
+    _anchor_paths(table, folder)
     changed = apply_settings(table, overrides)
     try:
         return Case(**changed)
     except InputError as error:
         origin = source if changed == table else f"{source} as overridden"
         raise InputError(f"{origin}: {error}") from None
+
+
+def _anchor_paths(table: dict[str, Any], folder: Path) -> None:
+    for (name, key), words in _PATHS.items():
+        section = table.get(name)
+        path = section.get(key) if isinstance(section, dict) else None
+        if isinstance(path, str) and path.strip().lower() not in ("", *words):
+            table[name][key] = path if path.startswith("~") else os.path.join(folder, path)
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

@@ -12,6 +12,11 @@ from femdynamo.errors import InputError
 Settings: TypeAlias = Iterable[str] | Mapping[str, object]
 
 _OPTIONS = ("solver", "options")
+# Two spellings of one quantity: setting either takes the other's place.
+_REPLACES: dict[tuple[str, ...], str] = {
+    ("physics", "rayleigh"): "magic_rayleigh",
+    ("physics", "magic_rayleigh"): "rayleigh",
+}
 
 
 def override(case: Case, settings: Settings) -> Case:
@@ -43,7 +48,9 @@ def apply_settings(table: Mapping[str, Any], settings: Settings) -> dict[str, An
             if not isinstance(child, dict):
                 child = parent[part] = _given(child) if isinstance(child, Section) else {}
             parent = child
-        parent[path[-1]] = fold_keys(value, path) if isinstance(value, Mapping) else value
+        if path in _REPLACES:
+            parent.pop(_REPLACES[path], None)
+        parent[path[-1]] = _fold_value(value, path)
     return result
 
 
@@ -54,10 +61,17 @@ def fold_keys(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> dict[str,
         name = _fold(str(key), path)
         if name in result:
             raise InputError(f"{'.'.join((*path, name))}: is given twice")
-        # No valid table lies deeper, and validation will say so.
-        nested = isinstance(value, Mapping) and len(path) < 2
-        result[name] = fold_keys(value, (*path, name)) if nested else value
+        result[name] = _fold_value(value, (*path, name))
     return result
+
+
+def _fold_value(value: object, path: tuple[str, ...]) -> object:
+    # No valid table lies deeper, and validation will say so.
+    if len(path) > 2:
+        return value
+    if isinstance(value, list):
+        return [fold_keys(item, path) if isinstance(item, Mapping) else item for item in value]
+    return fold_keys(value, path) if isinstance(value, Mapping) else value
 
 
 def _fold(key: str, path: tuple[str, ...]) -> str:

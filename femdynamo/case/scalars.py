@@ -43,7 +43,18 @@ def scalar_cases(case: Case) -> dict[str, ScalarCase]:
     if own := case.composition:
         values = (inner.composition, outer.composition)
         fluxes = (inner.composition_flux, outer.composition_flux)
-        scalars.append(ScalarCase("composition", own.rayleigh, 1 / own.schmidt, own.diffusivity, own.source, 0.0, values, fluxes))
+        scalars.append(
+            ScalarCase(
+                "composition",
+                own.rayleigh,
+                1 / own.schmidt,
+                own.diffusivity,
+                own.source,
+                0.0,
+                values,
+                fluxes,
+            )
+        )
     return {scalar.name: scalar for scalar in scalars}
 
 

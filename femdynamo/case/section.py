@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -24,6 +24,12 @@ _SYMBOLS = {
     "pr": "prandtl",
     "pm": "magnetic_prandtl",
     "prmag": "magnetic_prandtl",
+    "sc": "schmidt",
+    "po": "rate",
+    "radratio": "radius_ratio",
+    "strat": "scale_heights",
+    "polind": "index",
+    "sigma_ratio": "conductivity",
     "dt": "step",
     "cfl": "courant",
     "lmax": "harmonics",
@@ -46,9 +52,6 @@ class Section(BaseModel):
     places: ClassVar[tuple[str, ...]] = ()
     """Where the table stands in a case file."""
 
-    unsupported: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    """Choices, by key, that are meaningful but not implemented."""
-
     # Hidden from type checkers, which derive a precise signature from the fields.
     if not TYPE_CHECKING:
 
@@ -60,6 +63,18 @@ class Section(BaseModel):
 
         def __setattr__(self, name: str, value: object) -> None:
             raise InputError(f"{name}: a case is immutable; make a changed copy with override()")
+
+    def with_defaults(self, **defaults: object) -> Self:
+        """A copy with other defaults. They still count as not given, so overrides can move them."""
+        copy = self.model_copy()
+        vars(copy).update({k: v for k, v in defaults.items() if k not in self.model_fields_set})
+        return copy
+
+    def _convert(self, key: str, values: Mapping[str, object]) -> None:
+        """During validation, replace an input-only key by the standard ones that it stands for."""
+        vars(self).update({**values, key: None})
+        self.model_fields_set.update(values)
+        self.model_fields_set.discard(key)
 
     @model_validator(mode="before")
     @classmethod
@@ -74,7 +89,7 @@ class Section(BaseModel):
             if get_origin(field.annotation) is Literal:
                 choices = get_args(field.annotation)
                 try:
-                    result[key] = choose(value, choices, cls.unsupported.get(key, ()))
+                    result[key] = choose(value, choices)
                 except ValueError as error:
                     raise KeyedError(f"{key}: {error}") from None
             elif field.default is None and isinstance(value, str) and value.lower() == "none":

@@ -1,48 +1,53 @@
 """The initial fields of a case, at positions `x` of shape (n, 3)."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from femdynamo.case.formulas import NAMED_FIELDS, real_harmonic
-from femdynamo.case.schema import PUBLISHED_AMPLITUDE, Case, Geometry, Harmonic, NamedField
-from femdynamo.case.values import Array, Function
+from femdynamo.case.checks import check_case
+from femdynamo.case.evaluate import pattern, vector, wall_axes
+from femdynamo.case.formulas import NAMED_FIELDS, marti_temperature, marti_velocity
+from femdynamo.case.initial import PUBLISHED_AMPLITUDE, NamedField, NamedFlow, NamedTemperature
+from femdynamo.case.noise import magnetic_noise, scalar_noise
+from femdynamo.case.patterns import Harmonic, terms
+from femdynamo.case.schema import Case
+from femdynamo.case.surfaces import sample_fluid
+from femdynamo.case.symmetry import Sampled, Spectral, field_parity
+from femdynamo.case.values import Array
 from femdynamo.errors import InputError
 
-_SAMPLES = 512
-# Loose enough for a function that works in single precision.
-_SYMMETRY_TOLERANCE = 1e-6
-_MIRROR = np.diag([1.0, 1.0, -1.0])
 
+def scalar_start(case: Case, name: str, x: Array) -> tuple[Array, bool]:
+    """The start of "temperature" or "composition", of shape (n,), and whether it is the whole.
 
-def conduction(case: Case, x: Array) -> Array:
-    """The steady temperature of the fluid at rest, of shape (n,)."""
-    ri, ro = case.geometry.inner_radius, case.geometry.outer_radius
-    r: Array = np.linalg.norm(x, axis=1)
-    contrast = case.inner.temperature - case.outer.temperature
-    return case.outer.temperature + contrast * (ri * ro / r - ri)
-
-
-def initial_temperature(case: Case, x: Array) -> Array:
-    """The whole initial temperature, of shape (n,)."""
-    start = case.initial.temperature
-    if start is None or not case.physics.has_heat:
-        return conduction(case, x)
-    if not isinstance(start, Harmonic):
-        return _call("temperature", start, x, (len(x),))
-    r: Array = np.linalg.norm(x, axis=1)
-    depth = 2 * r - case.geometry.inner_radius - case.geometry.outer_radius
-    bump = start.amplitude * (1 - depth**2) ** 3
-    return conduction(case, x) + bump * real_harmonic(start.l, start.m, x)
+    If it is not, it is to be added to the conduction state.
+    """
+    values = np.zeros(len(x))
+    if name not in _scalars(case):
+        return values, False
+    start, key = getattr(case.initial, name), f"initial.{name}"
+    if callable(start):
+        values = pattern(start, x, key)
+    nominal = x / wall_axes(case, "outer")
+    for term in terms(start):
+        if isinstance(term, Harmonic):
+            values += _envelope(case, term.l, nominal) * pattern(term, nominal, key)
+        elif isinstance(term, NamedTemperature):
+            values += term.amplitude * marti_temperature(nominal)
+    if case.initial.noise is not None:
+        values += scalar_noise(case, case.initial.noise, name, x)
+    return values, callable(start)
 
 
 def initial_magnetic(case: Case, x: Array) -> Array:
     """The initial magnetic field in Cartesian components, of shape (n, 3)."""
-    start = case.initial.magnetic
-    if start is None or not case.physics.has_field:
+    start, noise = case.initial.magnetic, case.initial.noise
+    if not case.physics.has_field:
         return np.zeros((len(x), 3))
+    if start is None:
+        return np.zeros((len(x), 3)) if noise is None else magnetic_noise(case, noise, x)
     if not isinstance(start, NamedField):
-        return _call("magnetic", start, x, (len(x), 3))
+        return vector(start, x, "initial.magnetic")
     field = NAMED_FIELDS[start.name](x, case.geometry.inner_radius, case.geometry.outer_radius)
     return start.amplitude / PUBLISHED_AMPLITUDE[start.name] * field
 
@@ -52,104 +57,67 @@ def initial_velocity(case: Case, x: Array) -> Array:
     start = case.initial.velocity
     if start is None or not case.physics.has_flow:
         return np.zeros((len(x), 3))
-    return _call("velocity", start, x, (len(x), 3))
+    if isinstance(start, NamedFlow):
+        # Stretched with the container, it stays solenoidal and tangent to the wall.
+        axes = wall_axes(case, "outer")
+        return start.amplitude * axes * marti_velocity(x / axes)
+    return vector(start, x, "initial.velocity")
 
 
 def check_start(case: Case) -> None:
-    """Raise InputError if the case cannot start from its initial fields."""
-    geometry, physics, initial = case.geometry, case.physics, case.initial
-    if physics.has_heat:
-        if isinstance(initial.temperature, Harmonic):
-            _check_harmonic(initial.temperature, geometry)
+    """Raise InputError if `check_case` does, or if the case cannot start from its fields."""
+    check_case(case)
+    _check_names(case)
+    geometry, physics, initial, x = case.geometry, case.physics, case.initial, sample_fluid(case)
+    for name in _scalars(case):
+        start, key = getattr(initial, name), f"initial.{name}"
+        if callable(start):
+            Sampled(key, partial(pattern, start, key=key), x).check(geometry)
+        elif isinstance(start, NamedTemperature):
+            Sampled(key, marti_temperature, x).check(geometry)
         else:
-            _check_samples("temperature", initial_temperature, case, parity=1)
-    if physics.has_flow:
-        _check_samples("velocity", initial_velocity, case, parity=1)
-    if physics.has_field:
-        if initial.magnetic is None:
+            Spectral(key, start).check(geometry)
+    Sampled("initial.velocity", partial(initial_velocity, case), x).check(geometry)
+    seeds = (initial.magnetic, initial.noise, initial.file, physics.imposed_field)
+    if physics.has_field and all(seed is None for seed in seeds):
+        raise InputError(
+            f"initial.magnetic: the model {physics.model!r} needs one, or its field would "
+            'stay zero; try { name = "christensen" }'
+        )
+    if initial.magnetic is not None:
+        parity = field_parity(geometry)
+        Sampled("initial.magnetic", partial(initial_magnetic, case), x, parity).check(geometry)
+
+
+def _scalars(case: Case) -> list[str]:
+    return ["temperature"] * case.physics.has_heat + ["composition"] * case.has_composition
+
+
+def _envelope(case: Case, degree: int, nominal: Array) -> Array:
+    r = np.linalg.norm(nominal, axis=1)
+    if case.geometry.shape == "ball":
+        r = np.minimum(r, 1.0)
+        return r**degree * (1 - r**2)
+    depth = 2 * r - case.geometry.inner_radius - case.geometry.outer_radius
+    return np.maximum(1 - depth**2, 0.0) ** 3
+
+
+def _check_names(case: Case) -> None:
+    """Refuse a published start in a container where its formula does not hold."""
+    physics, shape = case.physics, case.geometry.shape
+    solved = {
+        "temperature": physics.has_heat,
+        "velocity": physics.has_flow,
+        "magnetic": physics.has_field,
+    }
+    for key in filter(solved.get, solved):
+        start = getattr(case.initial, key)
+        if not isinstance(start, NamedField | NamedFlow | NamedTemperature):
+            continue
+        if (start.name, shape) in (("marti", "shell"), ("magic-core", "ball")):
+            raise InputError(f"initial.{key}: {start.name!r} is not defined in a {shape}")
+        if start.name in ("christensen", "jackson") and case.inner.magnetic == "conducting":
             raise InputError(
-                f"initial.magnetic: the model {physics.model!r} needs one, or its field would "
-                'stay zero; try { name = "christensen" }'
+                f"initial.magnetic: {start.name!r} is infinite at the centre of a conducting core; "
+                "use 'christensen-core'"
             )
-        parity = -1 if geometry.equator == "dipole" else 1
-        _check_samples("magnetic", initial_magnetic, case, parity)
-
-
-def _call(key: str, function: Function, x: Array, shape: tuple[int, ...]) -> Array:
-    """Evaluate a user's function, blaming its key for whatever goes wrong."""
-    try:
-        # A copy, since `x` may be the coordinates of the mesh itself.
-        values = np.asarray(function(np.array(x, dtype=float)))
-    except InputError as error:
-        raise InputError(f"initial.{key}: {error}") from error
-    except Exception as error:
-        raise InputError(
-            f"initial.{key}: the function raised {type(error).__name__}: {error}"
-        ) from error
-    if values.dtype.kind not in "fiu":
-        raise InputError(
-            f"initial.{key}: the function must return real numbers, not {values.dtype}"
-        )
-    if values.shape != shape:
-        raise InputError(
-            f"initial.{key}: for positions of shape {x.shape} the function must return "
-            f"shape {shape}, not {values.shape}"
-        )
-    if not np.isfinite(values).all():
-        where = ", ".join(f"{c:.4g}" for c in x[np.argwhere(~np.isfinite(values))[0, 0]])
-        raise InputError(f"initial.{key}: the function is not finite at ({where})")
-    return values.astype(float)
-
-
-def _check_harmonic(start: Harmonic, geometry: Geometry) -> None:
-    if start.amplitude == 0:
-        return
-    if start.m % geometry.symmetry:
-        raise InputError(
-            f"initial.temperature: m = {start.m} breaks geometry.symmetry = {geometry.symmetry}; "
-            f"m must be a multiple of {geometry.symmetry}"
-        )
-    if geometry.mirrored and (start.l - start.m) % 2:
-        raise InputError(
-            f"initial.temperature: l = {start.l}, m = {start.m} breaks "
-            f"geometry.equator = {geometry.equator!r}; l - m must be even"
-        )
-
-
-def _check_samples(
-    key: str, field: Callable[[Case, Array], Array], case: Case, parity: int
-) -> None:
-    """Check that f(Qx) = ±Q f(x) for the turn and the mirror Q that the geometry imposes."""
-    geometry = case.geometry
-    x = _sample_points(geometry)
-    values = field(case, x)
-
-    def breaks(matrix: Array, sign: int) -> bool:
-        expected = sign * values @ matrix.T if values.ndim == 2 else values
-        mismatch = np.abs(field(case, x @ matrix.T) - expected).max()
-        return bool(mismatch > _SYMMETRY_TOLERANCE * np.abs(values).max())
-
-    if geometry.symmetry > 1:
-        angle = 2 * np.pi / geometry.symmetry
-        cos, sin = np.cos(angle), np.sin(angle)
-        if breaks(np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]), 1):
-            raise InputError(
-                f"initial.{key}: breaks geometry.symmetry = {geometry.symmetry}; "
-                f"it must repeat every {np.degrees(angle):.4g} degrees of longitude"
-            )
-    if geometry.mirrored and breaks(_MIRROR, parity):
-        if values.ndim == 1:
-            rule = "it must be even in z"
-        else:
-            across, along = ("even", "odd") if parity == 1 else ("odd", "even")
-            rule = f"its x and y components must be {across} in z, and its z component {along}"
-        raise InputError(f"initial.{key}: breaks geometry.equator = {geometry.equator!r}; {rule}")
-
-
-def _sample_points(geometry: Geometry) -> Array:
-    # Seeded, so that every rank reaches the same verdict.
-    generator = np.random.default_rng(0)
-    directions = generator.normal(size=(_SAMPLES, 3))
-    radii = generator.uniform(geometry.inner_radius, geometry.outer_radius, size=(_SAMPLES, 1))
-    points: Array = radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
-    return points

@@ -3,9 +3,10 @@
 import difflib
 import math
 import numbers
+import os
 import reprlib
 from collections.abc import Callable, Iterator, Mapping
-from typing import Annotated, Any, NoReturn, TypeAlias
+from typing import Annotated, Any, Literal, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +16,7 @@ from femdynamo.errors import InputError
 
 Array: TypeAlias = NDArray[np.float64]
 Function: TypeAlias = Callable[[Array], ArrayLike]
+Side: TypeAlias = Literal["inner", "outer"]
 Option: TypeAlias = str | int | float | bool
 
 FUNCTION_WORD = "function"
@@ -32,7 +34,13 @@ def show(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else reprlib.repr(value)
 
 
-def _number(value: object) -> float:
+def show_point(point: Array) -> str:
+    """Quote a position for a message."""
+    return "(" + ", ".join(f"{c:.4g}" for c in point) + ")"
+
+
+def as_number(value: object) -> float:
+    """Return a finite float."""
     # numbers.Real admits NumPy's scalars, which parameter sweeps produce.
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         kind = "the text " if isinstance(value, str) else ""
@@ -55,13 +63,56 @@ def _integer(value: object) -> int:
     return int(value)
 
 
-Number: TypeAlias = Annotated[float, BeforeValidator(_number)]
+def is_list(value: object) -> bool:
+    """Whether a value is a list as TOML, Python or NumPy writes one."""
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def list_of(what: str, length: int | None = None) -> BeforeValidator:
+    """Require a list. Pydantic alone would take a set, and report a short list item by item."""
+
+    def validate(value: Any) -> tuple[Any, ...]:
+        if not is_list(value) or length not in (None, len(value)):
+            raise BadValueError(f"must be a list of {what}, not {show(value)}")
+        return tuple(value)
+
+    return BeforeValidator(validate)
+
+
+def as_text(value: object) -> str:
+    """Return one line of text."""
+    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+        raise BadValueError(f"must be one line of text, not {show(value)}")
+    return value
+
+
+def as_path(value: object) -> str:
+    """Return an absolute path, so that a saved case means the same from any folder."""
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text.strip() or "\0" in text:
+        raise BadValueError(f"must be a path, not {show(value)}")
+    return os.path.abspath(os.path.expanduser(text))
+
+
+def _switch(value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise BadValueError(f"must be true or false, not {show(value)}")
+    return bool(value)
+
+
+Number: TypeAlias = Annotated[float, BeforeValidator(as_number)]
 Integer: TypeAlias = Annotated[int, BeforeValidator(_integer)]
 Positive: TypeAlias = Annotated[Number, Field(gt=0)]
 Count: TypeAlias = Annotated[Integer, Field(ge=1)]
+Switch: TypeAlias = Annotated[bool, BeforeValidator(_switch)]
+Text: TypeAlias = Annotated[str, BeforeValidator(as_text)]
+Location: TypeAlias = Annotated[str, BeforeValidator(as_path)]
+Numbers: TypeAlias = Annotated[tuple[Number, ...], list_of("numbers")]
+Triple: TypeAlias = Annotated[tuple[Number, Number, Number], list_of("three numbers", 3)]
+Axes: TypeAlias = Annotated[tuple[Positive, Positive, Positive], list_of("three numbers", 3)]
 
 
-def choose(value: object, choices: tuple[str, ...], unsupported: tuple[str, ...]) -> str:
+def choose(value: object, choices: tuple[str, ...]) -> str:
     """Return the choice that `value` spells, in any letter case and with any word separator."""
     listing = ", ".join(map(repr, choices))
     if not isinstance(value, str):
@@ -69,8 +120,6 @@ def choose(value: object, choices: tuple[str, ...], unsupported: tuple[str, ...]
     word = "-".join(value.lower().replace("_", " ").split())
     if word in choices:
         return word
-    if word in unsupported:
-        raise BadValueError(f"{word!r} is not supported; use {listing}")
     nearest = difflib.get_close_matches(word, choices, n=1)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"use one of {listing}"
     raise BadValueError(f"unknown choice {show(value)}; {hint}")
@@ -80,7 +129,7 @@ def unsaved_function(positions: Array) -> NoReturn:
     """Stand in for a function that a case file could not hold, so that its results still open."""
     raise InputError(
         "was a Python function, which a case file cannot hold; "
-        "start the case from its script, or give another start"
+        "start the case from its script, or give this key another value"
     )
 
 
@@ -130,5 +179,5 @@ def _option_value(value: object) -> Option:
     if isinstance(value, numbers.Integral):
         return _integer(value)
     if isinstance(value, numbers.Real):
-        return _number(value)
+        return as_number(value)
     raise BadValueError(f"must be text, a number, true or false, not {show(value)}")

@@ -35,8 +35,12 @@ def describe(results: Results) -> str:
             lines.append(f"{key:<19}{shown}")
     if eigenvalues := results.summary.get("eigenvalues"):
         lines.append(f"{'growth rate':>16}{'frequency':>16}{'m':>5}{'residual':>11}")
-        more = (results.summary.get(key) or [None] * len(eigenvalues) for key in ("orders", "residuals"))
+        more = (
+            results.summary.get(key) or [None] * len(eigenvalues) for key in ("orders", "residuals")
+        )
         for (growth, frequency), order, residual in zip(eigenvalues, *more, strict=True):
             error = "" if residual is None else f"{residual:.1e}"
-            lines.append(f"{growth:>16.8g}{frequency:>16.8g}{'' if order is None else order:>5}{error:>11}")
+            lines.append(
+                f"{growth:>16.8g}{frequency:>16.8g}{'' if order is None else order:>5}{error:>11}"
+            )
     return "\n".join([*lines, f"Results are in {results.directory}"])

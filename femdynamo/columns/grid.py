@@ -49,7 +49,9 @@ class Grid:
 
     positions: Array  # [column, a, b, radial node, 3], at the Lobatto nodes
     directions: Array | None  # [column, a, b, 3]
-    touches: Array  # [column, side]: whether its lower end is on the inner wall, its upper on the outer
+    touches: (
+        Array  # [column, side]: whether its lower end is on the inner wall, its upper on the outer
+    )
     radii: Array
     fluid: tuple[int, int]
     symmetry: int
@@ -70,7 +72,9 @@ class Grid:
 
     @property
     def coordinates(self) -> ColumnField:
-        return ColumnField(Element("vector", self.degree), 1, list(np.moveaxis(self.positions, -1, 0)))
+        return ColumnField(
+            Element("vector", self.degree), 1, list(np.moveaxis(self.positions, -1, 0))
+        )
 
     def faces(self, side: int, edge: int) -> Array:
         """The faces [face, a, b, 3] at this layer edge, of the columns that touch a wall."""

@@ -50,7 +50,10 @@ def _search(shapes: Array, targets: Array, points: Array, found: Array) -> tuple
             place = place + step[:, :2] / step[:, 2:]
         else:
             jacobian = frame[..., :3] + 1e-14 * np.eye(3)  # cells at a ball's centre are collapsed
-            place = place + np.linalg.solve(jacobian, (targets[points] - frame[..., 3])[..., None])[..., 0]
+            place = (
+                place
+                + np.linalg.solve(jacobian, (targets[points] - frame[..., 3])[..., None])[..., 0]
+            )
         keep = np.all(np.abs(place - 0.5) <= 0.5 + slack, axis=1)
         points, found, place = points[keep], found[keep], place[keep]
     excess = np.abs(place - 0.5).max(axis=1, initial=0) - 0.5

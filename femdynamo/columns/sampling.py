@@ -32,7 +32,9 @@ def _cartesian(grid: Grid, field: ColumnField, quantity: Quantity, part: Part) -
     if quantity == "value":
         covariant = np.stack([part(field, i, None) for i in range(3)], axis=-1)
         return np.linalg.solve(jacobian.swapaxes(-1, -2), covariant[..., None])[..., 0]
-    curl = np.stack([part(field, c, b) - part(field, b, c) for b, c in [(1, 2), (2, 0), (0, 1)]], -1)
+    curl = np.stack(
+        [part(field, c, b) - part(field, b, c) for b, c in [(1, 2), (2, 0), (0, 1)]], -1
+    )
     return (jacobian @ curl[..., None])[..., 0] / np.linalg.det(jacobian)[..., None]
 
 
@@ -50,7 +52,9 @@ class _Folded:
     def of_all_ranks(self) -> list[Array]:
         return self.comm.allgather(self.places) if self.comm else [self.places]
 
-    def answer(self, answers: list[tuple[Array, ...]], field: ColumnField, quantity: Quantity) -> Array:
+    def answer(
+        self, answers: list[tuple[Array, ...]], field: ColumnField, quantity: Quantity
+    ) -> Array:
         """From each rank's (place, excess, values [place, any, component]) for each rank."""
         answers = self.comm.alltoall(answers) if self.comm else answers
         mean = mean_of_best(len(self.places), *map(np.concatenate, zip(*answers, strict=True)))
@@ -64,7 +68,9 @@ class PointSampler:
     def __init__(self, grid: Grid, points: Array, comm: Any = None) -> None:
         self.grid, self._folded = grid, _Folded(grid, points, comm)
         layers = grid.coordinates.element.radial_nodes(0, grid.layers)
-        cells = np.moveaxis(grid.positions[:, :, :, layers], 3, 1).reshape(-1, *[grid.degree + 1] * 3, 3)
+        cells = np.moveaxis(grid.positions[:, :, :, layers], 3, 1).reshape(
+            -1, *[grid.degree + 1] * 3, 3
+        )
         self._hits = [locate_points(cells, asked) for asked in self._folded.of_all_ranks()]
 
     def __call__(self, field: ColumnField, quantity: Quantity = "value") -> Array:
@@ -76,7 +82,9 @@ class PointSampler:
             answers.append((points, excess, np.concatenate(values)[:, None]))
         return self._folded.answer(answers, field, quantity)[:, 0]
 
-    def _evaluate(self, field: ColumnField, quantity: Quantity, cells: Array, place: Array) -> Array:
+    def _evaluate(
+        self, field: ColumnField, quantity: Quantity, cells: Array, place: Array
+    ) -> Array:
         column, layer = np.divmod(cells, self.grid.layers)
         place = np.where(place == 0, 1e-9, place)  # off the centre of a ball
 
@@ -148,7 +156,9 @@ class Sampler:
         for nudge in (-1e-10, 1e-10):
             layer = np.clip(np.searchsorted(edges, radii + nudge) - 1, 0, self.grid.layers - 1)
             thickness = np.diff(edges)[layer]
-            table = lagrange(element.nodes(component, 2), (radii - edges[layer]) / thickness, int(derivative))
+            table = lagrange(
+                element.nodes(component, 2), (radii - edges[layer]) / thickness, int(derivative)
+            )
             if derivative or not element.continuous(component, 2):
                 table = table / thickness[:, None]
             matrix[nodes[layer], np.arange(len(radii))[:, None]] += table / 2
@@ -161,7 +171,9 @@ class Sampler:
         runs = [slice(a, b) for a, b in zip(starts, [*starts[1:], len(columns)], strict=False)]
 
         def part(of: ColumnField, component: int, derivative: int | None) -> Array:
-            weights = tensor_weights([of.element.nodes(component, a) for a in (0, 1)], place, derivative)
+            weights = tensor_weights(
+                [of.element.nodes(component, a) for a in (0, 1)], place, derivative
+            )
             radial = self._radial(of.element, component, radii, derivative == 2)
             lines = (of.components[component] @ radial).reshape(-1, weights.shape[1], len(radii))
             values = np.empty((len(columns), len(radii)))

@@ -19,13 +19,19 @@ def zonal_energy(model: Model, state: Array) -> float:
     height, weights = np.polynomial.legendre.leggauss(128)
     longitude = np.linspace(0, 2 * np.pi / grid.symmetry, 64, endpoint=False)
     s = np.sqrt(1 - height**2)[:, None]
-    directions = np.stack(np.broadcast_arrays(s * np.cos(longitude), s * np.sin(longitude), height[:, None]), -1)
+    directions = np.stack(
+        np.broadcast_arrays(s * np.cos(longitude), s * np.sin(longitude), height[:, None]), -1
+    )
     edges = grid.radii[grid.fluid[0] : grid.fluid[1] + 1]
     nodes, line = gauss(model.degree + 2)
     radii, thickness = radial_nodes(edges, nodes).ravel(), np.outer(np.diff(edges), line).ravel()
-    u = Sampler(grid, directions.reshape(-1, 3), model.comm)(model.columns(state)["velocity"], radii)
+    u = Sampler(grid, directions.reshape(-1, 3), model.comm)(
+        model.columns(state)["velocity"], radii
+    )
     east = np.stack([-np.sin(longitude), np.cos(longitude), 0 * longitude], axis=-1)
-    zonal = np.einsum("tprx,px->tr", u.reshape(len(height), len(longitude), -1, 3), east) / len(longitude)
+    zonal = np.einsum("tprx,px->tr", u.reshape(len(height), len(longitude), -1, 3), east) / len(
+        longitude
+    )
     density = background.density(model.case, radii[:, None] * [0, 0, 1.0])
     total = np.pi * weights @ zonal**2 @ (density * radii**2 * thickness)
     return float(total / (model.domain.volume * model.domain.copies))

@@ -19,7 +19,9 @@ class Energies:
         fields, setting = self._state.fields, model.setting
         densities = {}
         if fields.velocity is not None:
-            densities["kinetic_energy"] = setting.fluid * setting.density * dot(fields.velocity, fields.velocity) / 2
+            densities["kinetic_energy"] = (
+                setting.fluid * setting.density * dot(fields.velocity, fields.velocity) / 2
+            )
         if fields.potential is not None:
             field = setting.whole_field(fields)
             squared = setting.fluid * dot(field, field)

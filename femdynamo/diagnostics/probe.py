@@ -57,7 +57,10 @@ class Drift:
         self._state, self._rate = (Variables(model.layout.part(["temperature"])) for _ in range(2))
         turning = drifting(self._state.fields, 1.0, model.setting).temperature
         rate, temperature = self._rate.fields.temperature, self._state.fields.temperature
-        self._values = Values(model.rule, [model.setting.fluid * e for e in (rate * turning, turning**2, temperature**2)])
+        self._values = Values(
+            model.rule,
+            [model.setting.fluid * e for e in (rate * turning, turning**2, temperature**2)],
+        )
 
     def __call__(self, state: Array, rate: Array) -> float | None:
         """None if the temperature is axisymmetric to within 1e-6."""

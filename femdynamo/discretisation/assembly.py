@@ -67,7 +67,14 @@ def assemble(operator: Jacobian, wall_degree: float) -> Any:
                 walls = left.T @ insulators.local_matrix(wall_degree) @ right
                 local = local + walls / operator.model.case.physics.magnetic_prandtl
             if row == column and row_space.slides:  # normal components have no equation yet
-                owned = sparse.csr_array((np.ones(row_space.size), np.searchsorted(row_ids, row_space.first + np.arange(row_space.size)), np.arange(row_space.size + 1)), shape=(row_space.size, len(row_ids)))
+                owned = sparse.csr_array(
+                    (
+                        np.ones(row_space.size),
+                        np.searchsorted(row_ids, row_space.first + np.arange(row_space.size)),
+                        np.arange(row_space.size + 1),
+                    ),
+                    shape=(row_space.size, len(row_ids)),
+                )
                 typical = max(comm.allgather(local.diagonal().mean()))
                 local = local + typical * owned.T @ (owned - left[: row_space.size])
             local = local.tocoo()

@@ -16,17 +16,25 @@ def _in_cell(target: Element, source: Element, component: int, axes: int = 3) ->
     """One component of `target` from the same of `source`, or from a scalar's derivative."""
     gradient = target.family != source.family
     lines = [
-        lagrange(source.nodes(component, a), target.nodes(component, a), int(gradient and a == component))
+        lagrange(
+            source.nodes(component, a), target.nodes(component, a), int(gradient and a == component)
+        )
         for a in range(axes)
     ]
     return sparse.csr_array(reduce(np.kron, lines).round(13))
 
 
-def surface_map(target: Unknowns, source: Unknowns, element: Element | None = None) -> sparse.csr_array:
+def surface_map(
+    target: Unknowns, source: Unknowns, element: Element | None = None
+) -> sparse.csr_array:
     """From the local unknowns of `source`, taken as of `element`, to the owned ones of `target`."""
     element = element or source.element
     parts = [_in_cell(target.element, element, i, axes=2) for i in target.components]
-    cell = sparse.block_diag(parts) if element.family == target.element.family else sparse.vstack(parts)
+    cell = (
+        sparse.block_diag(parts)
+        if element.family == target.element.family
+        else sparse.vstack(parts)
+    )
     cells = sparse.kron(sparse.eye_array(target.domain.columns), cell, "csr")
     return sparse.csr_array(cells[target.master_entries()] @ source.cell_expansion())
 
@@ -42,7 +50,9 @@ def space_map(target: Space, source: Space) -> tuple[sparse.csr_array, Array]:
     cells, places = np.divmod(entry[:nodal], target.element.size)
     rows = cell[places]
     buffer = source.cell_index[np.repeat(cells, np.diff(rows.indptr)), rows.indices]
-    from_buffer = sparse.csr_array((rows.data, buffer, rows.indptr), shape=(nodal, source.buffer_size))
+    from_buffer = sparse.csr_array(
+        (rows.data, buffer, rows.indptr), shape=(nodal, source.buffer_size)
+    )
     solids = sparse.eye_array(target.size - nodal, source.buffer_size, k=source.blocks[-1].stop)
     expansion, ids = source.expansion()
     return sparse.csr_array(sparse.vstack([from_buffer, solids], "csr") @ expansion), ids

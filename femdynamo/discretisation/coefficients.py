@@ -28,13 +28,21 @@ class Coefficients:
         self.case, self.domain = case, domain
         self.scalars = scalar_cases(case)
         walls = {side: case.wall(SIDES[side]) for side in domain.sides}
-        self.sliding = [s for s, wall in walls.items() if wall.velocity == "stress-free" and case.physics.has_flow]
-        fluxes = any(scalar.fluxes[side] is not None for scalar in self.scalars.values() for side in walls)
+        self.sliding = [
+            s
+            for s, wall in walls.items()
+            if wall.velocity == "stress-free" and case.physics.has_flow
+        ]
+        fluxes = any(
+            scalar.fluxes[side] is not None for scalar in self.scalars.values() for side in walls
+        )
         self.rule = domain.rule
         if fluxes or (self.sliding and case.physics.has_field):
             self.rule = domain.rule._replace(walls=domain.wall_rule())
         #: Multiplies a prescribed flow and α; it is in viscous units.
-        self.flow_amplitude = fd.Constant(case.flow.amplitude / case.physics.magnetic_prandtl if case.flow else 0.0)
+        self.flow_amplitude = fd.Constant(
+            case.flow.amplitude / case.physics.magnetic_prandtl if case.flow else 0.0
+        )
         self._wobble, self._spin_up = ([fd.Constant(0.0) for _ in range(3)] for _ in range(2))
         self._fluid = domain.in_layers(*domain.grid.fluid)
         self._indicators: dict[tuple[int, int], PointValues] = {}
@@ -48,7 +56,9 @@ class Coefficients:
         space = self.domain.ufl_space(Element("scalar", 1), {1: (), 3: (3,), 9: (3, 3)}[width])
         return PointValues(space, values, on_walls)
 
-    def _values(self, function: Function, where: Array, on_walls: bool = False, elsewhere: float = 0.0) -> Array:
+    def _values(
+        self, function: Function, where: Array, on_walls: bool = False, elsewhere: float = 0.0
+    ) -> Array:
         points = self.domain.positions(on_walls)
         with together(self.domain.comm):
             inside = function(points[where].reshape(-1, 3))
@@ -57,12 +67,18 @@ class Coefficients:
         values[where] = inside.reshape(*points[where].shape[:-1], width)
         return values
 
-    def sampled(self, function: Function, elsewhere: float = 0.0, everywhere: bool = False) -> PointValues:
+    def sampled(
+        self, function: Function, elsewhere: float = 0.0, everywhere: bool = False
+    ) -> PointValues:
         """A function of position in the fluid, and `elsewhere` in the solids."""
         on_walls = None
         if self.rule.walls is not None:
-            on_walls = self._values(function, self.domain.wall_points(INNER) | self.domain.wall_points(OUTER), True)
-        return self.given(self._values(function, self._fluid | everywhere, False, elsewhere), on_walls)
+            on_walls = self._values(
+                function, self.domain.wall_points(INNER) | self.domain.wall_points(OUTER), True
+            )
+        return self.given(
+            self._values(function, self._fluid | everywhere, False, elsewhere), on_walls
+        )
 
     def _profile(self, spec: Any, key: str, neutral: float) -> Any:
         """None if it is the `neutral` value everywhere."""
@@ -79,7 +95,9 @@ class Coefficients:
         low, high = self.domain.grid.fluid
         if (low, high) == (0, self.domain.layers):
             return fluid
-        solids = core * self.domain.in_layers(0, low) + mantle * self.domain.in_layers(high, self.domain.layers)
+        solids = core * self.domain.in_layers(0, low) + mantle * self.domain.in_layers(
+            high, self.domain.layers
+        )
         inside = self.in_layers(low, high) * fluid
         return inside + self._per_cell(solids) if core or mantle else inside
 
@@ -96,7 +114,9 @@ class Coefficients:
         return self._indicators[low, high]
 
     def _on_walls(self, functions: dict[int, Function]) -> PointValues:
-        parts = (self._values(f, self.domain.wall_points(side), True) for side, f in functions.items())
+        parts = (
+            self._values(f, self.domain.wall_points(side), True) for side, f in functions.items()
+        )
         return self.given(None, sum(parts))  # type: ignore[arg-type]
 
     def _sliding_normal(self) -> PointValues:
@@ -108,23 +128,35 @@ class Coefficients:
     def _scalar(self, scalar: ScalarCase, position: Any, capacity: Any) -> Scalar:
         case, name = self.case, scalar.name
         axes = case.outer.axes or case.geometry.axes
-        scaled = position if axes == (1, 1, 1) else ufl.as_vector([x / fd.Constant(a) for x, a in zip(position, axes, strict=True)])
+        scaled = (
+            position
+            if axes == (1, 1, 1)
+            else ufl.as_vector([x / fd.Constant(a) for x, a in zip(position, axes, strict=True)])
+        )
         squared = ufl.dot(scaled, scaled)
         level, inverse, square = map(fd.Constant, hydrostatic_profile(case, scalar))
 
         def outward(side: int) -> Function:
-            return lambda x: (2 * side - 1) * evaluate.pattern(scalar.fluxes[side], x, f"{SIDES[side]}: {name} flux")
+            return lambda x: (
+                (2 * side - 1)
+                * evaluate.pattern(scalar.fluxes[side], x, f"{SIDES[side]}: {name} flux")
+            )
 
-        fluxes = {side: outward(side) for side in self.domain.sides if scalar.fluxes[side] is not None}
+        fluxes = {
+            side: outward(side) for side in self.domain.sides if scalar.fluxes[side] is not None
+        }
         slope = self._profile(scalar.stratification, "physics.stratification", 0.0)
         return Scalar(
             rayleigh=fd.Constant(scalar.rayleigh),
-            diffusivity=fd.Constant(scalar.diffusivity) * self._factor(scalar.profile, f"{name} diffusivity"),
+            diffusivity=fd.Constant(scalar.diffusivity)
+            * self._factor(scalar.profile, f"{name} diffusivity"),
             capacity=capacity,
             hydrostatic=level + inverse / ufl.sqrt(squared) + square * squared,
             source=self._profile(scalar.source, f"{name} source", 0.0),
             wall_flux=self._on_walls(fluxes) if fluxes else None,
-            background_gradient=None if slope is None else slope * ufl.grad(squared) / (2 * ufl.sqrt(squared)),
+            background_gradient=None
+            if slope is None
+            else slope * ufl.grad(squared) / (2 * ufl.sqrt(squared)),
         )
 
     def _solid_densities(self) -> tuple[float, float]:
@@ -132,7 +164,9 @@ class Coefficients:
         case, domain = self.case, self.domain
         core = mantle = 0.0
         if case.inner.rotation == "free":
-            core = float(background.density(case, np.array([[0, 0, case.geometry.inner_radius]]))[0])
+            core = float(
+                background.density(case, np.array([[0, 0, case.geometry.inner_radius]]))[0]
+            )
         if case.outer.rotation == "free":
             assert case.outer.inertia
             mantle = case.outer.inertia / (domain.copies * domain.solid_moment(OUTER))
@@ -145,12 +179,22 @@ class Coefficients:
         if case.anelastic:
             density = self.sampled(lambda x: background.density(case, x))
             warmth = self.sampled(lambda x: background.reference_temperature(case, x))
-        if physics.gravity == "linear" and not case.anelastic and (case.outer.axes or case.geometry.axes) == (1, 1, 1):
+        if (
+            physics.gravity == "linear"
+            and not case.anelastic
+            and (case.outer.axes or case.geometry.axes) == (1, 1, 1)
+        ):
             gravity = position / fd.Constant(case.geometry.outer_radius)
         else:
-            gravity = self.sampled(lambda x: background.gravity(case, x)) if physics.has_heat else None
-        solid = [wall.conductivity * (wall.magnetic == "conducting") for wall in (case.inner, case.outer)]
-        diffusivity = self._profile(physics.magnetic_diffusivity, "physics.magnetic_diffusivity", 1.0)
+            gravity = (
+                self.sampled(lambda x: background.gravity(case, x)) if physics.has_heat else None
+            )
+        solid = [
+            wall.conductivity * (wall.magnetic == "conducting") for wall in (case.inner, case.outer)
+        ]
+        diffusivity = self._profile(
+            physics.magnetic_diffusivity, "physics.magnetic_diffusivity", 1.0
+        )
         heats = case.anelastic and physics.rayleigh and background.dissipation_number(case)
         optional: dict[str, Any] = {}
         if heats:
@@ -158,12 +202,17 @@ class Coefficients:
         if self.sliding and self.rule.walls:
             optional["sliding_normal"] = self._sliding_normal()
         if case.precession or case.libration:
-            optional |= {"wobble": ufl.as_vector(self._wobble), "spin_up": ufl.as_vector(self._spin_up)}
+            optional |= {
+                "wobble": ufl.as_vector(self._wobble),
+                "spin_up": ufl.as_vector(self._spin_up),
+            }
         if physics.force:
             optional["force"] = self.sampled(self._force_at(0.0))
         if physics.imposed_field is not None:
             imposed = physics.imposed_field
-            optional["imposed_field"] = self.sampled(lambda x: evaluate.vector(imposed, x, "physics.imposed_field"), everywhere=True)
+            optional["imposed_field"] = self.sampled(
+                lambda x: evaluate.vector(imposed, x, "physics.imposed_field"), everywhere=True
+            )
         if case.flow:
             optional |= self._kinematic()
         return Setting(
@@ -173,14 +222,20 @@ class Coefficients:
             rotation=fd.Constant(physics.rotation),
             gravity=gravity,
             scalars={
-                name: self._scalar(scalar, position, density * warmth if name == "temperature" else density)
+                name: self._scalar(
+                    scalar, position, density * warmth if name == "temperature" else density
+                )
                 for name, scalar in self.scalars.items()
             },
             fluid=self._by_region(1, 0, 0),
             conductor=self._by_region(1, solid[0] > 0, solid[1] > 0),
-            conductivity=self._by_region(1 if diffusivity is None else 1 / (diffusivity + self._by_region(0, 1, 1)), *solid),
+            conductivity=self._by_region(
+                1 if diffusivity is None else 1 / (diffusivity + self._by_region(0, 1, 1)), *solid
+            ),
             density=density,
-            inertia=None if math.isinf(physics.prandtl) else self._by_region(density, *self._solid_densities()),
+            inertia=None
+            if math.isinf(physics.prandtl)
+            else self._by_region(density, *self._solid_densities()),
             viscosity=self._factor(physics.viscosity, "physics.viscosity"),
             compressible=True if case.anelastic else None,
             on_wall=WallMeasure(self.domain.ufl_space(Element("scalar", 1))),
@@ -207,7 +262,9 @@ class Coefficients:
 
     def set_time(self, time: float) -> None:
         if self._force_varies:
-            self.setting.force.buffer[:] = in_batches(self._values(self._force_at(time), self._fluid))
+            self.setting.force.buffer[:] = in_batches(
+                self._values(self._force_at(time), self._fluid)
+            )
         if self.setting.wobble is not None:
             values = np.concatenate(_frame(self.case, time))
             for constant, value in zip(self._wobble + self._spin_up, values, strict=True):
@@ -220,7 +277,10 @@ def _frame(case: Case, time: float) -> tuple[Array, Array]:
     wobble, spin_up = np.zeros((2, 3))
     if case.precession:
         tilt = math.radians(case.precession.angle)
-        about = math.sin(tilt) * np.array([math.cos(spin * time), -math.sin(spin * time), 0]) + math.cos(tilt) * axis
+        about = (
+            math.sin(tilt) * np.array([math.cos(spin * time), -math.sin(spin * time), 0])
+            + math.cos(tilt) * axis
+        )
         wobble += case.precession.rate * spin * about
         spin_up += case.precession.rate * spin**2 * np.cross(about, axis)
     if case.libration:

@@ -49,7 +49,9 @@ class Domain:
         self.copies = grid.symmetry * (2 if grid.mirrored else 1)
         self.points = self.degree + 1
         #: The fluid's walls: a ball has no inner one.
-        self.sides = [side for side in (INNER, OUTER) if comm.allreduce(int(grid.touches[:, side].sum()))]
+        self.sides = [
+            side for side in (INNER, OUTER) if comm.allreduce(int(grid.touches[:, side].sum()))
+        ]
         with together(comm):
             self.rule = self._quadrature(on_walls=False)
         weights = np.moveaxis(self.rule.metric[:, :, 9], -1, 1).reshape(-1, self.points**3)
@@ -78,7 +80,10 @@ class Domain:
         """From values [cell, point, i] on an extruded mesh, their means at each radial point."""
         columns = values.reshape(self.columns, self.layers, self.points**2, self.points, -1)
         count = self.comm.allreduce(self.columns) * self.points**2
-        return self.comm.allreduce(columns.sum(axis=(0, 2))).reshape(self.layers * self.points, -1) / count
+        return (
+            self.comm.allreduce(columns.sum(axis=(0, 2))).reshape(self.layers * self.points, -1)
+            / count
+        )
 
     def ufl_space(self, element: Element, shape: tuple[int, ...] | None = None) -> Any:
         family = "NCE" if element.family == "edge" else "Q"
@@ -114,7 +119,9 @@ class Domain:
             _refuse_tangled(volume, position)
         metric = np.empty((*volume.shape, 10))
         metric[..., :9] = np.linalg.inv(jacobian).reshape(*volume.shape, 9)
-        metric[..., 9] = np.abs(volume) * np.kron(np.kron(weights, weights), 0 * weights + 1 if on_walls else weights)
+        metric[..., 9] = np.abs(volume) * np.kron(
+            np.kron(weights, weights), 0 * weights + 1 if on_walls else weights
+        )
         if on_walls:
             metric[..., 9] *= on_wall * np.linalg.norm(metric[..., 6:9], axis=-1)
         cells, metric = len(metric), in_batches(metric)

@@ -40,7 +40,9 @@ class Insulators:
         index = [
             np.hstack(
                 [
-                    nodes[grid.touches[:, side], :, :, edge * element.degree].reshape(-1, curl.shape[1] // 2)
+                    nodes[grid.touches[:, side], :, :, edge * element.degree].reshape(
+                        -1, curl.shape[1] // 2
+                    )
                     for nodes in space.column_index[:2]
                 ]
             )
@@ -49,7 +51,9 @@ class Insulators:
         self._places, local = np.unique(np.vstack(index), return_inverse=True)
         pick = sparse.eye_array(len(self._places), format="csr")[local.ravel()]
         faces = sparse.eye_array(sum(map(len, index)))
-        self._flux = sparse.csr_array(sparse.kron(faces, sparse.csr_array(curl.round(12)), "csr") @ pick)
+        self._flux = sparse.csr_array(
+            sparse.kron(faces, sparse.csr_array(curl.round(12)), "csr") @ pick
+        )
         self._transpose = sparse.csr_array(self._flux.T)
         self._cuts = np.cumsum([len(rows) * len(curl) for rows in index])[:-1]
 
@@ -62,19 +66,29 @@ class Insulators:
             mirror = -space.parity * grid.mirrored  # B·n has the opposite parity to A
             for side, faces in self.faces.items():
                 common = {"inside": side == INNER, "comm": domain.comm}
-                if self._case.mesh.exterior == "boundary-element" or not is_sphere(self._case, SIDES[side]):
+                if self._case.mesh.exterior == "boundary-element" or not is_sphere(
+                    self._case, SIDES[side]
+                ):
                     from femdynamo.boundary import BoundaryElements
 
-                    self._exteriors[side] = BoundaryElements(faces, degree, symmetry=grid.symmetry, mirror=mirror, **common)
+                    self._exteriors[side] = BoundaryElements(
+                        faces, degree, symmetry=grid.symmetry, mirror=mirror, **common
+                    )
                     continue
                 if moments is None or grid.directions is None:
-                    moments = Moments(faces, degree, resolved(self._case).harmonics, grid.symmetry, mirror)
-                self._exteriors[side] = Harmonics(faces, degree, moments, radius=self._radii[side], **common)
+                    moments = Moments(
+                        faces, degree, resolved(self._case).harmonics, grid.symmetry, mirror
+                    )
+                self._exteriors[side] = Harmonics(
+                    faces, degree, moments, radius=self._radii[side], **common
+                )
         return self._exteriors
 
     def fluxes(self, potential: Array) -> dict[int, Array]:
         """Through each wall, from a buffer of the potential."""
-        return dict(zip(self.sides, np.split(self._flux @ potential[self._places], self._cuts), strict=True))
+        return dict(
+            zip(self.sides, np.split(self._flux @ potential[self._places], self._cuts), strict=True)
+        )
 
     def add(self, weight: float, potential: Array, test: Array) -> None:
         """Add `weight` times the term for the buffer `potential` to the buffer `test`."""
@@ -83,7 +97,9 @@ class Insulators:
 
     def energy(self, potential: Array) -> float:
         """½∫B² beyond the walls of the sector."""
-        ours = sum(flux @ self.exteriors[side](flux) for side, flux in self.fluxes(potential).items())
+        ours = sum(
+            flux @ self.exteriors[side](flux) for side, flux in self.fluxes(potential).items()
+        )
         return float(self.space.domain.comm.allreduce(ours / 2))
 
     def _lengths(self, degree: float) -> dict[int, float]:
@@ -92,11 +108,15 @@ class Insulators:
 
     def local_weights(self, degree: float) -> dict[int, float]:
         """For preconditioners: that ratio for the unit sphere, by the wall's radial node (0 or −1)."""
-        return {-side: length / self._radii[side] ** 2 for side, length in self._lengths(degree).items()}
+        return {
+            -side: length / self._radii[side] ** 2 for side, length in self._lengths(degree).items()
+        }
 
     def local_matrix(self, degree: float) -> sparse.csr_array:
         """That approximation, as a matrix on buffers."""
         k, lengths = self.space.element.degree, self._lengths(degree)
-        weights = np.concatenate([lengths[side] * flux_weights(f, k) for side, f in self.faces.items()])
+        weights = np.concatenate(
+            [lengths[side] * flux_weights(f, k) for side, f in self.faces.items()]
+        )
         flux = self._flux @ sparse.eye_array(self.space.buffer_size, format="csr")[self._places]
         return sparse.csr_array(flux.T @ sparse.diags_array(weights) @ flux)

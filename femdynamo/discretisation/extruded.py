@@ -38,13 +38,19 @@ class ExtrudedDomain(Domain):
         with together(comm):
             positions = shaped(case, self.directions[..., None, :], nodes)
         touches = np.tile([geometry.inner_radius > 0, True], (len(corners), 1))
-        grid = Grid(positions, self.directions, touches, radii, fluid, geometry.symmetry, geometry.mirrored)
+        grid = Grid(
+            positions, self.directions, touches, radii, fluid, geometry.symmetry, geometry.mirrored
+        )
         super().__init__(grid, comm)
         straight = fd.ExtrudedMesh(self.base, self.layers, extrusion_type="radial")
         element, _, components = grid.coordinates
-        self.mesh = fd.Mesh(to_function(fd.VectorFunctionSpace(straight, "Q", degree), element, components))
+        self.mesh = fd.Mesh(
+            to_function(fd.VectorFunctionSpace(straight, "Q", degree), element, components)
+        )
 
-    def surface_unknowns(self, element: Element, components: Sequence[int], parity: int) -> Unknowns:
+    def surface_unknowns(
+        self, element: Element, components: Sequence[int], parity: int
+    ) -> Unknowns:
         edges = element.family == "edge" and len(components) == 2
         space = fd.FunctionSpace(self.base, "RTCE" if edges else "Q", element.degree)
         by_cell = cell_nodes(space, element, components)

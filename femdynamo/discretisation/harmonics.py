@@ -48,7 +48,9 @@ class Harmonics:
     Degrees above the highest are all given the weight of one that is a quarter higher.
     """
 
-    def __init__(self, faces: Array, degree: int, moments: Moments, *, radius: float, inside: bool, comm: Any) -> None:
+    def __init__(
+        self, faces: Array, degree: int, moments: Moments, *, radius: float, inside: bool, comm: Any
+    ) -> None:
         self._moments, self._comm = moments.matrix, comm
         tail = 1 / (1.25 * moments.highest + 1)
         self._weights = moments.copies * (1 / (moments.degrees + (not inside)) - tail) / radius

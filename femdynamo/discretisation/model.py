@@ -34,13 +34,22 @@ class Model:
     """`gauged` adds the multiplier that steady states need. Models may share a `domain`."""
 
     def __init__(
-        self, case: Case, comm: Any = fd.COMM_WORLD, *, gauged: bool = False, domain: Domain | None = None
+        self,
+        case: Case,
+        comm: Any = fd.COMM_WORLD,
+        *,
+        gauged: bool = False,
+        domain: Domain | None = None,
     ) -> None:
         self.case, self.comm, self.gauged = case, comm, gauged
         self.domain = domain or make_domain(case, comm)
         self.degree = self.domain.degree
         self.coefficients = Coefficients(case, self.domain)
-        self.rule, self.setting, self.given = self.coefficients.rule, self.coefficients.setting, self.coefficients.given
+        self.rule, self.setting, self.given = (
+            self.coefficients.rule,
+            self.coefficients.setting,
+            self.coefficients.given,
+        )
         self._use(self._spaces())
         self.equations = [e for e in EQUATIONS if e.unknowns[0] in self.layout.spaces]
 
@@ -85,14 +94,20 @@ class Model:
         walls = {side: self.case.wall(SIDES[side]) for side in domain.sides}
         # Scaled so that a solid's basis function has about the norm of a node's.
         inner, outer = (
-            math.sqrt(domain.spacing**3 / domain.solid_moment(side)) if side in walls and walls[side].rotation == "free" else 0.0
+            math.sqrt(domain.spacing**3 / domain.solid_moment(side))
+            if side in walls and walls[side].rotation == "free"
+            else 0.0
             for side in (INNER, OUTER)
         )
-        extent = Extent(domain.grid.fluid, self._held(lambda side: side not in sliding), (inner, outer))
+        extent = Extent(
+            domain.grid.fluid, self._held(lambda side: side not in sliding), (inner, outer)
+        )
         space = Space(domain, Element("vector", self.degree), extent=extent)
         for side, wall in walls.items():
             if callable(wall.velocity):
-                space.hold(side, partial(evaluate.vector, wall.velocity, key=f"{SIDES[side]}.velocity"))
+                space.hold(
+                    side, partial(evaluate.vector, wall.velocity, key=f"{SIDES[side]}.velocity")
+                )
             if wall.rotation not in (0, "free"):
                 space.hold(side, partial(_turning, wall.rotation))
         if sliding:
@@ -100,11 +115,18 @@ class Model:
         return space
 
     def _scalar_space(self, scalar: ScalarCase) -> Space:
-        extent = Extent(self.domain.grid.fluid, self._held(lambda side: scalar.fluxes[side] is None))
+        extent = Extent(
+            self.domain.grid.fluid, self._held(lambda side: scalar.fluxes[side] is None)
+        )
         space = Space(self.domain, Element("scalar", self.degree), extent=extent)
         for side in self.domain.sides:
             if extent.held[side]:
-                space.hold(side, partial(evaluate.pattern, scalar.values[side], key=f"{SIDES[side]}.{scalar.name}"))
+                space.hold(
+                    side,
+                    partial(
+                        evaluate.pattern, scalar.values[side], key=f"{SIDES[side]}.{scalar.name}"
+                    ),
+                )
         return space
 
     @cached_property
@@ -113,13 +135,21 @@ class Model:
         case, grid = self.case, self.domain.grid
         low = 0 if case.inner.magnetic == "conducting" else grid.fluid[INNER]
         high = grid.layers if case.outer.magnetic == "conducting" else grid.fluid[OUTER]
-        inner, outer = self._held(lambda side: case.wall(SIDES[side]).magnetic == "perfect-conductor")
-        return Extent((low, high), (inner or (grid.radii[low] < 1e-12 and grid.directions is not None), outer))
+        inner, outer = self._held(
+            lambda side: case.wall(SIDES[side]).magnetic == "perfect-conductor"
+        )
+        return Extent(
+            (low, high), (inner or (grid.radii[low] < 1e-12 and grid.directions is not None), outer)
+        )
 
     @cached_property
     def insulators(self) -> Insulators | None:
         beyond = {INNER: ["insulating"], OUTER: ["insulating", "conducting"]}
-        sides = [side for side in self.domain.sides if self.case.wall(SIDES[side]).magnetic in beyond[side]]
+        sides = [
+            side
+            for side in self.domain.sides
+            if self.case.wall(SIDES[side]).magnetic in beyond[side]
+        ]
         if not sides or "potential" not in self.layout.spaces:
             return None
         return Insulators(self.case, self.layout.spaces["potential"], sides)
@@ -137,7 +167,9 @@ class Model:
             return setting.density, setting.density * setting.viscosity
         if name in setting.scalars:
             scalar = setting.scalars[name]
-            return scalar.capacity, scalar.capacity * scalar.diffusivity / fd.Constant(self.diffusivities[name])
+            return scalar.capacity, scalar.capacity * scalar.diffusivity / fd.Constant(
+                self.diffusivities[name]
+            )
         return setting.conductivity, setting.conductivity if name == "gauge" else 1
 
     @property
@@ -157,7 +189,9 @@ class Model:
 
     def columns(self, state: Array) -> dict[str, ColumnField]:
         layout = self.layout
-        return {name: space.columns(state[layout.slices[name]]) for name, space in layout.spaces.items()}
+        return {
+            name: space.columns(state[layout.slices[name]]) for name, space in layout.spaces.items()
+        }
 
     def state(self, fields: dict[str, ColumnField]) -> Array:
         """Undoes `columns`. A field that is not given is zero."""

@@ -37,7 +37,9 @@ def resampler(domain: Domain, source: Grid) -> Callable[[ColumnField, Quantity],
     if domain.grid.directions is None:
         points = domain.positions()
         at_points = PointSampler(source, points.reshape(-1, 3), domain.comm)
-        return lambda field, quantity: np.nan_to_num(at_points(field, quantity)).reshape(*points.shape[:2], -1)
+        return lambda field, quantity: np.nan_to_num(at_points(field, quantity)).reshape(
+            *points.shape[:2], -1
+        )
     directions, radii, by_cell = along_columns(domain, source.wall_radii)
     sampler = Sampler(source, directions, domain.comm)
     return lambda field, quantity: by_cell(np.nan_to_num(sampler(field, radii, quantity)))

@@ -81,6 +81,8 @@ class RadialBasis:
             self.slopes[rows, places[layer]] = lagrange(element.nodes(component, 2), nodes, 1) / h
         self.values, self.slopes = self.values[:, free], self.slopes[:, free]
 
-    def integral(self, left: Array, right: Array, power: int, profile: Array | float = 1.0) -> Array:
+    def integral(
+        self, left: Array, right: Array, power: int, profile: Array | float = 1.0
+    ) -> Array:
         """∫ left right r^power profile dr for all pairs of functions."""
         return left.T @ ((self.weights * profile * self.r**power)[:, None] * right)

@@ -50,7 +50,9 @@ class Space:
     another rank or across the seam, and those that the walls hold.
     """
 
-    def __init__(self, domain: Domain, element: Element, parity: int = 1, extent: Extent | None = None) -> None:
+    def __init__(
+        self, domain: Domain, element: Element, parity: int = 1, extent: Extent | None = None
+    ) -> None:
         self.domain, self.element, self.parity = domain, element, parity
         self.extent = extent = extent or Extent(domain.grid.fluid)
         self.has_constants = not any(extent.held) and (parity > 0 or not domain.grid.mirrored)
@@ -146,7 +148,9 @@ class Space:
         for i, index in enumerate(self.column_index):
             position[index], component[index] = self.domain.grid.at_nodes(self.element, 0), i
         wall = np.concatenate(self.domain.comm.allgather(position[places]))
-        distance = cKDTree(wall, balanced_tree=False).query(position[self.size :], distance_upper_bound=1e-9)[0]
+        distance = cKDTree(wall, balanced_tree=False).query(
+            position[self.size :], distance_upper_bound=1e-9
+        )[0]
         places = self.size + np.flatnonzero(np.isfinite(distance))
         values = function(position[places]).reshape(len(places), self.element.components)
         return places, values[np.arange(len(places)), component[places]]
@@ -159,10 +163,17 @@ class Space:
         grid, buffer = self.domain.grid, np.zeros(self.buffer_size)
         position, *tangents = (grid.at_nodes(self.element, 0, axis) for axis in (None, 0, 1))
         for side, is_sphere in spherical.items():
-            wall = (grid.touches[:, side], slice(None), slice(None), grid.fluid[side] * self.element.degree)
+            wall = (
+                grid.touches[:, side],
+                slice(None),
+                slice(None),
+                grid.fluid[side] * self.element.degree,
+            )
             normal = position[wall] if is_sphere else np.cross(tangents[0][wall], tangents[1][wall])
             up = position[wall] - position[(*wall[:3], wall[3] + 1 - 2 * side)]
-            normal *= np.sign(np.sum(normal * up, axis=-1, keepdims=True)) / np.linalg.norm(normal, axis=-1, keepdims=True)
+            normal *= np.sign(np.sum(normal * up, axis=-1, keepdims=True)) / np.linalg.norm(
+                normal, axis=-1, keepdims=True
+            )
             for i, index in enumerate(self.column_index):
                 np.add.at(buffer, index[wall], normal[..., i])
         # Summing over the cells at each node gives one normal there, on all ranks and across seams.
@@ -170,7 +181,10 @@ class Space:
         first = np.unique(self.column_index[0], return_index=True)[1]
         places = np.stack([index.ravel()[first] for index in self.column_index], axis=1)
         places = places[buffer[places].any(axis=1)]
-        self._sliding = places, buffer[places] / np.linalg.norm(buffer[places], axis=1, keepdims=True)
+        self._sliding = (
+            places,
+            buffer[places] / np.linalg.norm(buffer[places], axis=1, keepdims=True),
+        )
 
     @property
     def slides(self) -> bool:
@@ -184,7 +198,9 @@ class Space:
 
     def field(self) -> Field:
         """A new UFL field in this space, with a buffer of its own."""
-        return Field(self.domain.ufl_space(self.element), self.element, self._index, self.buffer_size)
+        return Field(
+            self.domain.ufl_space(self.element), self.element, self._index, self.buffer_size
+        )
 
     def spread(self, unknowns: Array, buffer: Array, walls: bool = True) -> None:
         """Fill a buffer. A change of the field, unlike the field, is zero where `walls` hold it."""
@@ -226,7 +242,9 @@ class Space:
     def columns(self, unknowns: Array) -> ColumnField:
         buffer = np.empty(self.buffer_size)
         self.spread(unknowns, buffer)
-        return ColumnField(self.element, self.parity, [buffer[index] for index in self.column_index])
+        return ColumnField(
+            self.element, self.parity, [buffer[index] for index in self.column_index]
+        )
 
     def unknowns(self, components: Sequence[Array]) -> Array:
         """The owned unknowns, picked from each component's values [column, a, b, radial]."""
@@ -236,7 +254,9 @@ class Space:
         sums = [[buffer[places] @ unit, unit @ unit] for places, unit in self._solids]
         if sums:
             along, size = self.domain.comm.allreduce(np.array(sums)).T
-            buffer[self.blocks[-1].stop : self.size] = (along / size)[: self.size - self.blocks[-1].stop]
+            buffer[self.blocks[-1].stop : self.size] = (along / size)[
+                : self.size - self.blocks[-1].stop
+            ]
         return buffer[: self.size]
 
     def interpolate(self, function: Function) -> Array:
@@ -248,9 +268,14 @@ class Space:
     def rotation_rates(self, unknowns: Array) -> dict[int, float]:
         """Those of the solids that turn freely, by side."""
         values = self.domain.comm.bcast(unknowns[self.blocks[-1].stop :])
-        return {side: float(self.extent.turning[side] * v) for side, v in zip(self.turning, values, strict=True)}
+        return {
+            side: float(self.extent.turning[side] * v)
+            for side, v in zip(self.turning, values, strict=True)
+        }
 
     def function(self, unknowns: Array) -> Any:
         """The field as a Firedrake Function, if the mesh is extruded."""
-        space = fd.FunctionSpace(self.domain.mesh, self.domain.ufl_space(self.element).ufl_element())
+        space = fd.FunctionSpace(
+            self.domain.mesh, self.domain.ufl_space(self.element).ufl_element()
+        )
         return to_function(space, self.element, self.columns(unknowns).components)

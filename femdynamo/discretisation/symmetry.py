@@ -82,7 +82,9 @@ class Unknowns:
         self.first = self.domain.comm.exscan(self.owned) or 0
         numbers = np.full(nodes.owned * self._width, -1)
         numbers[self.masters] = self.first + np.arange(self.owned)
-        return np.stack([nodes.share(column) for column in numbers.reshape(-1, self._width).T], axis=1)
+        return np.stack(
+            [nodes.share(column) for column in numbers.reshape(-1, self._width).T], axis=1
+        )
 
     def _close_seam(self, nodes: Nodes, numbers: Array, copied: Array) -> tuple[Array, Array]:
         """Each row as a weighted sum of unknowns. The far seam is the near one, turned."""
@@ -97,7 +99,9 @@ class Unknowns:
             seam = self.domain.comm.allgather(ours)
             places, tangents, unknowns = map(np.concatenate, zip(*seam, strict=True))
             rotation = turn(2 * np.pi / symmetry)
-            distance, match = cKDTree(places, balanced_tree=False).query(position[copied] @ rotation)
+            distance, match = cKDTree(places, balanced_tree=False).query(
+                position[copied] @ rotation
+            )
             assert np.all(distance < 1e-6)
             targets[copied] = unknowns[match][:, None, :]
             if self.edges:

@@ -32,11 +32,21 @@ class UnstructuredDomain(Domain):
             radii[:] = case.geometry.inner_radius, case.geometry.outer_radius
         cells = bisect(mesh.positions.mean(axis=(1, 2, 3)), comm.size)[comm.rank]
         geometry = case.geometry
-        grid = Grid(mesh.positions[cells], None, touches[cells], radii, (0, 1), geometry.symmetry, geometry.mirrored)
+        grid = Grid(
+            mesh.positions[cells],
+            None,
+            touches[cells],
+            radii,
+            (0, 1),
+            geometry.symmetry,
+            geometry.mirrored,
+        )
         super().__init__(grid, comm)
         cell = ufl.TensorProductCell(ufl.quadrilateral, ufl.interval)
         self.mesh = ufl.Mesh(finat.ufl.VectorElement("Q", cell, self.degree, dim=3))
-        labels = np.random.default_rng(0).integers(2**63, size=mesh.vertices.max() + 1, dtype=np.uint64)
+        labels = np.random.default_rng(0).integers(
+            2**63, size=mesh.vertices.max() + 1, dtype=np.uint64
+        )
         self._labels = labels[mesh.vertices[cells]]
 
     def _keys(self, element: Element, component: int, shift: int = 0) -> Array:
@@ -44,7 +54,11 @@ class UnstructuredDomain(Domain):
         modulo 2⁶⁴, of random numbers at the vertices. `shift` moves half a node along an edge."""
         k, weights = element.degree, []
         for axis in range(3):
-            place = 2 * np.arange(k + 1) if element.continuous(component, axis) else 2 * np.arange(k) + 1 + shift
+            place = (
+                2 * np.arange(k + 1)
+                if element.continuous(component, axis)
+                else 2 * np.arange(k) + 1 + shift
+            )
             weights.append(np.stack([2 * k - place, place], axis=1).astype(np.uint64))
         table = np.kron(np.kron(weights[0], weights[1]), weights[2])
         return self._labels.reshape(-1, 8) @ table.T
@@ -59,7 +73,9 @@ class UnstructuredDomain(Domain):
         keys = by_cell([self._keys(element, i) for i in distinct])
         flipped = np.zeros(keys.shape, dtype=bool)
         if edges:
-            flipped = by_cell([self._keys(element, i, 1) < self._keys(element, i, -1) for i in distinct])
+            flipped = by_cell(
+                [self._keys(element, i, 1) < self._keys(element, i, -1) for i in distinct]
+            )
         names, first, name_of = np.unique(keys, return_index=True, return_inverse=True)
         name_of = name_of.reshape(keys.shape)
         directory = _Directory(names, self.comm)
@@ -82,7 +98,9 @@ class UnstructuredDomain(Domain):
             return by_cell(arrays).reshape(-1, 3)[entry]
 
         nodes = Nodes(
-            of_cells=np.repeat(local.reshape(keys.shape), element.components // len(distinct), axis=1),
+            of_cells=np.repeat(
+                local.reshape(keys.shape), element.components // len(distinct), axis=1
+            ),
             owned=int(directory.ours.sum()),
             position=at_nodes(False),
             tangent=at_nodes(True) if edges else None,
@@ -90,7 +108,11 @@ class UnstructuredDomain(Domain):
             held=directory.greatest(on_wall)[name] > 0,
             signs=np.where(reverse.ravel()[entry], -1.0, 1.0),
         )
-        return [Block(Unknowns(self, element, range(element.components), parity, nodes), 1, np.arange(1))]
+        return [
+            Block(
+                Unknowns(self, element, range(element.components), parity, nodes), 1, np.arange(1)
+            )
+        ]
 
 
 class _Directory:
@@ -102,7 +124,9 @@ class _Directory:
         self._sent = [np.flatnonzero(home == rank) for rank in range(comm.size)]
         received = comm.alltoall([names[places] for places in self._sent])
         self._cuts = np.cumsum([len(part) for part in received])[:-1]
-        _, self._first, self._entry = np.unique(np.concatenate(received), return_index=True, return_inverse=True)
+        _, self._first, self._entry = np.unique(
+            np.concatenate(received), return_index=True, return_inverse=True
+        )
         self._count = len(names)
         self.ours = self.from_owner(np.full(len(names), comm.rank)) == comm.rank
 

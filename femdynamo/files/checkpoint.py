@@ -16,8 +16,8 @@ import numpy as np
 
 from femdynamo.case import Case, dump_case, parse_case
 from femdynamo.columns.elements import Array, Element
-from femdynamo.columns.matching import align, centres, match_axes, match_columns
 from femdynamo.columns.grid import ColumnField, Grid
+from femdynamo.columns.matching import align, centres, match_axes, match_columns
 from femdynamo.errors import ComputationError, InputError
 from femdynamo.parallel import on_root, together
 
@@ -58,7 +58,11 @@ def checkpoints_in(folder: Path) -> list[Path]:
 def _arrays(checkpoint: Checkpoint) -> dict[str, Array]:
     """The datasets that have a row for each column."""
     grid = checkpoint.grid
-    arrays = {"positions": grid.positions, "centres": centres(grid.positions), "touches": grid.touches}
+    arrays = {
+        "positions": grid.positions,
+        "centres": centres(grid.positions),
+        "touches": grid.touches,
+    }
     if grid.directions is not None:
         arrays["directions"] = grid.directions
     for name, field in checkpoint.states[0].items():
@@ -212,7 +216,9 @@ def newest_good(folder: Path, comm: Any = None) -> tuple[Path, Header]:
     rank, size = (comm.rank, comm.size) if comm else (0, 1)
     paths = on_root(comm, checkpoints_in, folder)
     if not paths:
-        raise InputError(f"{folder}: has no checkpoints" if folder.is_dir() else f"{folder}: no such folder")
+        raise InputError(
+            f"{folder}: has no checkpoints" if folder.is_dir() else f"{folder}: no such folder"
+        )
     faults = []
     for path in paths:
         try:
@@ -227,7 +233,9 @@ def newest_good(folder: Path, comm: Any = None) -> tuple[Path, Header]:
     raise InputError(f"{folder}: has no good checkpoint; {faults[0]}")
 
 
-def read_checkpoint(path: Path, like: Grid | None = None, part: int = 0, parts: int = 1) -> Checkpoint:
+def read_checkpoint(
+    path: Path, like: Grid | None = None, part: int = 0, parts: int = 1
+) -> Checkpoint:
     """The columns of the grid `like`, in its order and with its axes; or else one of so many parts."""
     with _opened(path) as (file, description):
         header = _header(description, path)

@@ -33,7 +33,9 @@ class Source:
         """[direction, radius, component]; B for the potential."""
         assert self.spectral
         solution = self.spectral
-        inside = np.clip(radii, 0 if name == "potential" else solution.inner_radius, solution.outer_radius)
+        inside = np.clip(
+            radii, 0 if name == "potential" else solution.inner_radius, solution.outer_radius
+        )
         return solution.sample(_SPECTRAL_NAMES.get(name, name), directions, inside)
 
 

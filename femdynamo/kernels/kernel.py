@@ -32,7 +32,9 @@ class _Kernel:
         self.rule, self._on_walls = rule, pointwise.on_walls
         self._symbols = pointwise.symbols
         leaves = pointwise.graph.leaves([*tested.values(), *stored])
-        self._used = {k: {leaf.symbol for leaf in leaves if leaf.kind == k} for k in ("constant", "given")}
+        self._used = {
+            k: {leaf.symbol for leaf in leaves if leaf.kind == k} for k in ("constant", "given")
+        }
         self._constants = np.zeros(len(self._symbols))
         source = kernel_source(pointwise, rule.points, tested, stored)
         self._function = load(source, rule.comm).kernel
@@ -64,7 +66,9 @@ class _Kernel:
 Along = Sequence[tuple[Any, Field | None]]
 
 
-def _test_factors(pointwise: Pointwise, integrand: Any, tests: list[Field], along: Along | None) -> dict[Leaf, Node]:
+def _test_factors(
+    pointwise: Pointwise, integrand: Any, tests: list[Field], along: Along | None
+) -> dict[Leaf, Node]:
     """What multiplies each value and reference derivative of the test functions."""
     graph = pointwise.graph
     root = pointwise.translate(integrand)
@@ -80,7 +84,9 @@ def _test_factors(pointwise: Pointwise, integrand: Any, tests: list[Field], alon
         root = graph.tangent(root, seeds)
     numbers = {pointwise.number_of(test) for test in tests}
     leaves = graph.leaves([root]).items()
-    labels = {node: leaf for leaf, node in leaves if leaf.kind == "field" and leaf.symbol in numbers}
+    labels = {
+        node: leaf for leaf, node in leaves if leaf.kind == "field" and leaf.symbol in numbers
+    }
     factors = graph.gradient(graph.multiply(pointwise.weight, root), labels)
     return {labels[node]: factor for node, factor in factors.items()}
 
@@ -92,7 +98,9 @@ class Integrals:
     change, the integrand is first linearised; a constant pairs with None, and changes by one.
     """
 
-    def __init__(self, rule: Quadrature, integrand: Any, tests: Iterable[Field], along: Along | None = None) -> None:
+    def __init__(
+        self, rule: Quadrature, integrand: Any, tests: Iterable[Field], along: Along | None = None
+    ) -> None:
         self._kernels, tests = [], list(tests)
         for part in (rule, rule.walls):
             if part is not None:
@@ -114,7 +122,9 @@ class Values(_Kernel):
     """Scalar expressions at the quadrature points. `on_walls` takes those of the wall rule, and
     the terms that have the walls' delta function."""
 
-    def __init__(self, rule: Quadrature, expressions: Sequence[Any], on_walls: bool = False) -> None:
+    def __init__(
+        self, rule: Quadrature, expressions: Sequence[Any], on_walls: bool = False
+    ) -> None:
         pointwise = Pointwise(on_walls)
         super().__init__(rule, pointwise, {}, [pointwise.translate(e) for e in expressions])
         self._shape = (*rule.metric.shape[:2], len(expressions), LANES)

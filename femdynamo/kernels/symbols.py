@@ -43,10 +43,13 @@ class PointValues(ufl.Coefficient):
     Those at the points of the wall rule are needed only if it appears in a wall integral.
     """
 
-    def __init__(self, function_space: Any, values: Array | None, on_walls: Array | None = None) -> None:
+    def __init__(
+        self, function_space: Any, values: Array | None, on_walls: Array | None = None
+    ) -> None:
         super().__init__(function_space)
         self.buffer, self.wall_buffer = (
-            None if v is None else in_batches(np.asarray(v, dtype=float)) for v in (values, on_walls)
+            None if v is None else in_batches(np.asarray(v, dtype=float))
+            for v in (values, on_walls)
         )
         self.width = int(np.prod(self.ufl_shape))
 

@@ -43,11 +43,15 @@ class StabilityLimit:
         least = fd.Constant(min(filter(None, diffusivities)))
         rate, flow = 0, setting.flow if fields.velocity is None else fields.velocity
         if flow is not None:  # diffusion alone keeps steps up to about κ/u² stable
-            rate = 1 / larger(1.5 / (frequency(flow) + 1e-6), 0.5 * least / (ufl.dot(flow, flow) + 1e-6))
+            rate = 1 / larger(
+                1.5 / (frequency(flow) + 1e-6), 0.5 * least / (ufl.dot(flow, flow) + 1e-6)
+            )
         if setting.alpha is not None:
             rate += setting.magnetic_prandtl * ufl.inner(setting.alpha, setting.alpha)
         if fields.velocity is not None and fields.potential is not None:
-            inertia = setting.ekman * setting.magnetic_prandtl * (setting.density + 1 - setting.fluid)
+            inertia = (
+                setting.ekman * setting.magnetic_prandtl * (setting.density + 1 - setting.fluid)
+            )
             speed = setting.fluid * setting.whole_field(fields) / ufl.sqrt(inertia)
             damping = 2 / 3 * (1 + 1 / setting.magnetic_prandtl)
             waves = 4 / math.sqrt(3) / (frequency(speed) + 1e-30)

@@ -57,5 +57,7 @@ def continuous_field(model: Model, potential: ColumnField) -> ColumnField:
     edges = model.layout.spaces["potential"]
     known = edges.field()
     edges.spread(edges.unknowns(potential.components), known.buffer)
-    nodes = Space(model.domain, Element("vector", model.degree), -edges.parity, Extent(edges.extent.layers))
+    nodes = Space(
+        model.domain, Element("vector", model.degree), -edges.parity, Extent(edges.extent.layers)
+    )
     return nodes.columns(fit(model.with_spaces({"velocity": nodes}), "velocity", curl(known)))

@@ -25,7 +25,12 @@ from femdynamo.solvers.rotations import free_axes, momentum_about
 
 _REASONS = {v: name for name, v in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
 _COARSE_DEGREE = 2
-_FLOORS = {"velocity": 1.0, "temperature": 1e-3, "composition": 1e-3, "potential": 1e-3}  # small sizes
+_FLOORS = {
+    "velocity": 1.0,
+    "temperature": 1e-3,
+    "composition": 1e-3,
+    "potential": 1e-3,
+}  # small sizes
 
 
 class Newton:
@@ -42,18 +47,27 @@ class Newton:
         self.variables.load(state)
         self._drift, self._voltage = fd.Constant(drift), fd.Constant(0.0)
         self._torques = {axis: fd.Constant(0.0) for axis in free_axes(model, steady=True)}
-        insulated = [name for name in model.setting.scalars if model.layout.spaces[name].has_constants]
+        insulated = [
+            name for name in model.setting.scalars if model.layout.spaces[name].has_constants
+        ]
         self._warming = {name: fd.Constant(0.0) for name in insulated}
         # The smoother is an implicit step short enough to tame the terms that it leaves out.
         physics = model.case.physics
         fast = max(2 * abs(physics.rotation) / physics.ekman * physics.has_flow, 100.0)
-        self._shifts = {"velocity": fast, "temperature": 0.05 * fast, "composition": 0.05 * fast, "potential": 0.15 * fast}
+        self._shifts = {
+            "velocity": fast,
+            "temperature": 0.05 * fast,
+            "composition": 0.05 * fast,
+            "potential": 0.15 * fast,
+        }
         self.scales = self._row_scales()
         integrand = self.integrand(model)
         common: dict[str, Any] = {"rows": model.layout, "scales": self.scales}
         self._residual = Form(model, integrand, diffused=self.variables.fields.potential, **common)
         self._jacobian = Jacobian(model, integrand, self.variables, **common)
-        self._jacobian.hints = Hints(self._shifts, model.diffusivities, resolved(model.case).harmonics / 2)
+        self._jacobian.hints = Hints(
+            self._shifts, model.diffusivities, resolved(model.case).harmonics / 2
+        )
 
         def derivative(constant: Any) -> Form:
             return Form(model, integrand, along=[(constant, None)], **common)
@@ -81,8 +95,12 @@ class Newton:
             rate = replace(rate, potential=rate.potential + self._voltage * self.model.unit_voltage)
         if fields.potential is not None:
             fields = replace(fields, potential_rate=rate.potential + ufl.grad(fields.gauge))
-        torques = sum(t * momentum_about(axis, test.velocity, setting) for axis, t in self._torques.items())
-        return torques + residual(tested.equations, test, setting, rate=rate, implicit=fields, explicit=fields)
+        torques = sum(
+            t * momentum_about(axis, test.velocity, setting) for axis, t in self._torques.items()
+        )
+        return torques + residual(
+            tested.equations, test, setting, rate=rate, implicit=fields, explicit=fields
+        )
 
     def _row_scales(self) -> dict[str, float]:
         model, scales = self.model, {}

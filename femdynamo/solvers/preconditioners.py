@@ -47,7 +47,9 @@ class _OneFieldPC:
     _inverse: Inverse | None = None
     _weights = (0.0, 0.0)
 
-    def _build(self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str) -> Inverse:
+    def _build(
+        self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str
+    ) -> Inverse:
         raise NotImplementedError
 
     def setUp(self, pc: Any) -> None:  # noqa: N802
@@ -77,7 +79,10 @@ class _OneFieldPC:
             physics = model.case.physics
             turn = float(np.clip(1.4 * physics.rotation / (physics.ekman * weights[0]), -1.5, 1.5))
             if name == "velocity":
-                self._turn, self._x_rows = turn, np.flatnonzero(space.blocks[0].surface.masters % 3 == 0)
+                self._turn, self._x_rows = (
+                    turn,
+                    np.flatnonzero(space.blocks[0].surface.masters % 3 == 0),
+                )
             else:
                 self._factor *= 1 + turn**2
 
@@ -115,14 +120,18 @@ def _solid_diagonal(operator: Jacobian, mass: float, stiffness: float) -> Array:
         shear = 8 * np.pi / 3 * domain.radii[edge] ** 4 * space.element.degree**2 / thickness
         moment = operator.model.case.outer.inertia if side else None
         inertia = moment / domain.copies if moment else domain.solid_moment(side)
-        entries.append(space.extent.turning[side] ** 2 * (mass * inertia + stiffness * shear / domain.copies))
+        entries.append(
+            space.extent.turning[side] ** 2 * (mass * inertia + stiffness * shear / domain.copies)
+        )
     return np.array(entries)
 
 
 class TensorPC(_OneFieldPC):
     """Radial diagonalisation, for extruded meshes. `-…tensor_surface` is cholesky or multigrid."""
 
-    def _build(self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str) -> Inverse:
+    def _build(
+        self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str
+    ) -> Inverse:
         model, hints, space = operator.model, operator.parent.hints, operator.rows.spaces[name]
         backends: dict[str, Backend] = {
             "cholesky": SurfaceCholesky,
@@ -150,7 +159,9 @@ class TensorPC(_OneFieldPC):
 class MultilevelPC(_OneFieldPC):
     """Multigrid over the degree, for any mesh. Its options are `-…levels_mg_…`."""
 
-    def _build(self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str) -> Inverse:
+    def _build(
+        self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str
+    ) -> Inverse:
         schur = name == "pressure" and name not in operator.parent.hints.stiffness
         kind = CahouetChabard if schur else Multilevel
         return kind(operator.model, operator.rows.spaces[name], profiles, f"{prefix}levels_")
@@ -161,7 +172,12 @@ def assembled(operator: Jacobian, wall_degree: float) -> Any:
     matrix = assemble(operator, wall_degree)
     pins = matrix.createVecLeft()
     for name, space in operator.rows.spaces.items():
-        if name in ("pressure", "gauge") and space.has_constants and space.first == 0 and space.size:
+        if (
+            name in ("pressure", "gauge")
+            and space.has_constants
+            and space.first == 0
+            and space.size
+        ):
             pins.array[operator.rows.slices[name].start] = -1e-3 * operator.scales.get(name, 1.0)
     matrix.setDiagonal(pins, PETSc.InsertMode.ADD_VALUES)
     return matrix

@@ -33,7 +33,9 @@ def conserves_angular_momentum(model: Model) -> bool:
     """Whether the fluid turns freely, and nothing outside it exerts a torque."""
     setting, physics = model.setting, model.case.physics
     driven = (setting.wobble, setting.force, setting.imposed_field)
-    return bool(free_axes(model)) and all(d is None for d in driven) and not callable(physics.gravity)
+    return (
+        bool(free_axes(model)) and all(d is None for d in driven) and not callable(physics.gravity)
+    )
 
 
 def momentum_about(axis: int, velocity: Any, setting: Setting) -> Any:
@@ -51,9 +53,13 @@ class AngularMomentum:
         self._comm, self._axes = model.comm, free_axes(model)
         self._part, layout = model.layout.slices["velocity"], model.layout.part(["velocity"])
         test, physics = model.test.fields.velocity, model.case.physics
-        self._rows = np.array([Form(model, momentum_about(a, test, model.setting), layout)() for a in self._axes])
+        self._rows = np.array(
+            [Form(model, momentum_about(a, test, model.setting), layout)() for a in self._axes]
+        )
         space = layout.spaces["velocity"]
-        self._rigid = np.array([space.interpolate(partial(np.cross, np.eye(3)[a])) for a in self._axes])
+        self._rigid = np.array(
+            [space.interpolate(partial(np.cross, np.eye(3)[a])) for a in self._axes]
+        )
         self._inertia = self._comm.allreduce(self._rows @ self._rigid.T)
         self._spin = physics.rotation / physics.ekman
 

@@ -30,7 +30,9 @@ def conduction(model: Model, name: str) -> Array:
     layout = model.layout.part([name])
     state, setting = Variables(layout), model.setting
     equation = [e for e in model.equations if e.unknowns == (name,)]
-    integrand = residual(equation, model.test.fields, setting, implicit=state.fields, explicit=state.fields)
+    integrand = residual(
+        equation, model.test.fields, setting, implicit=state.fields, explicit=state.fields
+    )
     hints = Hints({name: 0.0}, model.diffusivities)
     solver = LinearSolver("fit", Jacobian(model, integrand, state, layout), hints, rtol=1e-11)
     solver.prepare()
@@ -38,7 +40,9 @@ def conduction(model: Model, name: str) -> Array:
     imbalance = Form(model, integrand, layout)(solver.right_side)
     if not layout.spaces[name].has_constants:
         return -solver.solve()
-    volumes = Form(model, residual(equation, model.test.fields, setting, rate=Fields(**{name: 1.0})), layout)()
+    volumes = Form(
+        model, residual(equation, model.test.fields, setting, rate=Fields(**{name: 1.0})), layout
+    )()
     volumes /= model.comm.allreduce(volumes.sum())
     imbalance -= volumes * model.comm.allreduce(imbalance.sum())
     values = -solver.solve(atol=1e-14)
@@ -65,7 +69,11 @@ def _own_start(model: Model, name: str) -> Array:
         values = _at_points(model, lambda x: starts.scalar_start(case, name, x)[0])
         if starts.scalar_start(case, name, model.domain.positions()[0, :1])[1]:
             return fit_values(model, name, values)
-        return conduction(model, name) + fit_values(model, name, values) - fit_values(model, name, 0 * values)
+        return (
+            conduction(model, name)
+            + fit_values(model, name, values)
+            - fit_values(model, name, 0 * values)
+        )
     if name in ("velocity", "potential"):
         start = starts.initial_velocity if name == "velocity" else starts.initial_magnetic
         values = _at_points(model, partial(start, case))
@@ -82,8 +90,12 @@ def _sampled(model: Model, source: Source) -> Callable[[str], Array]:
         return lambda name: sample(source.fields[name], "curl" if name == "potential" else "value")
     solution = source.spectral
     if domain.grid.directions is None:
-        raise InputError("initial.file: another code's solution needs an extruded mesh; convert it first")
-    directions, radii, by_cell = along_columns(domain, np.array([solution.inner_radius, solution.outer_radius]))
+        raise InputError(
+            "initial.file: another code's solution needs an extruded mesh; convert it first"
+        )
+    directions, radii, by_cell = along_columns(
+        domain, np.array([solution.inner_radius, solution.outer_radius])
+    )
     return lambda name: by_cell(source.sample_spectral(name, directions, radii))
 
 
@@ -95,7 +107,9 @@ def initial_state(model: Model) -> Array:
     sample = _sampled(model, source) if source else None
     return np.concatenate(
         [
-            fit_values(model, name, sample(name)) if source and sample and name in source.names else _own_start(model, name)
+            fit_values(model, name, sample(name))
+            if source and sample and name in source.names
+            else _own_start(model, name)
             for name in model.layout.spaces
         ]
     )

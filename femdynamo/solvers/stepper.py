@@ -50,9 +50,7 @@ class Stepper:
             explicit = replace(explicit, potential_rate=self._potential_rate.fields.potential)
         self._momentum = AngularMomentum(model) if conserves_angular_momentum(model) else None
         rtol = _solver_tolerance(model, self.scheme)
-        self.stages = [
-            Stage(model, equation, explicit, rtol) for equation in model.equations
-        ]
+        self.stages = [Stage(model, equation, explicit, rtol) for equation in model.equations]
         #: How far the last step was from its guess, relative to each field: a local error estimate.
         self.error: float | None = None
 

@@ -67,12 +67,17 @@ def conclude(record: Record, results: Results) -> Results:
         on_root(record.comm, write_report, record, results)
     draw(record, results, title)
     if record.comm.rank == 0:
-        shown = comparison(references, summary) or [f"{key:<28}{summary[key]:>12.6g}" for key in ("time", "kinetic_energy", "magnetic_energy")]
+        shown = comparison(references, summary) or [
+            f"{key:<28}{summary[key]:>12.6g}"
+            for key in ("time", "kinetic_energy", "magnetic_energy")
+        ]
         cost = f"R = {summary['resolution']:.0f}, {summary['unknowns']:,} unknowns, {summary['timers']['total']:.0f} s"
         print(title, HEADING, *shown, cost, f"Results are in {record.folder}", sep="\n", flush=True)
     missed = [key for key, wanted in references.items() if not wanted.accepts(summary.get(key))]
     if missed:
-        raise ComputationError(f"the benchmark {name!r} misses its tolerance in {', '.join(missed)}")
+        raise ComputationError(
+            f"the benchmark {name!r} misses its tolerance in {', '.join(missed)}"
+        )
     return results
 
 

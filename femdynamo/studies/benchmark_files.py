@@ -48,7 +48,9 @@ def draw(record: Record, results: Results, title: str) -> None:
     asked = outward.reshape(-1, 3)[: None if comm.rank == 0 else 1]
     sampler = Sampler(grid, asked, comm)
     velocity = sampler(fields["velocity"], np.array([grid.wall_radii.mean()]))
-    field = sampler(fields["potential"], grid.wall_radii[1:], "curl") if "potential" in fields else None
+    field = (
+        sampler(fields["potential"], grid.wall_radii[1:], "curl") if "potential" in fields else None
+    )
 
     def save() -> None:
         maps = (

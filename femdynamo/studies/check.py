@@ -90,13 +90,17 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
     direct = case.solver.preset == "direct"
     factorised = unknowns(mesh.degree if direct else 2, gauged=True)
     whole = columns * geometry.symmetry * (2 if geometry.mirrored else 1)
-    radial = (mesh.layers if is_extruded(case) else math.ceil(2 / cell_size(case))) * mesh.degree + 1
+    radial = (
+        mesh.layers if is_extruded(case) else math.ceil(2 / cell_size(case))
+    ) * mesh.degree + 1
     return Sizes(
         mesh=mesh,
         columns=columns,
         unknowns=count,
         radial_nodes=radial,
-        surface_nodes=whole * mesh.degree**2 + 2 if is_extruded(case) else whole * mesh.degree**3 // radial,
+        surface_nodes=whole * mesh.degree**2 + 2
+        if is_extruded(case)
+        else whole * mesh.degree**3 // radial,
         run_bytes=run + direct * _FACTORISATION * count ** (4 / 3) / 2,
         steady_bytes=run + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
     )

@@ -60,7 +60,9 @@ class Settling:
         physics = case.physics
         #: The slowest diffusion time, give or take a factor.
         self.scale = max(
-            1, (physics.prandtl if physics.has_heat and math.isfinite(physics.prandtl) else 0), physics.magnetic_prandtl * physics.has_field
+            1,
+            (physics.prandtl if physics.has_heat and math.isfinite(physics.prandtl) else 0),
+            physics.magnetic_prandtl * physics.has_field,
         )
         self._window = 0.2 * max(1, self.scale / 5)
         self._series = {key: list(series.get(key, [])) for key in ("time", *ENERGIES)}

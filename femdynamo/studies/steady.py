@@ -51,7 +51,9 @@ def start(case: Case, out: Place | None, overwrite: bool, **notes: Any) -> Recor
     with together(world()):
         check_start(case)
     if case.precession or case.libration or depends_on_time(case.physics.force):
-        raise InputError("steady: precession, libration and forces that vary in time have no steady state; use run")
+        raise InputError(
+            "steady: precession, libration and forces that vary in time have no steady state; use run"
+        )
     require_feasible(case, steady=True)
     return Record.new(case, out, overwrite, study="steady", **notes)
 

@@ -41,7 +41,9 @@ def run_unfolded(record: Record) -> tuple[Record, Results]:
         model = Model(case)
         state = transfer(model, checkpoint.grid, checkpoint.states[0])
         name = "temperature" if case.physics.has_heat else "velocity"
-        state[model.layout.slices[name]] += model.layout.spaces[name].interpolate(partial(_disturbance, model, name))
+        state[model.layout.slices[name]] += model.layout.spaces[name].interpolate(
+            partial(_disturbance, model, name)
+        )
     unfolded = Record(record.folder, case, {"study": "run", "benchmark": record.notes["benchmark"]})
     unfolded.started = record.started
     return unfolded, run_from(unfolded, model, [state], [0.0])

@@ -111,7 +111,9 @@ def test_flow_through_the_centre_decays_at_the_exact_rate():
     def meridional(x):  # a sphere's slowest poloidal mode runs along the axis
         return 1e-6 * (x * x[:, 2:] + [0, 0, 1] * (1 - 2 * np.sum(x * x, axis=1, keepdims=True)))
 
-    case = override(FLOW, {"geometry.shape": "ball", "geometry.equator": "none", "initial.velocity": meridional})
+    case = override(
+        FLOW, {"geometry.shape": "ball", "geometry.equator": "none", "initial.velocity": meridional}
+    )
     exact = first_root(lambda k: spherical_jn(2, k), 1.0) ** 2
     assert decay_rate(case, 0.05 / exact, 60) == pytest.approx(exact, rel=3e-4)
 
@@ -121,7 +123,14 @@ def test_flow_through_the_centre_decays_at_the_exact_rate():
     [
         ({"geometry.shape": "ball"}, 1.0),
         ({"inner.magnetic": "conducting"}, RO),
-        ({"inner.magnetic": "conducting", "outer.magnetic": "conducting", "outer.thickness": 0.2}, RO + 0.2),
+        (
+            {
+                "inner.magnetic": "conducting",
+                "outer.magnetic": "conducting",
+                "outer.thickness": 0.2,
+            },
+            RO + 0.2,
+        ),
     ],
 )
 def test_a_uniform_conductor_has_the_dipole_rate_of_a_sphere(settings, radius):
@@ -132,7 +141,10 @@ def test_a_uniform_conductor_has_the_dipole_rate_of_a_sphere(settings, radius):
 def test_a_core_of_another_conductivity():
     def mismatch(k):
         core = np.sqrt(3) * k
-        inside = bessel(k, RI, slope=True) * bessel(core, RI)[0] - bessel(k, RI) * bessel(core, RI, slope=True)[0]
+        inside = (
+            bessel(k, RI, slope=True) * bessel(core, RI)[0]
+            - bessel(k, RI) * bessel(core, RI, slope=True)[0]
+        )
         return np.linalg.det([inside, bessel(k, RO, 0)])
 
     exact = first_root(mismatch) ** 2
@@ -141,7 +153,9 @@ def test_a_core_of_another_conductivity():
 
 
 def test_a_spheroid_has_its_dipole_rate():
-    case = override(DECAY, {"geometry.shape": "ball", "geometry.axes": (1, 1, 0.8), "mesh.cells": 4})
+    case = override(
+        DECAY, {"geometry.shape": "ball", "geometry.axes": (1, 1, 0.8), "mesh.cells": 4}
+    )
     assert decay_rate(case, 0.003) == pytest.approx(10.855383, rel=1e-4)
 
 
@@ -159,7 +173,9 @@ def _polytrope(r):
         ({"anelastic.scale_heights": 3}, lambda x, r: _polytrope(r)),
         (
             {"geometry.axes": (1, 1, 0.8), "outer.topography": {"l": 2, "m": 0, "amplitude": 0.05}}
-            | dict.fromkeys(["inner.temperature", "outer.temperature"], lambda x: 1 / np.linalg.norm(x, axis=1)),
+            | dict.fromkeys(
+                ["inner.temperature", "outer.temperature"], lambda x: 1 / np.linalg.norm(x, axis=1)
+            ),
             lambda x, r: 1 / r,
         ),
     ],
@@ -170,7 +186,9 @@ def test_the_conduction_state(settings, exact):
     points = np.random.default_rng(1).normal(size=(20, 3))
     radii = np.linspace(0.65, 0.95, 20)
     points *= (radii / np.linalg.norm(points, axis=1))[:, None]
-    values = PointSampler(model.domain.grid, points)(model.columns(rest_state(model))["temperature"])
+    values = PointSampler(model.domain.grid, points)(
+        model.columns(rest_state(model))["temperature"]
+    )
     assert values[:, 0] == pytest.approx(exact(points, radii), abs=2e-4)
 
 

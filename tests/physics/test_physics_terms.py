@@ -88,11 +88,22 @@ EFFECTS = {
             "physics.heating": numeric(1 + x),
             "physics.stratification": 2.0,
         },
-        {"nu": 1 + x**2, "kappa": 2 + y, "eta": 2 + z, "gravity": grad(x**2 + y * z), "q": 1 + x, "slope": 2},
+        {
+            "nu": 1 + x**2,
+            "kappa": 2 + y,
+            "eta": 2 + z,
+            "gravity": grad(x**2 + y * z),
+            "q": 1 + x,
+            "slope": 2,
+        },
     ),
     "anelastic": (
         {
-            "anelastic": {"density": numeric(_ZETA**2), "temperature": numeric(_ZETA), "dissipation": 0.4},
+            "anelastic": {
+                "density": numeric(_ZETA**2),
+                "temperature": numeric(_ZETA),
+                "dissipation": 0.4,
+            },
             "physics.gravity": "uniform",
         },
         {"rho": _ZETA**2, "zeta": _ZETA, "di": 0.4, "gravity": POSITION / R},
@@ -113,7 +124,12 @@ EFFECTS = {
     ),
     "composition, and no rotation": (
         {
-            "composition": {"rayleigh": 2, "schmidt": 3, "source": 5, "diffusivity": numeric(2 + x)},
+            "composition": {
+                "rayleigh": 2,
+                "schmidt": 3,
+                "source": 5,
+                "diffusivity": numeric(2 + x),
+            },
             "physics.rotation": 0,
             "physics.gravity": numeric(R**2 / (2 * RO)),  # as a potential, none is left out
         },
@@ -165,5 +181,8 @@ def test_the_weak_form_is_the_strong_form(effect):
         for equation in model.equations
     ]
     exact, points = strong(**coefficients), model.domain.positions().reshape(-1, 3)
-    wanted = [model.domain.weights.ravel() @ numeric(exact[e.unknowns[0]])(points) for e in model.equations]
+    wanted = [
+        model.domain.weights.ravel() @ numeric(exact[e.unknowns[0]])(points)
+        for e in model.equations
+    ]
     assert Values(model.rule, forms).integrals() == pytest.approx(wanted, rel=1e-4)

@@ -8,8 +8,8 @@ from scipy import linalg, sparse
 
 from femdynamo.columns.elements import Array, Element
 from femdynamo.discretisation.coarsening import surface_map
-from femdynamo.discretisation.separable import RadialBasis, SurfacePair, surface_pair
 from femdynamo.discretisation.domain import Block
+from femdynamo.discretisation.separable import RadialBasis, SurfacePair, surface_pair
 from femdynamo.discretisation.spaces import Space, distributed_matrix
 from femdynamo.kernels.build import aligned
 from femdynamo.kernels.symbols import LANES
@@ -84,7 +84,9 @@ class PressureSchur:
     each radial mode would count twice.
     """
 
-    def __init__(self, pressure: Space, velocity: Space, profiles: Profiles, backend: Backend) -> None:
+    def __init__(
+        self, pressure: Space, velocity: Space, profiles: Profiles, backend: Backend
+    ) -> None:
         (self._block,), self._profiles = pressure.blocks, profiles
         self._p, self._u = RadialBasis(pressure), RadialBasis(velocity)
         # A stress-free wall leaves the horizontal velocity free, but still holds the vertical.
@@ -105,7 +107,9 @@ class PressureSchur:
         radial = mass * integral(f, f, 2, m) + stiffness * integral(df, df, 2, k)
         across = integral(f, self._p.slopes, 2, m)[up]
         horizontal = self._along.T @ np.linalg.solve(radial, self._along)
-        modes, share = self._long.prepare(horizontal, across.T @ np.linalg.solve(radial[up, up], across))
+        modes, share = self._long.prepare(
+            horizontal, across.T @ np.linalg.solve(radial[up, up], across)
+        )
         twice = stiffness * share / np.sum(modes * (self._mass @ modes), axis=0)
         self._long.from_modes[: len(twice)] *= np.clip(1 - twice, 0, 1)[:, None]
         self._short.from_modes = stiffness * self._short_modes
@@ -122,7 +126,9 @@ class Maxwell:
     operator is purely radial. Eliminating it is therefore exact, and leaves two separable problems.
     """
 
-    def __init__(self, space: Space, walls: Mapping[int, float], profiles: Profiles, backend: Backend) -> None:
+    def __init__(
+        self, space: Space, walls: Mapping[int, float], profiles: Profiles, backend: Backend
+    ) -> None:
         self._blocks, self._walls, self._conductivity = space.blocks, walls, profiles.mass
         edges, nodes = (block.surface for block in space.blocks)
         self._bases = [RadialBasis(space, block) for block in range(2)]

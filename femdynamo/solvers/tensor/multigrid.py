@@ -6,9 +6,9 @@ from scipy import sparse
 
 from femdynamo.columns.elements import Array, Element
 from femdynamo.discretisation.coarsening import surface_map
+from femdynamo.discretisation.extruded import ExtrudedDomain
 from femdynamo.discretisation.separable import SurfacePair
 from femdynamo.discretisation.spaces import distributed_matrix
-from femdynamo.discretisation.extruded import ExtrudedDomain
 
 
 def _by_mode(ids: Array, modes: int) -> Array:

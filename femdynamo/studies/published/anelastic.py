@@ -14,7 +14,11 @@ def _case(ekman: float, rayleigh: float, scale_heights: float, m: int, **more: A
     case = Case.model_validate(
         {
             "geometry": {"symmetry": m, "equator": "symmetric"},
-            "physics": {"model": "convection", "ekman": ekman, "rayleigh": rayleigh * ekman / _OUTER_RADIUS**2},
+            "physics": {
+                "model": "convection",
+                "ekman": ekman,
+                "rayleigh": rayleigh * ekman / _OUTER_RADIUS**2,
+            },
             "anelastic": {"scale_heights": scale_heights, "index": 2},
             "inner": {"velocity": "stress-free"},
             "outer": {"velocity": "stress-free"},
@@ -24,7 +28,9 @@ def _case(ekman: float, rayleigh: float, scale_heights: float, m: int, **more: A
     return override(case, {key.replace("__", "."): value for key, value in more.items()})
 
 
-_HYDRO = _case(1e-3, 351806, 5, 19, mesh__cells=14, mesh__layers=10, mesh__across=6, mesh__wall_layer=0.04)
+_HYDRO = _case(
+    1e-3, 351806, 5, 19, mesh__cells=14, mesh__layers=10, mesh__across=6, mesh__wall_layer=0.04
+)
 
 CASES = {
     "anelastic-convection": Published(
@@ -41,7 +47,14 @@ CASES = {
     "anelastic-start": Published(
         "The start of anelastic convection, against MagIC's sample hydro_bench_anel",
         override(_HYDRO, {"time.end": 0.03}),
-        in_time("kinetic_energy", {t: e * _OUTER_DENSITY for t, e in {0.01: 2.36214, 0.02: 7.78905, 0.03: 32.5269}.items()}, 0.02),
+        in_time(
+            "kinetic_energy",
+            {
+                t: e * _OUTER_DENSITY
+                for t, e in {0.01: 2.36214, 0.02: 7.78905, 0.03: 32.5269}.items()
+            },
+            0.02,
+        ),
         "run",
     ),
     # No start is known to reach the published steady state, where Ekin = 11.491 and Emag = 8.7701.

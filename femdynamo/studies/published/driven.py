@@ -29,14 +29,22 @@ CASES = {
             {
                 "geometry": {"symmetry": 8},
                 "mesh": {"cells": 10, "layers": 8, "across": 2},
-                "physics": {"model": "convection", "rayleigh": 1000, "heating": 4 * math.pi * _OUTER**2 / _VOLUME},
+                "physics": {
+                    "model": "convection",
+                    "rayleigh": 1000,
+                    "heating": 4 * math.pi * _OUTER**2 / _VOLUME,
+                },
                 "inner": {"heat_flux": 0},
-                "outer": {"heat_flux": [1, {"l": 1, "m": 0, "amplitude": -0.577 * math.sqrt(4 * math.pi)}]},
+                "outer": {
+                    "heat_flux": [1, {"l": 1, "m": 0, "amplitude": -0.577 * math.sqrt(4 * math.pi)}]
+                },
                 "initial": {"temperature": {"l": 1, "m": 0, "amplitude": 0.5}},
                 "time": {"end": 0.01030567},
             }
         ),
-        in_time("kinetic_energy", {0.00163694: 410.62, 0.00510443: 944.34, 0.01030567: 738.34}, 0.02),
+        in_time(
+            "kinetic_energy", {0.00163694: 410.62, 0.00510443: 944.34, 0.01030567: 738.34}, 0.02
+        ),
         "run",
     ),
     "couette": Published(

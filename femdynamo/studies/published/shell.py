@@ -1,6 +1,16 @@
 """The Boussinesq benchmarks in a shell."""
 
-from femdynamo.case import Case, Composition, Geometry, Harmonic, Initial, NamedField, Physics, Wall, override
+from femdynamo.case import (
+    Case,
+    Composition,
+    Geometry,
+    Harmonic,
+    Initial,
+    NamedField,
+    Physics,
+    Wall,
+    override,
+)
 from femdynamo.studies.published.reference import Published, Reference, in_time
 
 _START = Harmonic(l=4, m=4, amplitude=0.2)
@@ -81,8 +91,30 @@ CASES = {
 }
 
 _TIMES = [0.02, 0.04, 0.06, 0.08, 0.1, 0.12, 0.14, 0.16, 0.18, 0.2]
-_KINETIC = [35.9266, 15.9588, 11.2843, 7.65838, 5.57378, 4.94209, 5.12445, 5.74564, 6.90807, 9.07082]
-_MAGNETIC = [1065.165, 1009.046, 961.113, 908.207, 859.543, 817.326, 781.161, 750.037, 724.029, 704.346]
+_KINETIC = [
+    35.9266,
+    15.9588,
+    11.2843,
+    7.65838,
+    5.57378,
+    4.94209,
+    5.12445,
+    5.74564,
+    6.90807,
+    9.07082,
+]
+_MAGNETIC = [
+    1065.165,
+    1009.046,
+    961.113,
+    908.207,
+    859.543,
+    817.326,
+    781.161,
+    750.037,
+    724.029,
+    704.346,
+]
 CASES["insulating-start"] = Published(
     "The insulating dynamo's first 0.2 time units, against MagIC",
     override(CASES["insulating"].case, {"time.end": 0.2}),

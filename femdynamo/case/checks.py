@@ -1,0 +1,94 @@
+"""Faults of a case that take sampling to find. Those in its keys alone are in rules.py."""
+
+import numpy as np
+
+from femdynamo.case.background import reference_temperature
+from femdynamo.case.evaluate import profile
+from femdynamo.case.ingredients import forcing, profiles, wall_shape
+from femdynamo.case.schema import Case
+from femdynamo.case.surfaces import (
+    height_above,
+    is_sphere,
+    relief,
+    sample_directions,
+    sample_fluid,
+    wall_points,
+)
+from femdynamo.case.values import show_point
+from femdynamo.errors import InputError
+
+# About 1.4 degrees apart.
+_DIRECTIONS = 20_000
+_SIGNED = ("physics.heating", "physics.stratification", "composition.source")
+
+
+def check_case(case: Case) -> None:
+    """Raise InputError if the shape, coefficients or forcing cannot work, whatever the start."""
+    _check_gap(case)
+    for side in case.sides:
+        _check_wall(case, side)
+    for part in forcing(case):
+        part.check(case.geometry)
+    _check_signs(case)
+
+
+def _check_gap(case: Case) -> None:
+    if case.geometry.shape == "file" or all(is_sphere(case, side) for side in case.sides):
+        return
+    directions = np.vstack([np.eye(3), -np.eye(3), sample_directions(_DIRECTIONS)])
+    for side in case.sides:
+        radii = relief(case, side, directions)
+        if radii.min() <= 0:
+            raise InputError(
+                f"{side}.topography: takes the wall through its own centre, in the direction "
+                f"{show_point(directions[radii.argmin()])}"
+            )
+    if "inner" in case.sides:
+        points = wall_points(case, "inner", directions)
+        heights = height_above(case, "outer", points)
+        if heights.max() >= -1e-12:
+            raise InputError(
+                f"inner: the wall meets or crosses the outer one at "
+                f"{show_point(points[heights.argmax()])}; reduce the offset, stretch or topography"
+            )
+
+
+def _check_wall(case: Case, side: str) -> None:
+    wall = case.wall(side)
+    for part in wall_shape(case, side):
+        part.check(case.geometry)
+        if wall.rotation != 0 and case.geometry.shape != "file" and not part.is_axisymmetric():
+            raise InputError(
+                f"{side}.rotation: a wall that turns must be axisymmetric, which {part.key} is not"
+            )
+    # No insulator lies within a conducting core, but one lies beyond a conducting mantle.
+    insulated = wall.magnetic == "insulating" or (wall.magnetic, side) == ("conducting", "outer")
+    by_harmonics = case.physics.has_field and insulated and case.mesh.exterior == "harmonic"
+    if by_harmonics and not is_sphere(case, side):
+        raise InputError(
+            f"mesh.exterior: 'harmonic' needs a centred sphere, which the {side} wall is not; "
+            "use 'auto' or 'boundary-element'"
+        )
+
+
+def _check_signs(case: Case) -> None:
+    x = sample_fluid(case)
+    slippery = all(case.wall(side).velocity == "stress-free" for side in case.sides)
+    for key, spec in profiles(case).items():
+        if key in _SIGNED or not callable(spec):
+            continue
+        values = profile(case, spec, x, key)
+        least, may_vanish = values.min(), key == "physics.viscosity" and slippery
+        if least < 0 or (least == 0 and not may_vanish):
+            raise InputError(
+                f"{key}: must be {'at least' if may_vanish else 'greater than'} 0, "
+                f"but is {least:.4g} at {show_point(x[values.argmin()])}"
+            )
+    if case.anelastic is not None and case.anelastic.is_polytrope:
+        top = wall_points(case, "outer", sample_directions(_DIRECTIONS))
+        values = reference_temperature(case, top)
+        if values.min() <= 0:
+            raise InputError(
+                "anelastic.scale_heights: the polytrope ends below the outer wall at "
+                f"{show_point(top[values.argmin()])}; reduce it or outer.topography"
+            )
