@@ -70,7 +70,8 @@ class Modes:
                 result[part, k] = ducc0.sht.analysis_2d(
                     map=maps[part], spin=spin, lmax=self.highest, geometry="GL"
                 )[:, index]
-        return result / np.where(factors == 0, np.inf, factors)[:, None]
+        result /= np.where(factors == 0, np.inf, factors)[:, None]
+        return result
 
     def _ducc_layout(self, sets: int) -> tuple[Integers, Array]:
         """Where ducc keeps each mode, and its coefficient over ours; it has the (-1)^m sign."""

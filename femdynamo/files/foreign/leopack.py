@@ -196,7 +196,8 @@ def _gather(vector: Vector, kind: int, modes: Modes) -> Complex:
     for (own, degree, order, *_), function in zip(vector.harmonics, vector.values, strict=True):
         if own == kind:
             values[:, place[degree, abs(order)]] += -1j * function if order < 0 else function
-    return values * _schmidt(modes.degrees, modes.orders)
+    values *= _schmidt(modes.degrees, modes.orders)
+    return values
 
 
 def _split_at_walls(field: Profiles, fluid: Array, stem: Path) -> tuple[Profiles | None, Profiles]:

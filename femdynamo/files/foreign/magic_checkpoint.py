@@ -17,6 +17,17 @@ def is_magic_checkpoint(path: str | os.PathLike[str]) -> bool:
     return looks_like_checkpoint(first_bytes(Path(path).expanduser(), 256))
 
 
+def checkpoint_time(path: Path) -> float | None:
+    """The time of a checkpoint, without reading its fields; None if it cannot be had."""
+    start = first_bytes(path, 2**16)
+    if not looks_like_checkpoint(start[:256]):
+        return None
+    try:
+        return read_header(Stream(np.frombuffer(start, np.uint8))).time
+    except InputError:
+        return None
+
+
 def read_magic_checkpoint(path: str | os.PathLike[str]) -> SpectralSolution:
     """Read a checkpoint, leaving out its pressure and the history of its time scheme.
 

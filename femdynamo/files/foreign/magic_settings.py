@@ -8,12 +8,12 @@ Value: TypeAlias = bool | int | float | str | tuple[float, ...]
 TRANSLATED: dict[str, dict[str, Value]] = {
     "grid": {
         "n_r_max": 33, "n_phi_tot": 192, "n_theta_axi": 0, "nalias": 20, "l_max": 0, "minc": 1,
-        "l_axi": False,
+        "l_axi": False, "m_min": 0, "m_max": 0,
     },
     "control": {
         "mode": 0, "n_time_steps": 100, "dtmax": 1e-4, "tend": 0.0, "n_tscale": 0,
         "l_correct_amz": False, "l_correct_ame": False, "anelastic_flavour": "None",
-        "radial_scheme": "CHEB",
+        "radial_scheme": "CHEB", "l_non_rot": False,
     },
     "phys_param": {
         "ra": 0.0, "raxi": 0.0, "ek": 1e-3, "pr": 1.0, "sc": 10.0, "prmag": 5.0, "radratio": 0.35,
@@ -23,11 +23,12 @@ TRANSLATED: dict[str, dict[str, Value]] = {
         "ktopb": 1, "kbotb": 1, "s_top": (), "s_bot": (), "xi_top": (), "xi_bot": (),
     },
     "start_field": {
-        "l_start_file": False, "start_file": "no_start_file",
+        "l_start_file": False, "start_file": "no_start_file", "l_reset_t": False,
         "init_s1": 0, "amp_s1": 1.0, "init_xi1": 0, "amp_xi1": 0.0, "init_s2": 0, "amp_s2": 0.0,
         "init_b1": 0, "amp_b1": 1.0, "init_v1": 0, "amp_v1": 0.0,
     },
-    "mantle": {"nrotma": 0, "omega_ma1": 0.0},
+    "output_control": {"r_surface": 2.8209},
+    "mantle": {"nrotma": 0, "omega_ma1": 0.0, "rho_ratio_ma": 1.0},
     "inner_core": {"sigma_ratio": 0.0, "nrotic": 0, "rho_ratio_ic": 1.0, "omega_ic1": 0.0},
 }
 """With MagIC's defaults, which also give the types."""
@@ -35,7 +36,6 @@ TRANSLATED: dict[str, dict[str, Value]] = {
 UNSUPPORTED: dict[str, dict[str, tuple[Value, str]]] = {
     "control": {
         "n_lscale": (0, "a unit of length other than the gap"),
-        "l_non_rot": (False, "a run without rotation"),
         **{f"l_update_{x}": (True, "a frozen field") for x in ("v", "b", "s", "xi", "phi")},
         **{f"dif{x}": (0.0, "hyperdiffusion") for x in ("nu", "eta", "kap", "chem")},
     },
@@ -63,12 +63,12 @@ UNSUPPORTED: dict[str, dict[str, tuple[Value, str]]] = {
     },
     "mantle": {
         "conductance_ma": (0.0, "a conducting mantle"),
-        "omegaosz_ma1": (0.0, "libration"), "omega_ma2": (0.0, "a second rotation rate"),
+        "omegaosz_ma1": (0.0, "an oscillating wall"), "omega_ma2": (0.0, "a second rotation rate"),
         "amp_mode_ma": (0.0, "a forced inertial mode"), "amp_tide": (0.0, "tidal forcing"),
         "ellipticity_cmb": (0.0, "flow through the wall"),
     },
     "inner_core": {
-        "omegaosz_ic1": (0.0, "libration"), "omega_ic2": (0.0, "a second rotation rate"),
+        "omegaosz_ic1": (0.0, "an oscillating wall"), "omega_ic2": (0.0, "a second rotation rate"),
         "bic": (0.0, "a magnetised core"), "amp_mode_ic": (0.0, "a forced inertial mode"),
         "ellipticity_icb": (0.0, "flow through the wall"),
         "gammatau_gravi": (0.0, "gravitational coupling"),
@@ -78,13 +78,13 @@ UNSUPPORTED: dict[str, dict[str, tuple[Value, str]]] = {
 # fmt: on
 
 NUMERICAL = {
-    "grid": """n_cheb_max n_r_ic_max n_cheb_ic_max m_min m_max fd_order fd_order_bound fd_ratio
+    "grid": """n_cheb_max n_r_ic_max n_cheb_ic_max fd_order fd_order_bound fd_ratio
         fd_stretch l_var_l rcut_l""",
     "control": """tag alpha enscale courfac alffac intfac n_cour_step l_cour_alf_damp l_newmap
         alph1 alph2 map_function runhours runminutes runseconds cacheblock_size_in_b polo_flow_eq
         time_scheme mpi_transp mpi_packing l_adv_curl""",
     "phys_param": "ktopp",
-    "start_field": "inform l_reset_t",
+    "start_field": "inform",
 }
 """These steer MagIC's own method."""
 
@@ -95,7 +95,7 @@ DEPENDENT = {
         phasedifffac penaltyfac epsphase ktopphi kbotphi""",
     "b_external": "rrmp amp_imp expo_imp bmax_imp l_imp loopradratio",
     "start_field": "tmagcon amp_xi2",
-    "mantle": """rho_ratio_ma tshift_ma1 omegaosz_ma2 tshift_ma2 omega_mode_ma m_mode_ma
+    "mantle": """tshift_ma1 omegaosz_ma2 tshift_ma2 omega_mode_ma m_mode_ma
         mode_symm_ma omega_tide""",
     "inner_core": "tshift_ic1 omegaosz_ic2 tshift_ic2 omega_mode_ic m_mode_ic mode_symm_ic",
 }
@@ -106,7 +106,7 @@ _SCHEDULES = " ".join(
     for kind in ("graph", "rst", "log", "spec", "cmb", "r_field", "pot", "to")
 )
 OUTPUT = {
-    "output_control": f"""{_SCHEDULES} n_stores runid movie n_movie_step r_surface n_movie_frames
+    "output_control": f"""{_SCHEDULES} n_stores runid movie n_movie_step n_movie_frames
         t_movie t_movie_start t_movie_stop dt_movie n_tomovie_step n_tomovie_frames t_tomovie
         t_tomovie_start t_tomovie_stop dt_tomovie l_movie l_average l_save_out l_cmb_field
         l_rmagspec l_dtrmagspec l_dt_cmb_field l_max_cmb l_r_field l_r_fieldt l_r_fieldxi n_r_step
