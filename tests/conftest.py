@@ -1,9 +1,11 @@
-"""The environment of every test, and a way to run a command on several ranks."""
+"""The environment of every test, a small case, and ways to step it and to run on ranks."""
 
 import os
 import subprocess
 
 import pytest
+
+from femdynamo import Case, override
 
 os.environ.update(
     OMP_NUM_THREADS="1",
@@ -21,12 +23,22 @@ _MPI_SETTINGS = {
 }
 
 
-def _run_on_ranks(ranks, *argv, timeout=300, cwd=None):
+def _environment():
     # MPI_Init leaves variables behind that make a child mpiexec take itself for part of this job.
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(_MPI_PREFIXES)}
+    return inherited | _MPI_SETTINGS
+
+
+@pytest.fixture
+def environment():
+    """The variables for a child process that starts MPI afresh."""
+    return _environment()
+
+
+def _run_on_ranks(ranks, *argv, timeout=300, cwd=None):
     with subprocess.Popen(
         ["mpiexec", "--oversubscribe", "-n", str(ranks), *map(str, argv)],
-        env=inherited | _MPI_SETTINGS,
+        env=_environment(),
         cwd=cwd,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
@@ -45,3 +57,46 @@ def _run_on_ranks(ranks, *argv, timeout=300, cwd=None):
 def mpiexec():
     """`mpiexec(ranks, *argv, timeout=300, cwd=None)` runs a command and returns its outcome."""
     return _run_on_ranks
+
+
+_SMALL = {
+    "geometry.symmetry": 4,
+    "geometry.equator": "dipole",
+    "mesh.cells": 2,
+    "mesh.layers": 2,
+    "mesh.degree": 3,
+    "physics.ekman": 1e-2,
+    "initial.temperature": {"l": 4, "m": 4, "amplitude": 0.2},
+    "initial.magnetic": {"name": "christensen"},
+    "time.step": 2**-11,
+    "time.end": 10 * 2**-11,
+}
+_TIGHT = {f"solver.options.{name}_ksp_rtol": 1e-10 for name in ("flow", "heat", "induction")}
+
+
+@pytest.fixture(scope="session")
+def small_case():
+    """`small_case(settings, tight=False)` is ten steps of a dynamo on six cells, with changes.
+
+    With `tight`, the Krylov solvers leave next to no error.
+    """
+
+    def build(settings=(), tight=False):
+        return override(Case(), _SMALL | (_TIGHT if tight else {}) | dict(settings))
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def stepped():
+    """`stepped(model, step, count, state=None)` is a stepper that has taken so many even steps."""
+    from femdynamo.solvers.fitting import initial_state
+    from femdynamo.solvers.stepper import Stepper
+
+    def take(model, step, count, state=None):
+        stepper = Stepper(model, [initial_state(model) if state is None else state], [0.0])
+        for number in range(1, count + 1):
+            stepper.advance(number * step, step)
+        return stepper
+
+    return take
