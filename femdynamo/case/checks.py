@@ -3,7 +3,7 @@
 import numpy as np
 
 from femdynamo.case.background import reference_temperature
-from femdynamo.case.evaluate import profile
+from femdynamo.case.evaluate import depends_on_time, profile
 from femdynamo.case.ingredients import forcing, profiles, wall_shape
 from femdynamo.case.schema import Case
 from femdynamo.case.surfaces import (
@@ -25,6 +25,8 @@ _SIGNED = ("physics.heating", "physics.stratification", "composition.source")
 def check_case(case: Case) -> None:
     """Raise InputError if the shape, coefficients or forcing cannot work, whatever the start."""
     _check_gap(case)
+    _check_centre(case)
+    _check_steady(case)
     for side in case.sides:
         _check_wall(case, side)
     for part in forcing(case):
@@ -50,6 +52,28 @@ def _check_gap(case: Case) -> None:
             raise InputError(
                 f"inner: the wall meets or crosses the outer one at "
                 f"{show_point(points[heights.argmax()])}; reduce the offset, stretch or topography"
+            )
+
+
+def _check_centre(case: Case) -> None:
+    polytrope = case.anelastic is not None and case.anelastic.is_polytrope
+    singular = polytrope or (case.physics.has_heat and case.physics.gravity == "inverse-square")
+    if singular and height_above(case, "inner", np.zeros((1, 3)))[0] >= 0:
+        cause = "the polytrope" if polytrope else "physics.gravity = 'inverse-square'"
+        raise InputError(f"inner.offset: leaves the origin in the fluid, where {cause} is infinite")
+
+
+def _check_steady(case: Case) -> None:
+    """These are sampled once, so a function of time would stay at its value for t = 0."""
+    sampled_once = {
+        "physics.imposed_field": case.physics.imposed_field,
+        "flow.velocity": case.flow and case.flow.velocity,
+        **{f"{side}.velocity": case.wall(side).velocity for side in case.sides},
+    }
+    for key, spec in sampled_once.items():
+        if depends_on_time(spec):
+            raise InputError(
+                f"{key}: must be a function of position alone; only physics.force may take the time"
             )
 
 

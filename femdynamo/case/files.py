@@ -31,7 +31,7 @@ _PATHS = {
 def load_case(path: str | os.PathLike[str], overrides: Settings = ()) -> Case:
     """Read a case file. The overrides apply before it is checked, so they can complete it."""
     source = os.fspath(path)
-    file = Path(source).expanduser()
+    file = Path(os.path.expanduser(source))
     return _build(read_text(file), source, overrides, file.parent)
 
 

@@ -73,7 +73,9 @@ def magic_core(x: Array, ri: float, ro: float) -> Array:
     wall, angle = np.pi * ri / ro, np.pi * r / ro
     product = math.sin(wall) * math.cos(wall)
     share = (wall - 2 * product) / (wall + product)
-    twist = share * r * np.sin(angle) + (1 - share) * ri * math.tan(wall) * np.cos(angle)
+    # (1 - share) tan(wall), in a form that holds at ri = ro/2, where it is zero times infinity.
+    rest = 3 * math.sin(wall) ** 2 / (wall + product)
+    twist = share * r * np.sin(angle) + rest * ri * np.cos(angle)
     core = _dipolar(
         x,
         radial=5 * (1.5 * (r**2 / ri + ri) - 4 * ro) / (3 + ro),

@@ -1,10 +1,11 @@
 """The resolution that suits a case where it gives none, and the size of the resulting problem."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from femdynamo.case.overrides import override
-from femdynamo.case.schema import Case, Harmonic
+from femdynamo.case.patterns import Harmonic, terms
+from femdynamo.case.schema import Case
 
 
 class Resolution(NamedTuple):
@@ -21,14 +22,18 @@ def _ekman(case: Case) -> float:
     return physics.ekman / abs(physics.rotation) if rotates else 0.05
 
 
+def _highest_degree(case: Case) -> int:
+    """Of the harmonics that the solved scalars start from."""
+    starts = terms(case.initial.temperature) if case.physics.has_heat else ()
+    starts += terms(case.initial.composition) if case.has_composition else ()
+    return max((term.l for term in starts if isinstance(term, Harmonic)), default=0)
+
+
 def resolved(case: Case) -> Resolution:
     """Defaults give the benchmark 1% at E = 1e-3, and follow the columns' width, E^(1/3), below."""
     mesh = case.mesh
     finer = max(1e-3 / _ekman(case), 0.1) ** (1 / 3) * 4 / mesh.degree
-    start = case.initial.temperature
-    for_start = (
-        start.l / mesh.degree if isinstance(start, Harmonic) and case.physics.has_heat else 0
-    )
+    for_start = _highest_degree(case) / mesh.degree
     cells = mesh.cells or 2 * max(round(4 * finer), math.ceil(for_start), 1)
     layers = mesh.layers or max(round(6 * finer ** (2 / 3)), 3)
     harmonics = mesh.harmonics or min(max(3 * cells * mesh.degree // 4, 4), 32)
@@ -53,10 +58,6 @@ def wall_layer(case: Case) -> float:
     """The thickness of the cells at the walls: about three Ekman layers on the default mesh."""
     size = resolved(case)
     thickness = 2.8 * math.sqrt(_ekman(case)) * (1.5 * size.degree / size.layers) ** 0.7
-    if all(case.wall(side).velocity == "stress-free" for side in _sides(case)):
+    if all(case.wall(side).velocity == "stress-free" for side in case.sides):
         thickness *= 2  # its Ekman layers are weak
     return case.mesh.wall_layer or min(thickness, 1 / size.layers)
-
-
-def _sides(case: Case) -> tuple[Literal["inner", "outer"], ...]:
-    return ("inner", "outer") if case.geometry.inner_radius > 0 else ("outer",)

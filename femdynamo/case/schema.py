@@ -46,8 +46,9 @@ class Case(Section):
 
     @field_validator("outer")
     @classmethod
-    def _named_outer(cls, wall: Wall) -> Wall:
-        return wall.with_defaults(name="outer")
+    def _with_outer_defaults(cls, wall: Wall) -> Wall:
+        # It may have been another case's inner wall.
+        return wall.with_defaults(**{key: Wall.model_fields[key].default for key in INNER_DEFAULTS})
 
     @model_validator(mode="after")
     def _complete_and_check(self) -> Self:

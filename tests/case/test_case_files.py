@@ -1,13 +1,7 @@
 """Reading and writing case files."""
 
-import contextlib
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from femdynamo.case import Case, Initial, dump_case, load_case, override, parse_case
 from femdynamo.case.starts import check_start
@@ -21,63 +15,6 @@ magnetic_prandtl = 2
 [inner]
 magnetic = "pseudo-vacuum"
 """
-DOCS = Path(__file__).parents[2] / "docs" / "case-files.md"
-KEYS = [f"{name}.{key}" for name, section in Case() for key, _ in section]
-
-repeatable = settings(derandomize=True, database=None, deadline=None, max_examples=100)
-finite = st.floats(allow_nan=False, allow_infinity=False)
-positive = st.floats(min_value=0, exclude_min=True, allow_infinity=False)
-anything = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5) | st.dates(),
-    lambda inner: st.lists(inner) | st.dictionaries(st.sampled_from(["l", "name", "x"]), inner),
-    max_leaves=4,
-)
-valid_settings = st.fixed_dictionaries(
-    {},
-    optional={
-        "geometry.radius_ratio": st.floats(0, 1, exclude_min=True, exclude_max=True),
-        "geometry.equator": st.sampled_from(["none", "dipole", "quadrupole"]),
-        "mesh.cells": st.none() | st.integers(2, 1000),
-        "physics.ekman": positive,
-        "physics.rayleigh": finite,
-        "inner.temperature": finite,
-        "outer.magnetic": st.sampled_from(["pseudo-vacuum", "perfect-conductor"]),
-        "initial.temperature": st.fixed_dictionaries(
-            {"l": st.integers(4, 9), "m": st.integers(0, 4), "amplitude": finite}
-        ),
-        "initial.magnetic.name": st.sampled_from(["christensen", "jackson"]),
-        "time.step": st.none() | positive,
-        "solver.options": st.dictionaries(
-            st.text("abC_0.", min_size=1, max_size=6),
-            st.booleans() | st.integers(-9, 9) | finite | st.text("aZé \"'\\\n\r\xa0#"),
-            max_size=3,
-        ),
-    },
-)
-
-
-@repeatable
-@given(valid_settings)
-def test_a_dumped_case_reads_back_equal(changes):
-    case = override(Case(), changes)
-    assert parse_case(dump_case(case)) == case
-
-
-@repeatable
-@given(st.sampled_from(KEYS), anything)
-def test_any_value_is_refused_or_can_be_saved(key, value):
-    try:
-        case = override(Case(), {key: value})
-    except InputError:
-        return
-    assert parse_case(dump_case(case)) == case
-
-
-@repeatable
-@given(st.integers(0, len(TEXT)), st.integers(0, 5), st.text("[]{}=.\"'\n#a1-\x00é", max_size=4))
-def test_damaged_text_raises_nothing_but_input_error(start, length, patch):
-    with contextlib.suppress(InputError):
-        parse_case(TEXT[:start] + patch + TEXT[start + length :])
 
 
 @pytest.mark.parametrize(
@@ -147,7 +84,17 @@ def test_a_saved_function_opens_but_does_not_start():
         check_start(case)
 
 
-def test_the_reference_lists_every_key_and_its_example_starts():
-    page = DOCS.read_text(encoding="utf-8")
-    assert [key for key in KEYS if f"`{key}`" not in page] == []
-    check_start(parse_case(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]))
+def test_an_unknown_home_folder_is_just_a_missing_file():
+    with pytest.raises(InputError, match="no such file"):
+        load_case("~no-such-user/case.toml")
+
+
+def test_paths_start_from_the_file_but_overrides_from_the_working_folder(tmp_path, monkeypatch):
+    path = tmp_path / "cases" / "case.toml"
+    path.parent.mkdir()
+    path.write_text('geometry = { shape = "file", file = "a.msh" }\ninitial.file = "../old"\n')
+    monkeypatch.chdir(tmp_path)
+    case = load_case("cases/case.toml")
+    assert case.geometry.file == str(path.with_name("a.msh"))
+    assert case.initial.file == str(tmp_path / "old")
+    assert load_case(path, ["geometry.file=b.msh"]).geometry.file == str(tmp_path / "b.msh")

@@ -25,6 +25,11 @@ def test_a_partly_given_wall_takes_the_temperature_of_its_side(wall):
     assert (case.inner.temperature, case.outer.temperature) == (1, 0)
 
 
+def test_a_wall_moved_to_the_other_side_takes_the_defaults_there():
+    case = Case(inner=Case().outer, outer=Case().inner)
+    assert case == override(case, {}) == Case()
+
+
 def test_an_inner_wall_may_be_cold():
     temperature = Case(inner=Wall(temperature=0)).inner.temperature
     assert temperature == 0
@@ -81,11 +86,23 @@ def test_a_section_built_alone_raises_input_error():
         ("mesh.cells=1", "mesh.cells: must be at least 2"),
         ("mesh.degree=7", "mesh.degree: must be at most 6"),
         ("geometry.radius_ratio=1", "must be less than 1"),
-        ("geometry.shape=ball", "'ball' is not supported"),
-        ("geometry.axes=[1, 1, 0.9]", "not supported"),
+        ("geometry.shape=cube", "use one of 'shell', 'ball', 'file'"),
+        ("geometry.axes=[1, 1, 0]", "geometry.axes.2: must be greater than 0"),
+        ("mesh.across=3", "mesh.across: must be even"),
+        ("mesh.refine=[{centre=[0, 0, 1], size=1}]", "mesh.refine.0.radius: must be given"),
+        ("physics.prandtl=-inf", "physics.prandtl: must be finite"),
+        ("physics.viscosity=-1", "physics.viscosity: must be at least 0"),
+        ("physics.heating={radii=[1], values=[1]}", "physics.heating.radii: needs at least two"),
+        ("physics.heating={radii=[1, 1], values=[1, 2]}", "heating.radii: must increase"),
+        ("physics.heating={radii=[1, 2], values=[1]}", "heating.values: needs one for each"),
+        ("physics.thermal_diffusivity={radii=[1, 2], values=[1, 0]}", "must be greater than 0"),
+        ("physics.gravity=unifrom", "did you mean 'uniform'?"),
+        ("physics.imposed_field=[0, 1]", "must be a list of three numbers or a Python function"),
+        ("precession={rate=1, angle=181}", "precession.angle: must be at most 180"),
+        ("initial.noise={amplitude=1, seed=-1}", "initial.noise.seed: must be at least 0"),
         ("geometry.axes=1", "three numbers"),
         ("geometry.equator=symmetric", "use 'dipole' or 'quadrupole'"),
-        ("outer.velocity=stress-free", "outer.velocity: 'stress-free' is not supported"),
+        ("outer.velocity=stressfree", "did you mean 'stress-free'?"),
         ("inner.magnetic=insulated", "did you mean 'insulating'?"),
         ("physics.eckman=1", "physics.eckman: unknown key; did you mean ekman?"),
         ("physics.Pm=1", "did you mean magnetic_prandtl?"),
@@ -98,7 +115,7 @@ def test_a_section_built_alone_raises_input_error():
         ("initial.temperature={l=2, m=3, amplitude=1}", "initial.temperature.m: must be at most"),
         ("initial.temperature.m=3", "initial.temperature.l: must be given"),
         ("initial.magnetic.amplitude=3", "initial.magnetic.name: must be given"),
-        ("initial.velocity=1", "must be a Python function"),
+        ("initial.velocity=1", "must be { name = ... } or a Python function"),
         ("solver.options.flow_ksp_rtol=[1]", "solver.options: flow_ksp_rtol must be"),
         ("physics.ekman", "section.key=value"),
         ("physics..ekman=1", "is not a key"),
