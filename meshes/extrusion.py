@@ -23,9 +23,9 @@ def curved_cells(corners: Array, nodes: Array) -> Array:
     The map is equiangular along each edge and depends on that edge's ends alone, so neighbours
     conform. Inside, it is the mean of the two ways to join opposite edges by great circles.
     """
-    first = _arc(*(_arc(corners[:, 0, b], corners[:, 1, b], nodes) for b in (0, 1)), nodes)
-    second = _arc(*(_arc(corners[:, a, 0], corners[:, a, 1], nodes) for a in (0, 1)), nodes)
-    mean = first + second.swapaxes(1, 2)
+    bottom, top = (_arc(corners[:, 0, b], corners[:, 1, b], nodes) for b in (0, 1))
+    left, right = (_arc(corners[:, a, 0], corners[:, a, 1], nodes) for a in (0, 1))
+    mean = _arc(bottom, top, nodes) + _arc(left, right, nodes).swapaxes(1, 2)
     return np.asarray(mean / np.linalg.norm(mean, axis=-1, keepdims=True))
 
 

@@ -6,8 +6,8 @@ from femdynamo.meshes.extrusion import Array
 
 
 def bisect(centres: Array, parts: int) -> list[Array]:
-    """Compact groups of cells whose sizes differ by one at most, by repeated cuts across the longest
-    direction. Unlike a graph partitioner, it never leaves a part empty."""
+    """Compact groups of cells whose sizes differ by one at most, by repeated cuts across the
+    longest direction. Unlike a graph partitioner, it never leaves a part empty."""
 
     def cut(cells: Array, parts: int) -> list[Array]:
         if parts == 1:

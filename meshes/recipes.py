@@ -26,7 +26,7 @@ def surface_mesh(case: Case) -> Surface:
         return cubed_sphere(resolved(case).cells, geometry.symmetry, geometry.mirrored, mesh.across)
     unit = geometry.outer_radius
     spots = [
-        (np.divide(s.centre, np.linalg.norm(s.centre) or 1), s.radius / unit, s.size / unit)
+        ([c / (math.hypot(*s.centre) or 1) for c in s.centre], s.radius / unit, s.size / unit)
         for s in mesh.refine
     ]
     return unstructured_sphere(cell_size(case) / unit, spots)

@@ -30,8 +30,8 @@ def lagrange(nodes: Array, points: Array, derivative: int = 0) -> Array:
     """The Lagrange polynomials of `nodes`, or a derivative, as a matrix [point, polynomial]."""
     degree = len(nodes) - 1
     coefficients = np.linalg.inv(legendre.legvander(2 * nodes - 1, degree))
-    coefficients = legendre.legder(coefficients, derivative, scl=2)
-    return legendre.legvander(2 * points - 1, len(coefficients) - 1) @ coefficients
+    derived = legendre.legder(coefficients, derivative, scl=2)
+    return legendre.legvander(2 * points - 1, len(derived) - 1) @ derived
 
 
 @dataclass(frozen=True)

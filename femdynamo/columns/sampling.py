@@ -4,7 +4,7 @@ With a communicator, every rank has its own part of the grid and asks for its ow
 between cells, the value is the mean of theirs.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -53,7 +53,7 @@ class _Folded:
         return self.comm.allgather(self.places) if self.comm else [self.places]
 
     def answer(
-        self, answers: list[tuple[Array, ...]], field: ColumnField, quantity: Quantity
+        self, answers: Sequence[tuple[Array, ...]], field: ColumnField, quantity: Quantity
     ) -> Array:
         """From each rank's (place, excess, values [place, any, component]) for each rank."""
         answers = self.comm.alltoall(answers) if self.comm else answers
@@ -113,7 +113,7 @@ class Sampler:
             self._hits = [locate_rays(grid.directions, d) for d in self._folded.of_all_ranks()]
 
     def __call__(self, field: ColumnField, radii: Array, quantity: Quantity = "value") -> Array:
-        """The Cartesian components of a field, or of an edge field's curl: [direction, radius, i]."""
+        """Cartesian components of a field, or of an edge field's curl: [direction, radius, i]."""
         radii = np.clip(radii, max(self.grid.radii[0], 1e-7), self.grid.radii[-1])
         if self.grid.directions is None:
             values = self._point_sampler(radii)(field, quantity)

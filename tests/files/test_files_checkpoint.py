@@ -1,30 +1,48 @@
 import errno
 import os
+from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
 from mpi4py import MPI
 
-from femdynamo.discretisation.model import Model
+from femdynamo.columns.elements import Element
+from femdynamo.columns.grid import ColumnField, Grid
 from femdynamo.errors import ComputationError, InputError
 from femdynamo.files.checkpoint import (
     Checkpoint,
     DamagedCheckpointError,
     Header,
     checkpoints_in,
+    newest_good,
     read_checkpoint,
     verified_header,
     write_checkpoint,
 )
 
+ELEMENTS = {"temperature": Element("scalar", 3), "potential": Element("edge", 3)}
+COLUMNS, LAYERS = 5, 2
+
+
+def random_field(element, generator):
+    shapes = [
+        (COLUMNS, *element.shape(i)[:2], element.radial_nodes(i, LAYERS).max() + 1)
+        for i in range(element.components)
+    ]
+    return ColumnField(element, -1, [generator.normal(size=shape) for shape in shapes])
+
 
 @pytest.fixture(scope="module")
 def checkpoint(small_case):
-    model = Model(small_case())
-    states = np.random.default_rng(0).normal(size=(2, model.layout.size))
-    header = Header(model.case, [0.2, 0.1], {"steps": 2})
-    return Checkpoint(header, model.domain.grid, [model.columns(state) for state in states])
+    """Random numbers in the shapes of a mesh and two states, which is all that a file sees."""
+    generator = np.random.default_rng(0)
+    directions = generator.normal(size=(COLUMNS, 4, 4, 3))
+    positions = directions[..., None, :] * np.linspace(0.5, 1.5, 3 * LAYERS + 1)[:, None]
+    touches, radii = np.ones((COLUMNS, 2), dtype=bool), np.linspace(0.5, 1.5, LAYERS + 1)
+    grid = Grid(positions, directions, touches, radii, (0, LAYERS), 4, True)
+    states = [{name: random_field(e, generator) for name, e in ELEMENTS.items()} for _ in range(2)]
+    return Checkpoint(Header(small_case(), [0.2, 0.1], {"steps": 2}), grid, states)
 
 
 @pytest.fixture
@@ -35,8 +53,7 @@ def path(checkpoint, tmp_path):
 
 def assert_same(found, expected):
     assert found.header == expected.header
-    assert np.array_equal(found.grid.directions, expected.grid.directions)
-    assert np.array_equal(found.grid.radii, expected.grid.radii)
+    np.testing.assert_equal(vars(found.grid), vars(expected.grid))
     for ours, theirs in zip(found.states, expected.states, strict=True):
         np.testing.assert_equal(ours, theirs)
 
@@ -44,6 +61,33 @@ def assert_same(found, expected):
 def test_a_checkpoint_reads_back_exactly(path, checkpoint):
     assert_same(read_checkpoint(path), checkpoint)
     assert_same(read_checkpoint(path, checkpoint.grid), checkpoint)
+
+
+def test_an_unstructured_mesh_reads_back_without_directions(checkpoint, tmp_path):
+    unstructured = replace(checkpoint, grid=replace(checkpoint.grid, directions=None))
+    write_checkpoint(tmp_path, unstructured, MPI.COMM_SELF)
+    assert_same(read_checkpoint(checkpoints_in(tmp_path)[0]), unstructured)
+
+
+def test_columns_come_in_the_order_and_axes_of_the_reader(path, checkpoint):
+    order = [3, 0, 4]
+    like = replace(checkpoint.grid, positions=checkpoint.grid.positions[order].swapaxes(1, 2))
+    found = read_checkpoint(path, like).states[1]["potential"].components
+    a, b, radial = checkpoint.states[1]["potential"].components
+    np.testing.assert_equal(found, [part[order].swapaxes(1, 2) for part in (b, a, radial)])
+
+
+@pytest.mark.parametrize("parts", [2, COLUMNS + 1])
+def test_parts_hold_each_column_once(path, checkpoint, parts):
+    found = [read_checkpoint(path, part=part, parts=parts).grid.positions for part in range(parts)]
+    assert np.array_equal(np.concatenate(found), checkpoint.grid.positions)
+
+
+def test_a_damaged_checkpoint_is_named_and_passed_over(path, checkpoint, tmp_path, capsys):
+    write_checkpoint(tmp_path, checkpoint, MPI.COMM_SELF)
+    os.truncate(checkpoints_in(tmp_path)[0], 100)
+    assert newest_good(tmp_path) == (path, checkpoint.header)
+    assert "checkpoint-000001.h5: is damaged" in capsys.readouterr().err
 
 
 def test_only_the_newest_three_are_kept(checkpoint, tmp_path):
@@ -71,7 +115,9 @@ def test_truncation_is_noticed(path, kept):
         verified_header(path)
 
 
-@pytest.mark.parametrize("name", ["header", "directions", "fields/potential/2", "checksums"])
+@pytest.mark.parametrize(
+    "name", ["header", "positions", "directions", "fields/potential/2", "checksums"]
+)
 def test_one_flipped_bit_is_noticed(path, name):
     with h5py.File(path) as file:
         place = file[name].id.get_offset() + file[name].nbytes - 1

@@ -2,6 +2,7 @@ import meshio
 import numpy as np
 import pytest
 
+from femdynamo.case import Case
 from femdynamo.columns.elements import gauss, lagrange, lobatto
 from femdynamo.meshes.cubed_sphere import cubed_sphere, wedges
 from femdynamo.meshes.export import write_mesh
@@ -61,13 +62,14 @@ def test_layers_are_graded_evenly_to_both_walls(layers):
 
 
 def test_the_written_mesh_reads_back(tmp_path):
-    write_mesh(tmp_path / "mesh.vtu", cubed_sphere(2), np.array([0.5, 0.7, 1.5]))
+    case = Case(geometry={"radius_ratio": 1 / 3}, mesh={"cells": 2, "layers": 3, "wall_layer": 0.2})
+    write_mesh(tmp_path / "mesh.vtu", case)
     mesh = meshio.read(tmp_path / "mesh.vtu")
     cells = mesh.points[mesh.cells_dict["hexahedron27"]]
-    assert cells.shape == (24 * 2, 27, 3)
-    assert len(mesh.points) == (24 * 4 + 2) * 5
+    assert cells.shape == (24 * 3, 27, 3)
+    assert len(mesh.points) == (24 * 4 + 2) * 7
     radii = np.unique(np.linalg.norm(mesh.points, axis=1).round(8))
-    assert radii == pytest.approx([0.5, 0.6, 0.7, 1.1, 1.5])
+    assert radii == pytest.approx([0.5, 0.6, 0.7, 1, 1.3, 1.4, 1.5])
     assert np.all(np.linalg.det(cells[:, [1, 3, 4]] - cells[:, :1]) > 0)
 
 
