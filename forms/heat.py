@@ -7,8 +7,9 @@ c and the last term are 1 and 0 unless the model is anelastic. Then T is the ent
 
 from dataclasses import dataclass, replace
 
-from ufl import cross, dot, grad, inner
+from ufl import dot, grad, inner
 
+from femdynamo.forms.induction import comoving_electric_field
 from femdynamo.forms.momentum import viscous_stress
 from femdynamo.forms.symbols import Equation, Expr, Fields, Setting, Term
 
@@ -68,8 +69,8 @@ def viscous_heating(state: Fields, test: Fields, setting: Setting) -> Expr:
 
 
 def ohmic_heating(state: Fields, test: Fields, setting: Setting) -> Expr:
-    """−(Di/Ra) σ|u×B − ∂A/∂t − ∇Φ|² θ: Ohm's law gives the current, which the elements lack."""
-    electric = cross(state.velocity, setting.whole_field(state)) - state.potential_rate
+    """−(Di/Ra) σ|u×B − ∂A/∂t − ∇Φ|² θ"""
+    electric = comoving_electric_field(state, setting)
     power = setting.conductivity * dot(electric, electric) / setting.ekman
     return -setting.dissipation * power * test.temperature
 

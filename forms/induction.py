@@ -31,6 +31,15 @@ def alpha_effect(state: Fields, test: Fields, setting: Setting) -> Expr:
     return -setting.conductivity * dot(setting.alpha * setting.whole_field(state), test.potential)
 
 
+def comoving_electric_field(state: Fields, setting: Setting) -> Expr:
+    """u×B + αB − ∂A/∂t − ∇Φ. By Ohm's law it is ∇×B/(σ Pm), which the elements lack."""
+    field, electric = setting.whole_field(state), -state.potential_rate
+    velocity = setting.flow if state.velocity is None else state.velocity
+    if velocity is not None:
+        electric += cross(velocity, field)
+    return electric if setting.alpha is None else electric + setting.alpha * field
+
+
 def diffusion(state: Fields, test: Fields, setting: Setting) -> Expr:
     """B · ∇×w/Pm"""
     return dot(state.magnetic_field, test.magnetic_field) / setting.magnetic_prandtl

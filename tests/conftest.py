@@ -90,7 +90,7 @@ def small_case():
 @pytest.fixture(scope="session")
 def stepped():
     """`stepped(model, step, count, state=None)` is a stepper that has taken so many even steps."""
-    from femdynamo.solvers.fitting import initial_state
+    from femdynamo.solvers.starting import initial_state
     from femdynamo.solvers.stepper import Stepper
 
     def take(model, step, count, state=None):

@@ -7,7 +7,7 @@ from femdynamo.case.geometry import Geometry, Mesh, Refinement
 from femdynamo.case.initial import Initial, NamedField, NamedFlow, NamedTemperature, Noise
 from femdynamo.case.leopack import Leopack
 from femdynamo.case.numerics import Solver, Time
-from femdynamo.case.output import Output
+from femdynamo.case.output import Diagnostic, Output
 from femdynamo.case.overrides import override
 from femdynamo.case.patterns import Harmonic, Pattern, Profile, RadialTable
 from femdynamo.case.physics import Physics
@@ -20,6 +20,7 @@ __all__ = [
     "Case",
     "Composition",
     "Continuation",
+    "Diagnostic",
     "Flow",
     "Geometry",
     "Harmonic",

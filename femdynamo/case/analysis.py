@@ -1,6 +1,6 @@
 """The tables [modes], [onset] and [continuation]."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -39,6 +39,8 @@ class Modes(Section):
     count: Count = 6
     target: Annotated[tuple[Number, Number], list_of("two numbers", 2)] = (0.0, 0.0)
     about: Annotated[str, BeforeValidator(_state)] = "rest"
+    order: _Order | None = None
+    parity: Literal["same", "opposite"] = "same"
 
 
 class Onset(Section):

@@ -61,3 +61,27 @@ def wall_layer(case: Case) -> float:
     if all(case.wall(side).velocity == "stress-free" for side in case.sides):
         thickness *= 2  # its Ekman layers are weak
     return case.mesh.wall_layer or min(thickness, 1 / size.layers)
+
+
+def onset_mesh(case: Case, coarse: bool = False) -> Case:
+    """The mesh for onset: a sector one wavelength wide needs only two cells across at degree 5.
+
+    The `coarse` one, for the search, ignores the case's own resolution unless that is less.
+    """
+    mesh, physics = case.mesh, case.physics
+    if mesh.kind != "cubed-sphere" or case.geometry.shape == "file":
+        return with_resolution(
+            override(case, {"mesh.degree": min(mesh.degree, 2 if coarse else 6)})
+        )
+    degree = mesh.degree if "degree" in mesh.model_fields_set else 5
+    finer = max(1e-3 / _ekman(case), 0.5) if physics.has_flow else 1.0
+    cells = mesh.cells or round(6 * finer**0.2 * 5 / degree)
+    layers = mesh.layers or round(5.4 * finer**0.2 * 5 / degree)
+    across = mesh.across or (2 if degree > 4 else 4)
+    keys = {"degree": degree, "cells": cells, "layers": layers, "across": across}
+    if coarse:
+        keys = {"degree": min(degree, 4), "across": 2}
+        keys["cells"] = min(round(4 * finer**0.2), cells)
+        keys["layers"] = min(round(4 * finer**0.2), layers)
+    cleared = dict.fromkeys(["mesh.wall_layer", "mesh.harmonics"] * coarse)
+    return with_resolution(override(case, cleared | {f"mesh.{k}": v for k, v in keys.items()}))

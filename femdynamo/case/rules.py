@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def check_combinations(case: Case) -> None:
     """Refuse the first fault, by the name of its key."""
-    for rule in (_symmetries, _effects, _ball, _mesh, _walls, _continuation):
+    for rule in (_symmetries, _effects, _ball, _mesh, _walls, _analysis, _continuation):
         for fault in rule(case):
             raise KeyedError(fault)
 
@@ -121,6 +121,22 @@ def _walls(case: Case) -> Iterator[str]:
         inviscid = case.physics.has_flow and lowest(case.physics.viscosity) == 0
         if inviscid and wall.velocity != "stress-free":
             yield f"physics.viscosity: may be 0 only with {side}.velocity = 'stress-free'"
+
+
+def _analysis(case: Case) -> Iterator[str]:
+    physics, geometry, order = case.physics, case.geometry, case.modes.order
+    if order is not None and order % geometry.symmetry:
+        yield f"modes.order: must be a multiple of geometry.symmetry = {geometry.symmetry}"
+    if case.modes.parity == "opposite" and not geometry.mirrored:
+        yield "modes.parity: needs a geometry.equator; without one, both parities are found"
+    for names, present, need in (
+        (("dipole", "gauss"), physics.has_field, "a model with a field"),
+        (("nusselt",), physics.has_heat, "a model with heat"),
+        (("torques",), physics.has_flow, "a model that solves for the flow"),
+    ):
+        for name in names:
+            if name in case.output.diagnostics and not present:
+                yield f"output.diagnostics.{name}: needs {need}, not {physics.model!r}"
 
 
 def _continuation(case: Case) -> Iterator[str]:

@@ -80,6 +80,14 @@ class Grid:
         """The faces [face, a, b, 3] at this layer edge, of the columns that touch a wall."""
         return self.positions[self.touches[:, side], :, :, edge * self.degree]
 
+    def outward(self, side: int, edge: int) -> Array:
+        """For each of those faces, the sign that makes ∂x/∂ξ × ∂x/∂η point away from the centre."""
+        node, middle = edge * self.degree - side, np.array([0.5])
+        columns = self.positions[self.touches[:, side]]
+        up = on_faces(columns[:, :, :, node + 1] - columns[:, :, :, node], middle)
+        tangents = [on_faces(self.faces(side, edge), middle, axis) for axis in range(2)]
+        return np.sign(np.sum(np.cross(tangents[0], tangents[1]) * up, axis=(1, 2)))
+
     def in_cells(self, lines: tuple[Array, ...], derivative: int | None = None) -> Array:
         """The position, or a reference derivative, on a grid in each cell: [cell, point, 3]."""
         nodes = lobatto(self.degree + 1)

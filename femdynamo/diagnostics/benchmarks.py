@@ -38,7 +38,7 @@ def zonal_energy(model: Model, state: Array) -> float:
 
 
 def driving_torque(model: Model, state: Array) -> float:
-    """The torque that keeps the inner wall turning in a steady flow: its power is all dissipated."""
+    """The torque that keeps the inner wall turning in a steady flow, from the dissipation."""
     fields = Variables(model.layout.part(["velocity"]))
     fields.pick(state, model.layout)
     u = fields.fields.velocity

@@ -65,7 +65,7 @@ def assemble(operator: Jacobian, wall_degree: float) -> Any:
             )
             if insulators := block.form.insulators:
                 walls = left.T @ insulators.local_matrix(wall_degree) @ right
-                local = local + walls / operator.model.case.physics.magnetic_prandtl
+                local = local + walls / float(operator.model.setting.magnetic_prandtl)
             if row == column and row_space.slides:  # normal components have no equation yet
                 owned = sparse.csr_array(
                     (

@@ -13,6 +13,7 @@ from femdynamo.case.scalars import ScalarCase, hydrostatic_profile, scalar_cases
 from femdynamo.columns.elements import Array, Element
 from femdynamo.columns.grid import INNER, OUTER, SIDES
 from femdynamo.discretisation.domain import Domain
+from femdynamo.errors import InputError
 from femdynamo.forms.symbols import Scalar, Setting
 from femdynamo.kernels.symbols import PointValues, WallMeasure, in_batches, out_of_batches
 from femdynamo.parallel import together
@@ -24,8 +25,9 @@ class Coefficients:
     """Numbers are constants, so that changing one compiles nothing. What a case does not use is a
     plain 1 or None, so that it costs nothing."""
 
-    def __init__(self, case: Case, domain: Domain) -> None:
+    def __init__(self, case: Case, domain: Domain, with_walls: bool = False) -> None:
         self.case, self.domain = case, domain
+        self._made: list[Any] = []
         self.scalars = scalar_cases(case)
         walls = {side: case.wall(SIDES[side]) for side in domain.sides}
         self.sliding = [
@@ -37,24 +39,50 @@ class Coefficients:
             scalar.fluxes[side] is not None for scalar in self.scalars.values() for side in walls
         )
         self.rule = domain.rule
-        if fluxes or (self.sliding and case.physics.has_field):
+        if with_walls or fluxes or (self.sliding and case.physics.has_field):
             self.rule = domain.rule._replace(walls=domain.wall_rule())
         #: Multiplies a prescribed flow and α; it is in viscous units.
-        self.flow_amplitude = fd.Constant(
+        self.flow_amplitude = self._constant(
             case.flow.amplitude / case.physics.magnetic_prandtl if case.flow else 0.0
         )
-        self._wobble, self._spin_up = ([fd.Constant(0.0) for _ in range(3)] for _ in range(2))
+        self._wobble, self._spin_up = ([self._constant(0.0) for _ in range(3)] for _ in range(2))
         self._fluid = domain.in_layers(*domain.grid.fluid)
         self._indicators: dict[tuple[int, int], PointValues] = {}
         self._force_varies = evaluate.depends_on_time(case.physics.force)
         self.setting = self._setting()
         self.set_time(0.0)
+        self._symbols, self._made = self._made, []
+
+    def _constant(self, value: float) -> Any:
+        self._made.append(fd.Constant(value))
+        return self._made[-1]
+
+    def adopt(self, case: Case) -> None:
+        """Give the symbols the values of a case that differs only in its numbers."""
+        other = Coefficients(case, self.domain)
+        if len(other._symbols) != len(self._symbols):
+            raise InputError("the parameter: at this value a term drops out of the equations")
+        self.case, self.scalars = case, other.scalars
+        for ours, theirs in zip(self._symbols, other._symbols, strict=True):
+            if not isinstance(ours, PointValues):
+                ours.assign(float(theirs))
+            elif not (case.flow and case.flow.results and ours is self._velocity):
+                for target, source in (
+                    (ours.buffer, theirs.buffer),
+                    (ours.wall_buffer, theirs.wall_buffer),
+                ):
+                    if target is not None:
+                        target[:] = source
 
     def given(self, values: Array | None, on_walls: Array | None = None) -> PointValues:
         """A UFL function with these values [cell, point, component] at the quadrature points."""
         width = (on_walls if values is None else values).shape[-1]  # type: ignore[union-attr]
         space = self.domain.ufl_space(Element("scalar", 1), {1: (), 3: (3,), 9: (3, 3)}[width])
         return PointValues(space, values, on_walls)
+
+    def _kept(self, values: Array | None, on_walls: Array | None = None) -> PointValues:
+        self._made.append(self.given(values, on_walls))
+        return self._made[-1]
 
     def _values(
         self, function: Function, where: Array, on_walls: bool = False, elsewhere: float = 0.0
@@ -76,7 +104,7 @@ class Coefficients:
             on_walls = self._values(
                 function, self.domain.wall_points(INNER) | self.domain.wall_points(OUTER), True
             )
-        return self.given(
+        return self._kept(
             self._values(function, self._fluid | everywhere, False, elsewhere), on_walls
         )
 
@@ -85,7 +113,7 @@ class Coefficients:
         if not evaluate.is_constant(spec):
             return self.sampled(lambda x: evaluate.profile(self.case, spec, x, key))
         value = float(evaluate.profile(self.case, spec, np.ones((1, 3)), key)[0])
-        return None if value == neutral else fd.Constant(value)
+        return None if value == neutral else self._constant(value)
 
     def _factor(self, spec: Any, key: str) -> Any:
         profile = self._profile(spec, key, 1.0)
@@ -103,7 +131,7 @@ class Coefficients:
 
     def _per_cell(self, values: Array) -> PointValues:
         spread = np.broadcast_to(values[:, None, None], (len(values), self.domain.points**3, 1))
-        return self.given(spread, spread if self.rule.walls else None)
+        return self._kept(spread, spread if self.rule.walls else None)
 
     def in_layers(self, low: int, high: int) -> Any:
         """1 in those layers, and 0 in the others."""
@@ -117,7 +145,7 @@ class Coefficients:
         parts = (
             self._values(f, self.domain.wall_points(side), True) for side, f in functions.items()
         )
-        return self.given(None, sum(parts))  # type: ignore[arg-type]
+        return self._kept(None, sum(parts))  # type: ignore[arg-type]
 
     def _sliding_normal(self) -> PointValues:
         assert self.rule.walls
@@ -131,10 +159,10 @@ class Coefficients:
         scaled = (
             position
             if axes == (1, 1, 1)
-            else ufl.as_vector([x / fd.Constant(a) for x, a in zip(position, axes, strict=True)])
+            else ufl.as_vector([x / self._constant(a) for x, a in zip(position, axes, strict=True)])
         )
         squared = ufl.dot(scaled, scaled)
-        level, inverse, square = map(fd.Constant, hydrostatic_profile(case, scalar))
+        level, inverse, square = map(self._constant, hydrostatic_profile(case, scalar))
 
         def outward(side: int) -> Function:
             return lambda x: (
@@ -147,8 +175,8 @@ class Coefficients:
         }
         slope = self._profile(scalar.stratification, "physics.stratification", 0.0)
         return Scalar(
-            rayleigh=fd.Constant(scalar.rayleigh),
-            diffusivity=fd.Constant(scalar.diffusivity)
+            rayleigh=self._constant(scalar.rayleigh),
+            diffusivity=self._constant(scalar.diffusivity)
             * self._factor(scalar.profile, f"{name} diffusivity"),
             capacity=capacity,
             hydrostatic=level + inverse / ufl.sqrt(squared) + square * squared,
@@ -160,7 +188,7 @@ class Coefficients:
         )
 
     def _solid_densities(self) -> tuple[float, float]:
-        """A free core is as dense as the fluid beside it, and a free mantle has its given inertia."""
+        """A free core is as dense as the fluid beside it; a free mantle has its given inertia."""
         case, domain = self.case, self.domain
         core = mantle = 0.0
         if case.inner.rotation == "free":
@@ -184,7 +212,7 @@ class Coefficients:
             and not case.anelastic
             and (case.outer.axes or case.geometry.axes) == (1, 1, 1)
         ):
-            gravity = position / fd.Constant(case.geometry.outer_radius)
+            gravity = position / self._constant(case.geometry.outer_radius)
         else:
             gravity = (
                 self.sampled(lambda x: background.gravity(case, x)) if physics.has_heat else None
@@ -198,7 +226,7 @@ class Coefficients:
         heats = case.anelastic and physics.rayleigh and background.dissipation_number(case)
         optional: dict[str, Any] = {}
         if heats:
-            optional["dissipation"] = fd.Constant(heats * physics.ekman / physics.rayleigh)
+            optional["dissipation"] = self._constant(heats * physics.ekman / physics.rayleigh)
         if self.sliding and self.rule.walls:
             optional["sliding_normal"] = self._sliding_normal()
         if case.precession or case.libration:
@@ -217,9 +245,9 @@ class Coefficients:
             optional |= self._kinematic()
         return Setting(
             position=position,
-            ekman=fd.Constant(physics.ekman),
-            magnetic_prandtl=fd.Constant(physics.magnetic_prandtl),
-            rotation=fd.Constant(physics.rotation),
+            ekman=self._constant(physics.ekman),
+            magnetic_prandtl=self._constant(physics.magnetic_prandtl),
+            rotation=self._constant(physics.rotation),
             gravity=gravity,
             scalars={
                 name: self._scalar(

@@ -61,7 +61,7 @@ class Domain:
         self.spacing = (self.volume / cells) ** (1 / 3) / self.degree
 
     def blocks(self, element: Element, parity: int, held: Sequence[Array]) -> list[Block]:
-        """The unknowns of a space, given which nodes [column, a, b, radial] of each component are held."""
+        """A space's unknowns, given each component's held nodes [column, a, b, radial]."""
         raise NotImplementedError
 
     def in_layers(self, low: int, high: int) -> Array:

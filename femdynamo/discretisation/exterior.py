@@ -9,11 +9,13 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
+from femdynamo.boundary import BoundaryElements, Surface
 from femdynamo.case import Case
 from femdynamo.case.resolution import resolved
 from femdynamo.case.shapes import is_sphere
 from femdynamo.columns.elements import Array, gauss
 from femdynamo.columns.grid import INNER, SIDES
+from femdynamo.columns.harmonics import RealHarmonics
 from femdynamo.discretisation.harmonics import Harmonics, Moments, flux_weights
 from femdynamo.discretisation.spaces import Space
 
@@ -23,6 +25,13 @@ class PotentialField(Protocol):
 
     def __call__(self, flux: Array) -> Array:
         """The gradient of ½∫B² beyond the wall, for one sector, with respect to the fluxes."""
+
+    def multipoles(self, flux: Array, harmonics: RealHarmonics) -> Array:
+        """c such that B = −∇ Σ c Y/r^(l+1) far outside, for harmonics from degree 1."""
+
+
+def uses_boundary_elements(case: Case, side: int) -> bool:
+    return case.mesh.exterior == "boundary-element" or not is_sphere(case, SIDES[side])
 
 
 class Insulators:
@@ -61,26 +70,22 @@ class Insulators:
     def exteriors(self) -> dict[int, PotentialField]:
         """Built on first use, since a preconditioner's coarse level never needs them."""
         if not self._exteriors:
-            space, domain, moments = self.space, self.space.domain, None
-            degree, grid = space.element.degree, domain.grid
-            mirror = -space.parity * grid.mirrored  # B·n has the opposite parity to A
+            grid, comm, moments = self.space.domain.grid, self.space.domain.comm, None
+            degree, highest = self.space.element.degree, resolved(self._case).harmonics
+            mirror = -self.space.parity * grid.mirrored  # B·n has the opposite parity to A
             for side, faces in self.faces.items():
-                common = {"inside": side == INNER, "comm": domain.comm}
-                if self._case.mesh.exterior == "boundary-element" or not is_sphere(
-                    self._case, SIDES[side]
-                ):
-                    from femdynamo.boundary import BoundaryElements
-
-                    self._exteriors[side] = BoundaryElements(
-                        faces, degree, symmetry=grid.symmetry, mirror=mirror, **common
+                inside = side == INNER
+                if uses_boundary_elements(self._case, side):
+                    outward = grid.outward(side, self.space.extent.layers[side])
+                    surface = Surface(
+                        faces, outward, degree, symmetry=grid.symmetry, mirror=mirror, comm=comm
                     )
+                    self._exteriors[side] = BoundaryElements(surface, highest, inside=inside)
                     continue
                 if moments is None or grid.directions is None:
-                    moments = Moments(
-                        faces, degree, resolved(self._case).harmonics, grid.symmetry, mirror
-                    )
+                    moments = Moments(faces, degree, highest, grid.symmetry, mirror)
                 self._exteriors[side] = Harmonics(
-                    faces, degree, moments, radius=self._radii[side], **common
+                    faces, degree, moments, radius=self._radii[side], inside=inside, comm=comm
                 )
         return self._exteriors
 
@@ -95,19 +100,18 @@ class Insulators:
         gradients = [self.exteriors[side](flux) for side, flux in self.fluxes(potential).items()]
         test[self._places] += self._transpose @ (weight * np.concatenate(gradients))
 
-    def energy(self, potential: Array) -> float:
-        """½∫B² beyond the walls of the sector."""
-        ours = sum(
-            flux @ self.exteriors[side](flux) for side, flux in self.fluxes(potential).items()
-        )
-        return float(self.space.domain.comm.allreduce(ours / 2))
+    def product(self, first: Array, second: Array) -> float:
+        """∫B·B′ beyond the walls of the sector, for two buffers of the potential."""
+        others = self.fluxes(second)
+        ours = sum(others[side] @ self.exteriors[side](q) for side, q in self.fluxes(first).items())
+        return float(self.space.domain.comm.allreduce(ours))
 
     def _lengths(self, degree: float) -> dict[int, float]:
         """∫B² beyond each wall over ∫(B·n)² dS on it, for a harmonic of this degree."""
         return {side: radius / (degree + (side != INNER)) for side, radius in self._radii.items()}
 
     def local_weights(self, degree: float) -> dict[int, float]:
-        """For preconditioners: that ratio for the unit sphere, by the wall's radial node (0 or −1)."""
+        """For preconditioners: that ratio on the unit sphere, by radial node (0 or −1)."""
         return {
             -side: length / self._radii[side] ** 2 for side, length in self._lengths(degree).items()
         }

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import sph_legendre_p_all
 
 from femdynamo.columns.elements import Array, gauss, lagrange
 from femdynamo.columns.grid import on_faces
+from femdynamo.columns.harmonics import RealHarmonics
 
 
 def flux_weights(faces: Array, degree: int) -> Array:
@@ -23,21 +23,15 @@ class Moments:
     def __init__(self, faces: Array, degree: int, highest: int, symmetry: int, mirror: int) -> None:
         self.highest = highest
         self.copies = symmetry * (2 if mirror else 1)
-        l, m = np.tril_indices(highest + 1)  # noqa: E741
-        wanted = (l > 0) & (m % symmetry == 0) & ((-1) ** (l + m) != -mirror)
-        l, m = l[wanted], m[wanted]  # noqa: E741
-        self.degrees = np.concatenate([l, l[m > 0]])
+        harmonics = RealHarmonics(1, highest, symmetry, mirror)
+        self.degrees = harmonics.degrees
         points, weights = gauss(degree + 3)
         line = weights[:, None] * lagrange(gauss(degree)[0], points)
         d, da, db = (on_faces(faces, points, derivative) for derivative in (None, 0, 1))
         outward = np.sign(np.sum(np.cross(da, db) * d, axis=-1))
         matrix = np.empty((len(faces), degree**2, len(self.degrees)))
-        for rows, (x, y, z), sign in zip(matrix, d.swapaxes(1, 2), outward, strict=True):
-            legendre = sph_legendre_p_all(highest, highest, np.arctan2(np.hypot(x, y), z))[0]
-            size = legendre[l, m] * np.where(m > 0, np.sqrt(2), 1)[:, None]
-            phase = np.arange(highest + 1)[:, None] * np.arctan2(y, x)
-            real = np.vstack([size * np.cos(phase)[m], (size * np.sin(phase)[m])[m > 0]])
-            rows[:] = (sign * real @ np.kron(line, line)).T
+        for rows, directions, sign in zip(matrix, d, outward, strict=True):
+            rows[:] = np.kron(line, line).T @ (sign[:, None] * harmonics(directions))
         self.matrix = matrix.reshape(-1, len(self.degrees))
 
 
@@ -51,7 +45,7 @@ class Harmonics:
     def __init__(
         self, faces: Array, degree: int, moments: Moments, *, radius: float, inside: bool, comm: Any
     ) -> None:
-        self._moments, self._comm = moments.matrix, comm
+        self._basis, self._moments, self._comm, self._radius = moments, moments.matrix, comm, radius
         tail = 1 / (1.25 * moments.highest + 1)
         self._weights = moments.copies * (1 / (moments.degrees + (not inside)) - tail) / radius
         self._tail = tail * radius * flux_weights(faces, degree)
@@ -61,3 +55,8 @@ class Harmonics:
         coefficients = np.empty_like(local)
         self._comm.Allreduce(local, coefficients)
         return self._tail * flux + self._moments @ (self._weights * coefficients)
+
+    def multipoles(self, flux: Array, harmonics: RealHarmonics) -> Array:
+        degrees, kept = harmonics.degrees, self._basis.degrees <= harmonics.highest
+        moments = self._basis.copies * self._comm.allreduce(flux @ self._moments)[kept]
+        return moments * self._radius**degrees / (degrees + 1)

@@ -50,6 +50,7 @@ class Model:
             self.coefficients.setting,
             self.coefficients.given,
         )
+        self._parity = 1
         self._use(self._spaces())
         self.equations = [e for e in EQUATIONS if e.unknowns[0] in self.layout.spaces]
 
@@ -70,20 +71,48 @@ class Model:
         other.degree = degree
         return other.with_spaces(other._spaces())
 
+    def with_opposite_parity(self) -> "Model":
+        """For disturbances that break the equatorial symmetry."""
+        other = copy(self)
+        other._parity = -self._parity
+        return other.with_spaces(other._spaces())
+
+    def adopt(self, case: Case) -> None:
+        """Take the coefficients and wall values of a case that differs only in those."""
+        self.coefficients.adopt(case)
+        self.case = case
+        self._hold_walls(self.layout.spaces)
+
     def _spaces(self) -> dict[str, Space]:
         case, domain, k = self.case, self.domain, self.degree
         spaces = {}
         if case.physics.has_flow:
             spaces["velocity"] = self._velocity_space()
-            spaces["pressure"] = Space(domain, Element("scalar", max(k - 1, 1)))
+            spaces["pressure"] = Space(domain, Element("scalar", max(k - 1, 1)), self._parity)
         for name, scalar in self.coefficients.scalars.items():
             spaces[name] = self._scalar_space(scalar)
         if case.physics.has_field:
-            parity = -1 if case.geometry.equator == "quadrupole" else 1
+            parity = self._parity * (-1 if case.geometry.equator == "quadrupole" else 1)
             spaces["potential"] = Space(domain, Element("edge", k), parity, self.conductor)
             if self.gauged:
                 spaces["gauge"] = Space(domain, Element("scalar", k), parity, self.conductor)
+        self._hold_walls(spaces)
         return spaces
+
+    def _hold_walls(self, spaces: dict[str, Space]) -> None:
+        for space in spaces.values():
+            space.release()
+        for side in self.domain.sides:
+            wall, label = self.case.wall(SIDES[side]), SIDES[side]
+            if "velocity" in spaces and callable(wall.velocity):
+                values = partial(evaluate.vector, wall.velocity, key=f"{label}.velocity")
+                spaces["velocity"].hold(side, values)
+            if "velocity" in spaces and wall.rotation not in (0, "free"):
+                spaces["velocity"].hold(side, partial(_turning, float(wall.rotation)))
+            for name, scalar in self.coefficients.scalars.items():
+                if spaces[name].extent.held[side]:
+                    values = partial(evaluate.pattern, scalar.values[side], key=f"{label}.{name}")
+                    spaces[name].hold(side, values)
 
     def _held(self, condition: Callable[[int], bool]) -> tuple[bool, bool]:
         inner, outer = (side in self.domain.sides and condition(side) for side in (INNER, OUTER))
@@ -95,21 +124,14 @@ class Model:
         # Scaled so that a solid's basis function has about the norm of a node's.
         inner, outer = (
             math.sqrt(domain.spacing**3 / domain.solid_moment(side))
-            if side in walls and walls[side].rotation == "free"
+            if side in walls and walls[side].rotation == "free" and self._parity > 0
             else 0.0
             for side in (INNER, OUTER)
         )
         extent = Extent(
             domain.grid.fluid, self._held(lambda side: side not in sliding), (inner, outer)
         )
-        space = Space(domain, Element("vector", self.degree), extent=extent)
-        for side, wall in walls.items():
-            if callable(wall.velocity):
-                space.hold(
-                    side, partial(evaluate.vector, wall.velocity, key=f"{SIDES[side]}.velocity")
-                )
-            if wall.rotation not in (0, "free"):
-                space.hold(side, partial(_turning, wall.rotation))
+        space = Space(domain, Element("vector", self.degree), self._parity, extent)
         if sliding:
             space.slide({side: is_sphere(self.case, SIDES[side]) for side in sliding})
         return space
@@ -118,16 +140,7 @@ class Model:
         extent = Extent(
             self.domain.grid.fluid, self._held(lambda side: scalar.fluxes[side] is None)
         )
-        space = Space(self.domain, Element("scalar", self.degree), extent=extent)
-        for side in self.domain.sides:
-            if extent.held[side]:
-                space.hold(
-                    side,
-                    partial(
-                        evaluate.pattern, scalar.values[side], key=f"{SIDES[side]}.{scalar.name}"
-                    ),
-                )
-        return space
+        return Space(self.domain, Element("scalar", self.degree), self._parity, extent)
 
     @cached_property
     def conductor(self) -> Extent:
@@ -175,8 +188,8 @@ class Model:
     @property
     def has_free_voltage(self) -> bool:
         """Two perfect conductors may differ in electrostatic potential, unless symmetry forbids."""
-        odd = self.case.geometry.equator == "quadrupole"
-        return "gauge" in self.layout.spaces and all(self.conductor.held) and not odd
+        gauge = self.layout.spaces.get("gauge")
+        return gauge is not None and all(self.conductor.held) and gauge.parity > 0
 
     @cached_property
     def unit_voltage(self) -> Any:
@@ -187,10 +200,11 @@ class Model:
         space.spread(np.zeros(space.size), potential.buffer)
         return ufl.grad(potential)
 
-    def columns(self, state: Array) -> dict[str, ColumnField]:
+    def columns(self, state: Array, walls: bool = True) -> dict[str, ColumnField]:
         layout = self.layout
         return {
-            name: space.columns(state[layout.slices[name]]) for name, space in layout.spaces.items()
+            name: space.columns(state[layout.slices[name]], walls)
+            for name, space in layout.spaces.items()
         }
 
     def state(self, fields: dict[str, ColumnField]) -> Array:

@@ -13,7 +13,7 @@ _orders: dict[tuple[Any, ...], Array] = {}
 
 
 def _order(space: Any, element: Element, component: int) -> Array:
-    """For each tensor-product node of a component, the basis function of `space` that is 1 there."""
+    """For each tensor-product node of a component, the basis function that is 1 there."""
     key = (space.ufl_element(), element, component)
     if key not in _orders:
         finat = getattr(space.finat_element, "base_element", space.finat_element)

@@ -45,7 +45,7 @@ class Form:
             test.buffer.fill(0)
         self.kernel()
         if self.insulators and self._diffused is not None:
-            diffusivity = 1 / self.model.case.physics.magnetic_prandtl
+            diffusivity = 1 / float(self.model.setting.magnetic_prandtl)
             self.insulators.add(diffusivity, self._diffused.buffer, self.tests["potential"].buffer)
         for name, space in self.rows.spaces.items():
             sums = space.collect(self.tests[name].buffer)

@@ -1,4 +1,4 @@
-"""The surface and radial matrices whose Kronecker products are the operators on a spherical shell."""
+"""The surface and radial matrices whose Kronecker products are the operators on a shell."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from femdynamo.meshes.extrusion import radial_nodes
 
 
 class SurfacePair(NamedTuple):
-    """This rank's cells' share of the stiffness (or curl–curl) and mass matrices on the unit sphere."""
+    """This rank's share of the stiffness (or curl–curl) and mass matrices on the unit sphere."""
 
     space: Unknowns
     stiffness: sparse.csr_array

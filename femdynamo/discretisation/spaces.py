@@ -142,6 +142,10 @@ class Space:
         keep = (values != 0) & ~np.isin(places, old_places)
         self._wall_values = np.append(old_places, places[keep]), np.append(old_values, values[keep])
 
+    def release(self) -> None:
+        """Undo every `hold`."""
+        self._wall_values = np.zeros(0, dtype=int), np.zeros(0)
+
     def _on_all_ranks(self, places: Array, function: Function) -> tuple[Array, Array]:
         position = np.zeros((self.buffer_size, 3))
         component = np.zeros(self.buffer_size, dtype=int)
@@ -239,9 +243,9 @@ class Space:
             matrix = matrix - normal.T @ (normal @ matrix)
         return sparse.csr_array(matrix), ids
 
-    def columns(self, unknowns: Array) -> ColumnField:
+    def columns(self, unknowns: Array, walls: bool = True) -> ColumnField:
         buffer = np.empty(self.buffer_size)
-        self.spread(unknowns, buffer)
+        self.spread(unknowns, buffer, walls)
         return ColumnField(
             self.element, self.parity, [buffer[index] for index in self.column_index]
         )

@@ -79,7 +79,7 @@ class UnstructuredDomain(Domain):
         names, first, name_of = np.unique(keys, return_index=True, return_inverse=True)
         name_of = name_of.reshape(keys.shape)
         directory = _Directory(names, self.comm)
-        # An owned node points as in its first cell. Cells that see it reversed get a node of their own.
+        # An owned node points as in its first cell. Cells that see it reversed get their own.
         sense = directory.from_owner(np.where(flipped.flat[first], -1, 1))
         reverse = np.where(flipped, -1, 1) != sense[name_of]
         rank = 2 * name_of + reverse + 2 * len(names) * (reverse | ~directory.ours[name_of])

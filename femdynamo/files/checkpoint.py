@@ -83,7 +83,16 @@ def _checksums(arrays: dict[str, Array]) -> Array:
 
 
 def write_checkpoint(folder: Path, checkpoint: Checkpoint, comm: Any) -> None:
-    """Add a checkpoint, and only then drop the oldest. Each rank passes its own columns.
+    """Add a checkpoint, and only then drop the oldest."""
+    older = on_root(comm, checkpoints_in, folder)
+    number = int(older[0].stem.rpartition("-")[2]) + 1 if older else 0
+    write_state_file(folder / "checkpoints" / f"checkpoint-{number:06}.h5", checkpoint, comm)
+    for stale in older[KEPT - 1 :]:
+        on_root(comm, stale.unlink, True)
+
+
+def write_state_file(path: Path, checkpoint: Checkpoint, comm: Any) -> None:
+    """Write or replace any file of this format, atomically. Each rank passes its own columns.
 
     Rank 0 writes the parts as they arrive, one at a time, so it never holds a whole field.
     """
@@ -99,7 +108,7 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint, comm: Any) -> None:
     def write() -> None:
         arriving = parts()
         try:
-            _write(folder, checkpoint, columns, arriving)
+            _write(path, checkpoint, columns, arriving)
         finally:
             for _ in arriving:  # the other ranks are still waiting to send
                 pass
@@ -110,11 +119,8 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint, comm: Any) -> None:
 
 
 def _write(
-    folder: Path, checkpoint: Checkpoint, columns: int, parts: Iterator[dict[str, Array]]
+    path: Path, checkpoint: Checkpoint, columns: int, parts: Iterator[dict[str, Array]]
 ) -> None:
-    older = checkpoints_in(folder)
-    number = int(older[0].stem.rpartition("-")[2]) + 1 if older else 0
-    path = folder / "checkpoints" / f"checkpoint-{number:06}.h5"
     partial = path.with_name(".partial")
     header, grid = checkpoint.header, checkpoint.grid
     description = json.dumps(
@@ -155,8 +161,6 @@ def _write(
         raise ComputationError(
             f"{path}: cannot be written ({reason}); earlier checkpoints are intact"
         ) from None
-    for stale in older[KEPT - 1 :]:
-        stale.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -212,7 +216,7 @@ def verified_header(path: Path, part: int = 0, parts: int = 1) -> Header:
 
 
 def newest_good(folder: Path, comm: Any = None) -> tuple[Path, Header]:
-    """The newest checkpoint of a results folder that passes its checks. It names those that fail."""
+    """A results folder's newest checkpoint that passes its checks. It names those that fail."""
     rank, size = (comm.rank, comm.size) if comm else (0, 1)
     paths = on_root(comm, checkpoints_in, folder)
     if not paths:
@@ -236,7 +240,7 @@ def newest_good(folder: Path, comm: Any = None) -> tuple[Path, Header]:
 def read_checkpoint(
     path: Path, like: Grid | None = None, part: int = 0, parts: int = 1
 ) -> Checkpoint:
-    """The columns of the grid `like`, in its order and with its axes; or else one of so many parts."""
+    """The columns of the grid `like`, in its order and with its axes; or else one of `parts`."""
     with _opened(path) as (file, description):
         header = _header(description, path)
         stored = file["centres"][:]

@@ -1,20 +1,29 @@
 """Choosing and clearing a results folder, and writing into it safely."""
 
+import errno
+import fcntl
 import os
 import shutil
 import tempfile
 from itertools import count
 from pathlib import Path
+from typing import IO
 
 from femdynamo.errors import InputError
 
+_FOLDERS = ("modes", "magic", "diagnostics", "snapshots", "checkpoints")
+_LOCK = ".lock"
 # In the order of removal: a folder that is half cleared must not look finished.
 _OWN = (
     "summary.json",
     "report.md",
     "benchmark.png",
+    "branch.png",
+    "branch.csv",
     "mesh.vtu",
-    "checkpoints",
+    "average.h5",
+    "stop",
+    *_FOLDERS,
     "series.csv",
     "case.toml",
 )
@@ -32,7 +41,9 @@ def prepare_folder(path: str | os.PathLike[str], overwrite: bool = False) -> Pat
     folder = Path(path).expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        names = set(os.listdir(folder)) - {_partial(Path(name)).name for name in _OWN}
+        require_idle(folder)
+        hidden = {_LOCK, ".partial", *(_partial(Path(name)).name for name in _OWN)}
+        names = set(os.listdir(folder)) - hidden
         if names and not _holds_results(folder, names):
             raise InputError(f"{folder}: is not empty and is not a results folder; choose another")
         if names and not overwrite:
@@ -48,6 +59,24 @@ def prepare_folder(path: str | os.PathLike[str], overwrite: bool = False) -> Pat
     except OSError as error:
         raise InputError(f"{folder}: cannot write results there: {error.strerror}") from None
     return folder
+
+
+def lock_folder(folder: Path) -> IO[bytes]:
+    """Keep other studies out until the file is closed, or this process ends in any way."""
+    file = (folder / _LOCK).open("ab")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        # Any other error means a file system without locks, as some clusters have.
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            file.close()
+            raise InputError(f"{folder}: another run is using this folder") from None
+    return file
+
+
+def require_idle(folder: Path) -> None:
+    if (folder / _LOCK).exists():
+        lock_folder(folder).close()
 
 
 def write_atomically(path: str | os.PathLike[str], text: str) -> None:
@@ -80,7 +109,7 @@ def _holds_results(folder: Path, names: set[str]) -> bool:
 
 
 def _remove(path: Path) -> None:
-    if path.name == "checkpoints" and path.is_dir() and not path.is_symlink():
+    if path.name in _FOLDERS and path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)

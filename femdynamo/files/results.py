@@ -3,8 +3,10 @@
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -31,6 +33,27 @@ class Results:
     """The contents of summary.json; empty while the run is unfinished."""
     series: dict[str, NDArray[np.float64]] = field(repr=False)
     """The columns of series.csv by name; empty if there is no such file."""
+
+    @cached_property
+    def diagnostics(self) -> dict[str, dict[str, NDArray[np.float64]]]:
+        """Each diagnostic's columns by name, read on first use: arrays [time, any indices]."""
+        paths = sorted((self.directory / "diagnostics").glob("*.csv"))
+        return {path.stem: _stacked(read_series(path)) for path in paths}
+
+
+def _stacked(columns: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
+    """Join columns named like `g[1][0]` into one array."""
+    entries: dict[str, dict[tuple[int, ...], NDArray[np.float64]]] = {}
+    for name, column in columns.items():
+        index = tuple(map(int, re.findall(r"\[(\d+)\]", name)))
+        entries.setdefault(name.partition("[")[0], {})[index] = column
+    arrays = {}
+    for name, parts in entries.items():
+        shape = (max(indices) + 1 for indices in zip(*parts, strict=True))
+        arrays[name] = np.full((len(columns["time"]), *shape), np.nan)
+        for index, column in parts.items():
+            arrays[name][:, *index] = column
+    return arrays
 
 
 def load_results(directory: str | os.PathLike[str]) -> Results:

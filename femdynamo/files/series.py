@@ -57,6 +57,14 @@ def read_series(path: str | os.PathLike[str]) -> dict[str, NDArray[np.float64]]:
     return _read(Path(path), skip_damaged=False)
 
 
+def trim_series(path: Path, time: float) -> None:
+    """Drop the rows after `time`, and any torn one. A file with none left goes too."""
+    if columns := _rows_until(path, time):
+        SeriesWriter(path, list(columns), time).close()
+    else:
+        path.unlink()
+
+
 def _line(values: Iterable[float]) -> str:
     return ",".join(np.format_float_scientific(float(value), trim="0") for value in values) + "\n"
 

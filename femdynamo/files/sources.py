@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class Source:
     grid: Grid | None = None
     fields: dict[str, ColumnField] = field(default_factory=dict)
     spectral: SpectralSolution | None = None
+    notes: dict[str, Any] = field(default_factory=dict)
 
     @property
     def names(self) -> set[str]:
@@ -49,4 +51,4 @@ def read_source(path: Path, part: int = 0, parts: int = 1) -> Source:
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
     checkpoint = read_checkpoint(path, part=part, parts=parts)
-    return Source(checkpoint.grid, checkpoint.states[0])
+    return Source(checkpoint.grid, checkpoint.states[0], notes=checkpoint.header.notes)

@@ -13,7 +13,7 @@ def _combination(weights: Array, names: list[str]) -> str:
 def _line(matrix: Array, stride: int, assign: str) -> list[str]:
     """One line of the array. Splitting it into even and odd parts halves the multiplications.
 
-    Nodes and points are symmetric, so reversing the matrix's rows and columns at most flips its sign.
+    Nodes and points are symmetric, so reversing the rows and columns at most flips the sign.
     """
     rows, columns = matrix.shape
     parity = 1 if np.allclose(matrix, matrix[::-1, ::-1]) else -1

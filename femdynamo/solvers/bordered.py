@@ -12,17 +12,18 @@ from femdynamo.solvers.linear import name_fields
 
 
 class Bordered:
-    """The matrix [J C; Cᵀ 0], whose last rows and columns are rank 0's.
+    """The matrix [J `columns`; `conditions` `corner`], whose last rows and columns are rank 0's.
 
-    A column of C is the residual's derivative with respect to one scalar. Its row forbids a change
-    along it: for the drift, that is a turn of the pattern, so it is the phase condition.
+    Each column is the residual's derivative with respect to one scalar. A condition that equals its
+    column forbids a change along it: for the drift, that is the phase condition.
     """
 
     def __init__(self, jacobian: Jacobian, scalars: int) -> None:
         self.jacobian, self.comm = jacobian, jacobian.model.comm
         self.fields = jacobian.rows.size
         self.size = self.fields + (scalars if self.comm.rank == 0 else 0)
-        self.columns = np.zeros((scalars, self.fields))
+        self.columns, self.conditions = np.zeros((2, scalars, self.fields))
+        self.corner = np.zeros((scalars, scalars))
 
     def split(self, values: Array) -> tuple[Array, Array]:
         """The fields, and the scalars on every rank."""
@@ -32,13 +33,13 @@ class Bordered:
         out[self.fields :] = scalars[: self.size - self.fields]
 
     def rows(self, fields: Array) -> Array:
-        return np.asarray(self.comm.allreduce(self.columns @ fields))
+        return np.asarray(self.comm.allreduce(self.conditions @ fields))
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         (fields, scalars), out = self.split(x.array_r), y.array_w
         self.jacobian.apply(fields, out[: self.fields])
         out[: self.fields] += scalars @ self.columns
-        self.join(self.rows(fields), out)
+        self.join(self.rows(fields) + self.corner @ scalars, out)
 
 
 class BorderedPC:
@@ -68,7 +69,15 @@ class BorderedPC:
         else:
             inner.setFromOptions()
             self._split(inner)
-        self.stale = True
+        self._prefix, self.stale = prefix, True
+
+    def serve(self, ksp: Any) -> None:
+        ksp.pc.setOptionsPrefix(f"{self._prefix}border_")
+        ksp.pc.setType("python")
+        ksp.pc.setPythonContext(self)
+
+    def release(self) -> None:
+        self._inner.destroy()
 
     def _split(self, pc: Any) -> None:
         """Name the equations, and the fields within each."""
@@ -96,7 +105,7 @@ class BorderedPC:
             self.stale = False
         columns = self._bordered.columns
         self._responses = np.reshape([self._invert(c).copy() for c in columns], columns.shape)
-        self._schur = self._bordered.rows(self._responses.T)
+        self._schur = self._bordered.rows(self._responses.T) - self._bordered.corner
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
         bordered, out = self._bordered, y.array_w

@@ -20,8 +20,8 @@ _NOTCHES = 8  # step lengths for each doubling
 class StabilityLimit:
     """The longest step at which SBDF2 is stable, from flow and Alfvén speeds.
 
-    With ω the highest Alfvén frequency on the mesh and v the Alfvén speed, a von Neumann analysis of
-    the staggered step allows dt = 4/(√3 ω) + 2(ν + η)/(3v²): diffusion damps slow waves.
+    With ω the highest Alfvén frequency on the mesh and v the Alfvén speed, a von Neumann analysis
+    of the staggered step allows dt = 4/(√3 ω) + 2(ν + η)/(3v²): diffusion damps slow waves.
     """
 
     def __init__(self, model: Model) -> None:
@@ -29,9 +29,7 @@ class StabilityLimit:
         self._state = Variables(model.layout.part(["velocity", "potential"]))
         fields, setting = self._state.fields, model.setting
         to_cell = ufl.JacobianInverse(model.domain.mesh)
-        wavenumber = (
-            0.9 * model.degree**1.5
-        )  # the highest in a unit cell, fitted to measured limits
+        wavenumber = 0.9 * model.degree**1.5  # the highest in a unit cell, from measured limits
 
         def frequency(speed: Any) -> Any:
             return wavenumber * sum(abs(part) for part in ufl.dot(to_cell, speed))
@@ -66,8 +64,8 @@ class StabilityLimit:
 class StepControl:
     """Keeps the step below the stability limit, and the local error near the tolerance.
 
-    Each change rebuilds the preconditioners, so there is a dead band. Lengths come from a fixed set,
-    so that round-off (as between different numbers of ranks) does not change them.
+    Each change rebuilds the preconditioners, so there is a dead band. Lengths come from a fixed
+    set, so that round-off (as between different numbers of ranks) does not change them.
     """
 
     def __init__(self, stepper: Stepper, tolerance: float | None = None) -> None:

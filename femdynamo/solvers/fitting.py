@@ -12,15 +12,19 @@ from femdynamo.discretisation.model import Model
 from femdynamo.discretisation.operators import Form, Jacobian
 from femdynamo.discretisation.resampling import resampler
 from femdynamo.discretisation.spaces import Extent, Space
+from femdynamo.forms.system import drifting
+from femdynamo.solvers.balance import Balance
 from femdynamo.solvers.linear import LinearSolver
 from femdynamo.solvers.preconditioners import Hints
 
 
-def fit(model: Model, name: str, target: Any, *, by_curl: bool = False) -> Array:
+def fit(
+    model: Model, name: str, target: Any, *, by_curl: bool = False, walls: bool = True
+) -> Array:
     """The unknowns of the field that is nearest in L² to a UFL expression, or whose curl is."""
     layout = model.layout.part([name])
     state, space = Variables(layout), layout.spaces[name]
-    state.load(np.zeros(layout.size))
+    state.load(np.zeros(layout.size), walls=walls)
     field, test = state.by_name[name], model.test.by_name[name]
     if by_curl:
         field, test = curl(field), curl(test)
@@ -61,3 +65,16 @@ def continuous_field(model: Model, potential: ColumnField) -> ColumnField:
         model.domain, Element("vector", model.degree), -edges.parity, Extent(edges.extent.layers)
     )
     return nodes.columns(fit(model.with_spaces({"velocity": nodes}), "velocity", curl(known)))
+
+
+def steady_rate(balance: Balance) -> Array:
+    """The time derivative of a drifting state, with that of A in the gauge of time steps."""
+    model, fields = balance.model, balance.variables.fields
+    rates = vars(drifting(fields, balance.frame, model.setting))
+    if fields.potential is not None:
+        rates["potential"] += balance.potential_gradient()
+    rate = np.zeros(model.layout.size)
+    for name, part in model.layout.slices.items():
+        if rates[name] is not None:
+            rate[part] = fit(model, name, rates[name], walls=False)
+    return rate

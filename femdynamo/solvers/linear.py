@@ -39,6 +39,13 @@ def blaming_options(prefix: str) -> Iterator[None]:
         raise InputError(f"PETSc refuses the options that start with -{prefix}: {detail}") from None
 
 
+def require_converged(ksp: Any, name: str) -> None:
+    if ksp.reason < 0:
+        raise NotConvergedError(
+            f"the {name} solver stopped with {_REASONS[ksp.reason]} after {ksp.its} iterations"
+        )
+
+
 def name_fields(pc: Any, layout: Layout) -> None:
     if pc.getType() == "fieldsplit":
         pc.setFieldSplitIS(*((name, layout.index_set([name])) for name in layout.spaces))
@@ -88,9 +95,5 @@ class LinearSolver:
             self.ksp.solve(self._b, self._x)
         self.iterations += self.ksp.its
         self.solves += 1
-        if self.ksp.reason < 0:
-            raise NotConvergedError(
-                f"the {self.name} solver stopped with {_REASONS[self.ksp.reason]} "
-                f"after {self.ksp.its} iterations"
-            )
+        require_converged(self.ksp, self.name)
         return self._x.array_r  # type: ignore[no-any-return]

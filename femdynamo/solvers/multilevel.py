@@ -30,7 +30,7 @@ def _like(space: Space, family: Any, degree: int) -> Space:
 
 
 class _Jacobi:
-    """Point Jacobi. For edge fields it adds Hiptmair's: Jacobi on the gradients, which curl ignores."""
+    """Point Jacobi; for edge fields also Hiptmair's, on the gradients, which curl ignores."""
 
     def __init__(self, model: Model, operator: Jacobian, mass: Any) -> None:
         (space,) = operator.rows.spaces.values()

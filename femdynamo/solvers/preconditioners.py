@@ -42,7 +42,7 @@ def operator_of(pc: Any) -> Jacobian:
 
 
 class _OneFieldPC:
-    """For the pressure and the gauge, whose own blocks are zero, it inverts the Schur complement."""
+    """For the pressure and the gauge, whose blocks are zero, it inverts the Schur complement."""
 
     _inverse: Inverse | None = None
     _weights = (0.0, 0.0)
@@ -168,7 +168,7 @@ class MultilevelPC(_OneFieldPC):
 
 
 def assembled(operator: Jacobian, wall_degree: float) -> Any:
-    """The operator's matrix, with one value pinned of each multiplier that is free of a constant."""
+    """The operator's matrix, with one value pinned of each multiplier whose constant is free."""
     matrix = assemble(operator, wall_degree)
     pins = matrix.createVecLeft()
     for name, space in operator.rows.spaces.items():
@@ -197,6 +197,10 @@ class AssembledPC:
         self._inner.setOperators(assembled(operator, operator.parent.hints.wall_degree))
         self._inner.setFromOptions()
         self._inner.setUp()
+
+    def destroy(self, _: Any) -> None:
+        if self._inner is not None:
+            self._inner.destroy()
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
         self._inner.apply(x, y)

@@ -1,4 +1,4 @@
-"""Named sets of PETSc options. A case's `solver.options` override them, and the command line both."""
+"""Named sets of PETSc options. `solver.options` override them, and the command line both."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -55,7 +55,7 @@ def _one_field(preset: str) -> Options:
         "mg_coarse_mg_coarse_ksp_type": "richardson",
         "mg_coarse_mg_coarse_ksp_max_it": 4,
     }
-    # A step diffuses the field over a few nodes only, so overlapping subdomains need no coarse level.
+    # A step diffuses the field over a few nodes only, so these subdomains need no coarse level.
     edges = {"ksp_type": "preonly", "pc_type": "asm", "sub_pc_type": "cholesky"}
     edges["sub_pc_factor_mat_ordering_type"] = "nd"
     surface = prefixed("surface_nodes_", nodes) | prefixed("surface_edges_", edges)
@@ -111,9 +111,13 @@ def _two_levels(preset: str, model: str) -> Options:
     }
 
 
+def _preset(case: Case) -> str:
+    return case.solver.preset if is_extruded(case) else "unstructured"
+
+
 def preset_options(case: Case) -> Options:
     """Every solver's options, each under its prefix."""
-    preset: str = case.solver.preset if is_extruded(case) else "unstructured"
+    preset = _preset(case)
     if case.solver.preset == "direct":
         flow = single = steady = _FACTORISED
     else:
@@ -129,10 +133,18 @@ def preset_options(case: Case) -> Options:
     }
 
 
+def _own(options: Options, case: Case, prefix: str) -> Options:
+    options = options | dict(case.solver.options)
+    return {key.removeprefix(prefix): v for key, v in options.items() if key.startswith(prefix)}
+
+
 def options_for(case: Case, name: str) -> Options:
     """The options of one solver, without its prefix."""
-    prefix = f"{name}_"
-    options = preset_options(case) | dict(case.solver.options)
-    return {
-        key.removeprefix(prefix): value for key, value in options.items() if key.startswith(prefix)
-    }
+    return _own(preset_options(case), case, f"{name}_")
+
+
+def modes_options(case: Case, direct: bool, doubled: bool) -> Options:
+    """Those of the eigensolver's shifted solves. A `doubled` system comes assembled."""
+    krylov = {"ksp_type": "fgmres", "ksp_rtol": 1e-7, "ksp_gmres_restart": 200, "ksp_max_it": 600}
+    inverse = _FACTORISED if direct else _two_levels(_preset(case), case.physics.model)
+    return _own(prefixed("modes_", krylov | (LU if doubled else inverse)), case, "modes_")

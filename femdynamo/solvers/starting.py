@@ -13,6 +13,7 @@ from femdynamo.discretisation.model import Model
 from femdynamo.discretisation.operators import Form, Jacobian
 from femdynamo.discretisation.resampling import along_columns, resampler
 from femdynamo.errors import InputError
+from femdynamo.files.foreign.magic_background import in_anelastic_units
 from femdynamo.files.sources import Source, read_source
 from femdynamo.forms.symbols import Fields
 from femdynamo.forms.system import residual
@@ -88,10 +89,13 @@ def _sampled(model: Model, source: Source) -> Callable[[str], Array]:
         assert source.grid
         sample = resampler(domain, source.grid)
         return lambda name: sample(source.fields[name], "curl" if name == "potential" else "value")
+    if model.case.anelastic and source.spectral.density is None:
+        source = Source(spectral=in_anelastic_units(source.spectral, model.case))
     solution = source.spectral
+    assert solution
     if domain.grid.directions is None:
         raise InputError(
-            "initial.file: another code's solution needs an extruded mesh; convert it first"
+            "initial.file: another code's solution needs an extruded mesh; run it on one first"
         )
     directions, radii, by_cell = along_columns(
         domain, np.array([solution.inner_radius, solution.outer_radius])

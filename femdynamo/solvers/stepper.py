@@ -74,7 +74,9 @@ class Stepper:
         return np.asarray(np.matmul(matrix, self._history, out=out))
 
     def rate(self, time: float | None = None) -> Array:
-        """The time derivative of the newest state, or its extrapolation to `time`."""
+        """The newest state's time derivative, or its extrapolation to `time`. NaN at the start."""
+        if len(self.times) == 1:
+            return np.full_like(self.state, np.nan)
         slope = weights(self.times, self.time if time is None else time, 1)
         return self._combine([slope], np.empty_like(self._work[:1]))[0]
 

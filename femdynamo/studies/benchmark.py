@@ -38,8 +38,8 @@ def benchmark(
     _, case, _, study = published(name)
     if study == "run":
         case = override(case if symmetry else whole_shell(case), settings)
-        record = run.start(case, out, overwrite, benchmark=name)
-        return conclude(record, run.run_from_start(record))
+        with run.start(case, out, overwrite, benchmark=name) as record:
+            return conclude(record, run.run_from_start(record))
     case = override(override(case, {"time.end": DURATION}), settings)
     notes: dict[str, Any] = {"benchmark": name}
     if not symmetry:
@@ -47,14 +47,18 @@ def benchmark(
             raise InputError(f"time.end: the run on the whole shell must last {DURATION} or more")
         require_feasible(whole_shell(case))
         notes["unfold"] = case.time.end
-    record = steady.start(case, out, overwrite, **notes)
-    return conclude(record, steady.settle(record))
+    with steady.start(case, out, overwrite, **notes) as record:
+        return conclude(record, steady.finish(record, steady.settle(record)))
 
 
 def conclude(record: Record, results: Results) -> Results:
     """All that follows the study itself."""
     if "unfold" in record.notes:
-        record, results = run_unfolded(record)
+        results = run_unfolded(record)
+    if "stopped" in results.summary:
+        raise ComputationError(
+            f"stopped by {results.summary['stopped']}; resume {record.folder} to carry on"
+        )
     name = record.notes["benchmark"]
     title, _, references, study = published(name)
     values = _from_series(results, references) | _extras(record, references)
@@ -71,7 +75,8 @@ def conclude(record: Record, results: Results) -> Results:
             f"{key:<28}{summary[key]:>12.6g}"
             for key in ("time", "kinetic_energy", "magnetic_energy")
         ]
-        cost = f"R = {summary['resolution']:.0f}, {summary['unknowns']:,} unknowns, {summary['timers']['total']:.0f} s"
+        cost = f"R = {summary['resolution']:.0f}, {summary['unknowns']:,} unknowns, "
+        cost += f"{summary['timers']['total']:.0f} s"
         print(title, HEADING, *shown, cost, f"Results are in {record.folder}", sep="\n", flush=True)
     missed = [key for key, wanted in references.items() if not wanted.accepts(summary.get(key))]
     if missed:

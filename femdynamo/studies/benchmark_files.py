@@ -27,8 +27,9 @@ def write_report(record: Record, results: Results) -> None:
         radial_nodes=size.radial_nodes,
         surface_nodes=size.surface_nodes,
         resolution=size.resolution,
-        mesh_notes=f"{size.mesh.cells} cells from pole to equator and {size.mesh.layers} graded layers, of "
-        f"degree {size.mesh.degree}. Imposed symmetry: {' and '.join(symmetries) or 'none'}.",
+        mesh_notes=f"{size.mesh.cells} cells from pole to equator and {size.mesh.layers} graded "
+        f"layers, of degree {size.mesh.degree}. "
+        f"Imposed symmetry: {' and '.join(symmetries) or 'none'}.",
         parallel_notes=f"MPI ranks: {record.comm.size}. Each holds whole radial columns of cells.",
     )
     write_atomically(record.folder / "report.md", text)

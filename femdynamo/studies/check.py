@@ -8,6 +8,7 @@ from typing import Any
 import psutil
 
 from femdynamo.case import Case
+from femdynamo.case.evaluate import depends_on_time
 from femdynamo.case.resolution import Resolution, cell_size, resolved
 from femdynamo.case.starts import check_start
 from femdynamo.errors import InputError
@@ -16,12 +17,13 @@ from femdynamo.meshes.reading import count_cells
 from femdynamo.meshes.recipes import is_extruded, layering
 from femdynamo.parallel import together, world
 
-SOLVERS = ("flow_", "heat_", "composition_", "induction_", "fit_", "steady_")
+SOLVERS = ("flow_", "heat_", "composition_", "induction_", "fit_", "steady_", "modes_")
 # Fitted to measured peaks; see docs/performance.md.
 _HEXAHEDRA_PER_CUBE = 26
 _PER_RANK = 0.35e9
 _PER_UNKNOWN = 900
 _PER_KRYLOV_UNKNOWN = 8 * 100
+_DIRECT = 350  # times the unknowns and the degree cubed
 _FACTORISATION = 3000  # times the number of unknowns to the power 4/3
 
 
@@ -36,6 +38,7 @@ class Sizes:
     surface_nodes: int
     run_bytes: float
     steady_bytes: float
+    direct_bytes: float
 
     @property
     def resolution(self) -> float:
@@ -102,6 +105,7 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
         if is_extruded(case)
         else whole * mesh.degree**3 // radial,
         run_bytes=run + direct * _FACTORISATION * count ** (4 / 3) / 2,
+        direct_bytes=run + _DIRECT * unknowns(mesh.degree, gauged=True) * mesh.degree**3,
         steady_bytes=run + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
     )
 
@@ -135,7 +139,7 @@ def _host() -> str:
     return MPI.Get_processor_name()
 
 
-def require_feasible(case: Case, *, steady: bool = False) -> Sizes:
+def require_feasible(case: Case, *, steady: bool = False, direct: bool = False) -> Sizes:
     """Raise InputError, on all ranks, for what the solvers or this machine cannot do."""
     comm = world()
     ranks = comm.size if comm else 1
@@ -146,16 +150,33 @@ def require_feasible(case: Case, *, steady: bool = False) -> Sizes:
     if case.physics.has_flow and is_extruded(case) and found.mesh.layers < 2:
         raise InputError("mesh.layers: a flow needs at least 2, or its pressure is not determined")
     needed, memory = found.steady_bytes if steady else found.run_bytes, _memory(comm)
-    if needed > memory:
+    if (needed := max(needed, direct * found.direct_bytes)) > memory:
         raise InputError(
-            f"mesh: its {found.unknowns:,} unknowns need about {needed / 1e9:,.1f} GB of memory, but there "
-            f"are {memory / 1e9:,.1f} GB; use fewer cells or layers, a symmetry, or more nodes"
+            f"mesh: its {found.unknowns:,} unknowns need about {needed / 1e9:,.1f} GB of memory, "
+            f"but there are {memory / 1e9:,.1f} GB; "
+            "use fewer cells or layers, a symmetry, or more nodes"
         )
     if ranks > found.columns:
         raise InputError(
             f"mesh.cells: {found.columns} columns of cells are too few for {ranks} ranks"
         )
     return found
+
+
+def require_autonomous(case: Case, study: str) -> None:
+    if case.precession or case.libration or depends_on_time(case.physics.force):
+        raise InputError(
+            f"{study}: precession, libration and forces that vary in time leave no steady state; "
+            "use run"
+        )
+
+
+def factorises(case: Case) -> bool:
+    """Whether `modes` factorises its operator. Waves about rest defeat the iterative solver."""
+    if case.solver.preset == "direct" or case.modes.target[1]:
+        return True
+    waves = case.physics.has_flow or case.flow is not None
+    return waves and case.modes.about == "rest" and not case.continuation
 
 
 def check(case: Case) -> Sizes:

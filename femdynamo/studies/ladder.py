@@ -85,8 +85,8 @@ class Settling:
         )
 
     def is_near(self, energies: Mapping[str, float]) -> bool:
-        """Whether a steady state is plausibly where the steps were heading. Newton's method can also
-        land on unstable states, such as conduction or convection without a field."""
+        """Whether a steady state is plausibly where the steps were heading. Newton's method can
+        also land on unstable states, such as conduction or convection without a field."""
         return all(
             abs(value - self._series[key][-1])
             <= 0.35 * max(value, self._series[key][-1]) + 10 * self._negligible(key)

@@ -17,13 +17,18 @@ from femdynamo.progress import Progress
 from femdynamo.solvers.control import StepControl
 from femdynamo.solvers.linear import NotConvergedError
 from femdynamo.solvers.stepper import Stepper
+from femdynamo.studies.interrupts import Interrupts
+from femdynamo.studies.outputs import Outputs
 from femdynamo.studies.record import Record
 
 _STEPS_PER_ROW = 5
 
 
 class March:
-    """`notes` are those of the checkpoint that it carries on from, if any."""
+    """`notes` are those of the checkpoint that it carries on from, if any.
+
+    With a `tolerance` of its own, it is only the way to a steady state, and records no diagnostics.
+    """
 
     def __init__(
         self,
@@ -35,6 +40,10 @@ class March:
         tolerance: float | None = None,
     ) -> None:
         self.record, self.model = record, model
+        self._outputs = None if tolerance else Outputs(record, model)
+        if notes and notes.get("averaged") and self._outputs:
+            self._outputs.mean, self._outputs.duration = states[-1], notes["averaged"]
+            states, times = states[:-1], times[:-1]
         self.stepper = Stepper(model, states, times)
         self._control = StepControl(self.stepper, tolerance)
         self._energies = Energies(model)
@@ -51,6 +60,9 @@ class March:
         self.row = self._measure()
         on_root(model.comm, self._open_series, self.stepper.time if notes else None)
         self._saved = perf_counter()
+        if self._outputs:
+            self._outputs.discard_after(*((self.stepper.time, self.steps) if notes else (-1.0, -1)))
+            self._outputs.last = notes.get("recorded") if notes else None
         if not notes:
             self._write_row()
             self.checkpoint()
@@ -67,27 +79,38 @@ class March:
             row["drift"] = np.nan if drift is None else drift
         return row | {"step": self._step}
 
-    def _write_row(self) -> bool:
+    def _write_row(self, last: bool = False) -> bool:
         """Returns whether a checkpoint is due, by rank 0's clock."""
+        stepper = self.stepper
+        if self._outputs:
+            self._outputs(stepper.time, stepper.state, stepper.rate, self.steps, last)
 
         def write() -> bool:
             assert self._series
             self._series.append(self.row)
             self._series.flush()
-            return perf_counter() - self._saved >= 60 * self.model.case.output.checkpoint_minutes
+            return perf_counter() - self._saved >= 60 * self.record.case.output.checkpoint_minutes
 
         return on_root(self.model.comm, write)
 
     def checkpoint(self) -> None:
         stepper = self.stepper
-        self.record.checkpoint(
-            self.model, stepper.states, stepper.times, steps=self.steps, step=self._step
-        )
+        outputs, states, times = self._outputs, stepper.states, list(stepper.times)
+        notes: dict[str, Any] = {"steps": self.steps, "step": self._step}
+        if outputs:
+            notes |= {"recorded": outputs.last, "averaged": outputs.duration}
+            if outputs.mean is not None:
+                states, times = [*states, outputs.mean], [*times, stepper.time]
+        self.record.checkpoint(self.model, states, times, **notes)
+        if outputs and self.steps:
+            outputs.sum_up(stepper.time, stepper.state)
         self._saved = perf_counter()
 
     def close(self) -> None:
         if self._series:
             self._series.close()
+        if self._outputs:
+            self._outputs.close()
 
     def _advance(self, end: float) -> None:
         stepper, step = self.stepper, self._step
@@ -137,11 +160,21 @@ class March:
         )
 
     def until(
-        self, end: float, progress: Progress, stop: Callable[[dict[str, float]], bool] | None = None
-    ) -> None:
-        """Step to `end`, or until `stop` accepts a row of the series, and write a checkpoint."""
-        start = self.steps
+        self,
+        end: float,
+        progress: Progress,
+        interrupts: Interrupts,
+        stop: Callable[[dict[str, float]], bool] | None = None,
+    ) -> str | None:
+        """Step to `end`, or until `stop` accepts a row of the series, and write a checkpoint.
+
+        Returns what interrupted it, if anything did.
+        """
+        start, interrupted = self.steps, None
         while self.stepper.time < end:
+            if interrupted := interrupts.reason():
+                self.row = self._measure()
+                break
             self._advance(end)
             if self.steps % _STEPS_PER_ROW and self.stepper.time < end:
                 continue
@@ -149,7 +182,8 @@ class March:
                 self.row = row = self._measure()
             if not np.isfinite(row["kinetic_energy"] + row["magnetic_energy"]):
                 raise self._failure("the solution is no longer finite")
-            if self._write_row() and self.stepper.time < end and not self._unstable():
+            last = self.stepper.time >= end
+            if self._write_row(last) and not last and not self._unstable():
                 self.checkpoint()
             detail = f"t = {row['time']:.4f}, Ekin = {row['kinetic_energy']:.5g}"
             detail += f", Emag = {row['magnetic_energy']:.5g}" * self.model.case.physics.has_field
@@ -160,6 +194,7 @@ class March:
             raise self._failure("the solution is growing without bound")
         if self.steps > start:
             self.checkpoint()
+        return interrupted
 
     def timers(self) -> dict[str, float]:
         """Seconds, on the slowest rank; all but the first are means for one step."""

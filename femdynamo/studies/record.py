@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import IO, Any, Self
 
 from firedrake import COMM_WORLD
 
@@ -13,7 +13,7 @@ from femdynamo.case.resolution import with_resolution
 from femdynamo.columns.elements import Array
 from femdynamo.discretisation.model import Model
 from femdynamo.files.checkpoint import Checkpoint, Header, write_checkpoint
-from femdynamo.files.folder import fresh_folder, prepare_folder, write_atomically
+from femdynamo.files.folder import fresh_folder, lock_folder, prepare_folder, write_atomically
 from femdynamo.files.results import Results, load_results, write_summary
 from femdynamo.meshes.export import write_mesh
 from femdynamo.parallel import install_excepthook, on_root
@@ -25,24 +25,45 @@ Place = str | os.PathLike[str]
 
 
 class Record:
-    """`notes` go into every checkpoint, to tell `resume` what the study was."""
+    """It holds the folder's lock until its `with` block ends.
+
+    `notes` go into every checkpoint, to tell `resume` what the study was.
+    """
 
     def __init__(self, folder: Path, case: Case, notes: Mapping[str, Any]) -> None:
         self.folder, self.case, self.notes = folder, with_resolution(case), dict(notes)
         self.comm = COMM_WORLD
         self.started = perf_counter()
-        on_root(self.comm, self._describe)
+        self._lock: IO[bytes] | None = None
+        on_root(self.comm, self._take_folder)
+        self.describe(self.case)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._lock:
+            self._lock.close()
 
     @classmethod
     def new(cls, case: Case, out: Place | None, overwrite: bool, **notes: Any) -> "Record":
         place = out or on_root(COMM_WORLD, fresh_folder, notes.get("benchmark", notes["study"]))
         return cls(on_root(COMM_WORLD, prepare_folder, place, overwrite), case, notes)
 
-    def _describe(self) -> None:
-        case = self.case
-        (self.folder / "summary.json").unlink(missing_ok=True)  # its presence means "finished"
-        write_atomically(self.folder / "case.toml", dump_case(case))
-        write_mesh(self.folder / "mesh.vtu", case)
+    def _take_folder(self) -> None:
+        self._lock = lock_folder(self.folder)
+        (self.folder / "stop").unlink(missing_ok=True)
+
+    def describe(self, case: Case) -> None:
+        """Make this the folder's case."""
+        self.case = with_resolution(case)
+
+        def write() -> None:
+            (self.folder / "summary.json").unlink(missing_ok=True)  # its presence means "ended"
+            write_atomically(self.folder / "case.toml", dump_case(self.case))
+            write_mesh(self.folder / "mesh.vtu", self.case)
+
+        on_root(self.comm, write)
 
     def progress(self, stage: str) -> Progress:
         return Progress(stage, enabled=self.comm.rank == 0)

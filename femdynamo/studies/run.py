@@ -13,13 +13,15 @@ from femdynamo.discretisation.model import Model
 from femdynamo.files.results import Results
 from femdynamo.solvers.starting import initial_state, load_stored_flow
 from femdynamo.studies.check import check
+from femdynamo.studies.interrupts import Interrupts
 from femdynamo.studies.march import March
 from femdynamo.studies.record import Place, Record
 
 
 def run(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
     """Step from the case's start to `time.end`, and write the results into the folder `out`."""
-    return run_from_start(start(case, out, overwrite))
+    with start(case, out, overwrite) as record:
+        return run_from_start(record)
 
 
 def start(case: Case, out: Place | None, overwrite: bool, **notes: Any) -> Record:
@@ -28,11 +30,12 @@ def start(case: Case, out: Place | None, overwrite: bool, **notes: Any) -> Recor
 
 
 def run_from_start(record: Record) -> Results:
-    with record.progress("Setting up"):
-        model = Model(record.case)
-        load_stored_flow(model)
-        march = March(record, model, [initial_state(model)], [0.0])
-    return _to_the_end(march)
+    with Interrupts(record) as interrupts:
+        with record.progress("Setting up"):
+            model = Model(record.case)
+            load_stored_flow(model)
+            march = March(record, model, [initial_state(model)], [0.0])
+        return _to_the_end(march, interrupts)
 
 
 def run_from(
@@ -42,19 +45,20 @@ def run_from(
     times: Sequence[float],
     notes: Mapping[str, Any] | None = None,
 ) -> Results:
-    with record.progress("Setting up"):
-        march = March(record, model, states, times, notes)
-    return _to_the_end(march)
+    with Interrupts(record) as interrupts:
+        with record.progress("Setting up"):
+            march = March(record, model, states, times, notes)
+        return _to_the_end(march, interrupts)
 
 
-def _to_the_end(march: March) -> Results:
+def _to_the_end(march: March, interrupts: Interrupts) -> Results:
     record, model = march.record, march.model
     with closing(march), record.progress("Stepping") as progress:
-        march.until(record.case.time.end, progress)
+        stopped = march.until(record.case.time.end, progress, interrupts)
     absent = {"step"} | ({"magnetic_energy"} if not model.case.physics.has_field else set())
-    values = {
+    values: dict[str, Any] = {
         key: value for key, value in march.row.items() if key not in absent and np.isfinite(value)
     }
-    probed = point_values(model, model.columns(march.stepper.state))
-    counts = {"steps": march.steps, "iterations": march.iterations()}
-    return record.finish(model, {**values, **probed, **counts}, march.timers())
+    values |= point_values(model, model.columns(march.stepper.state))
+    values |= {"steps": march.steps, "iterations": march.iterations()}
+    return record.finish(model, values | ({"stopped": stopped} if stopped else {}), march.timers())

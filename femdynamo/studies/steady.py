@@ -3,29 +3,31 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.case.evaluate import depends_on_time
 from femdynamo.case.starts import check_start
 from femdynamo.columns.elements import Array
 from femdynamo.columns.grid import ColumnField, Grid
 from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.diagnostics.probe import point_values
 from femdynamo.discretisation.model import Model
-from femdynamo.errors import ComputationError, InputError
+from femdynamo.errors import ComputationError
 from femdynamo.files.results import Results
 from femdynamo.files.series import read_series
 from femdynamo.parallel import on_root, together, world
-from femdynamo.solvers.fitting import transfer
+from femdynamo.solvers.fitting import steady_rate, transfer
 from femdynamo.solvers.linear import NotConvergedError
 from femdynamo.solvers.newton import Newton
 from femdynamo.solvers.starting import initial_state, load_stored_flow
-from femdynamo.studies.check import require_feasible, sizes
+from femdynamo.studies.check import require_autonomous, require_feasible, sizes
+from femdynamo.studies.interrupts import Interrupts
 from femdynamo.studies.ladder import Settling, mesh_keys, rungs
 from femdynamo.studies.march import March
+from femdynamo.studies.outputs import Outputs
 from femdynamo.studies.record import Place, Record
 
 _ATTEMPTS = 6
@@ -42,20 +44,25 @@ class Solution(NamedTuple):
     notes: dict[str, Any]
 
 
+class Settled(NamedTuple):
+    newton: Newton
+    solution: Solution
+
+
 def steady(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
     """Step on a coarse mesh until the energies are calm, then solve on finer and finer ones."""
-    return settle(start(case, out, overwrite))
+    with start(case, out, overwrite) as record:
+        return finish(record, settle(record))
 
 
-def start(case: Case, out: Place | None, overwrite: bool, **notes: Any) -> Record:
+def start(
+    case: Case, out: Place | None, overwrite: bool, study: str = "steady", **notes: Any
+) -> Record:
     with together(world()):
         check_start(case)
-    if case.precession or case.libration or depends_on_time(case.physics.force):
-        raise InputError(
-            "steady: precession, libration and forces that vary in time have no steady state; use run"
-        )
+    require_autonomous(case, study)
     require_feasible(case, steady=True)
-    return Record.new(case, out, overwrite, study="steady", **notes)
+    return Record.new(case, out, overwrite, study=study, **notes)
 
 
 def settle(
@@ -64,7 +71,7 @@ def settle(
     states: Sequence[Array] = (),
     times: Sequence[float] = (0.0,),
     notes: Mapping[str, Any] | None = None,
-) -> Results:
+) -> Settled:
     """From the case's start, or from a checkpoint of the time steps."""
     ladder = rungs(record.case, record.comm.size)
     with record.progress("Setting up"):
@@ -80,17 +87,20 @@ def settle(
     first, *finer = ladder[1:] or ladder
     with closing(march):
         for _ in range(_ATTEMPTS):
-            with record.progress(
-                f"Stepping at R = {sizes(model.case).resolution:.0f} until calm"
-            ) as progress:
-                march.until(limit, progress, settling)
+            stage = f"Stepping at R = {sizes(model.case).resolution:.0f} until calm"
+            with record.progress(stage) as progress, Interrupts(record) as interrupts:
+                if reason := march.until(limit, progress, interrupts, settling):
+                    raise ComputationError(
+                        f"stopped by {reason} at t = {march.stepper.time:.4g}, before a steady "
+                        f"state was found; resume {record.folder} to carry on"
+                    )
             stepped = {"time": march.stepper.time, "steps": march.steps, "timers": march.timers()}
             drift = np.nan_to_num(march.row.get("drift", 0.0))
             guess = Solution(
                 model.domain.grid, model.columns(march.stepper.state), stepped | {"drift": drift}
             )
             try:
-                newton, solution = _solve(record, first, guess)
+                newton, solution = refine(record, first, guess)
                 if settling.is_near(Energies(newton.model)(newton.state)):
                     break
                 problem = "Newton's method found a state far from the stepped one"
@@ -106,25 +116,25 @@ def settle(
     if finer:
         del newton
         return climb(record, finer, solution)
-    return _finish(record, newton, solution)
+    return Settled(newton, solution)
 
 
-def climb(record: Record, ladder: Sequence[Case], solution: Solution) -> Results:
+def climb(record: Record, ladder: Sequence[Case], solution: Solution) -> Settled:
     """From a steady state on a coarser mesh."""
     for rung in ladder:
-        newton, solution = _solve(record, rung, solution)
+        newton, solution = refine(record, rung, solution)
         _save(record, newton, solution)
-    return _finish(record, newton, solution)
+    return Settled(newton, solution)
 
 
 def _unsettled(march: March, problem: str) -> ComputationError:
     return ComputationError(
-        f"no steady state by t = {march.stepper.time:.3g} ({problem}); the case may be periodic or chaotic: "
-        f"see {march.record.folder / 'series.csv'}, and use run"
+        f"no steady state by t = {march.stepper.time:.3g} ({problem}); the case may be periodic "
+        f"or chaotic: see {march.record.folder / 'series.csv'}, and use run"
     )
 
 
-def _solve(record: Record, rung: Case, guess: Solution) -> tuple[Newton, Solution]:
+def refine(record: Record, rung: Case, guess: Solution) -> Settled:
     tolerance = _FINAL_RESIDUAL if mesh_keys(rung) == mesh_keys(record.case) else _RUNG_RESIDUAL
     with record.progress(f"Newton at R = {sizes(rung).resolution:.0f}") as progress:
         model = Model(rung, gauged=True)
@@ -144,16 +154,27 @@ def _solve(record: Record, rung: Case, guess: Solution) -> tuple[Newton, Solutio
         "newton_steps": newton.steps,
         "newton_iterations": newton.iterations,
     }
-    return newton, Solution(model.domain.grid, model.columns(newton.state), guess.notes | solved)
+    return Settled(
+        newton, Solution(model.domain.grid, model.columns(newton.state), guess.notes | solved)
+    )
 
 
 def _save(record: Record, newton: Newton, solution: Solution) -> None:
     record.checkpoint(newton.model, [newton.state], [solution.notes["time"]], solved=solution.notes)
 
 
-def _finish(record: Record, newton: Newton, solution: Solution) -> Results:
-    model, notes = newton.model, {k: v for k, v in solution.notes.items() if v is not None}
-    timers = notes.pop("timers")
-    values = Energies(model)(newton.state) | point_values(model, solution.fields)
-    values |= rotation_rates(model, newton.state)
-    return record.finish(model, notes | values, timers)
+def describe(found: Settled) -> dict[str, Any]:
+    """What the summary says of the state."""
+    newton, solution = found
+    values = {k: v for k, v in solution.notes.items() if v is not None and k != "timers"}
+    values |= Energies(newton.model)(newton.state) | point_values(newton.model, solution.fields)
+    return values | rotation_rates(newton.model, newton.state)
+
+
+def finish(record: Record, found: Settled) -> Results:
+    newton, time = found.newton, found.solution.notes["time"]
+    with closing(Outputs(record, newton.model)) as outputs:
+        outputs.discard_after(-1.0, -1)
+        outputs(time, newton.state, partial(steady_rate, newton.balance), 0)
+        outputs.sum_up(time, newton.state)
+    return record.finish(newton.model, describe(found), found.solution.notes["timers"])

@@ -31,7 +31,7 @@ def _disturbance(model: Model, name: str, points: Array) -> Array:
     return np.repeat(pattern, model.layout.spaces[name].element.components, axis=1)
 
 
-def run_unfolded(record: Record) -> tuple[Record, Results]:
+def run_unfolded(record: Record) -> Results:
     """The run takes over the folder, with its clock at zero."""
     newest = on_root(record.comm, checkpoints_in, record.folder)[0]
     with together(record.comm):
@@ -44,6 +44,6 @@ def run_unfolded(record: Record) -> tuple[Record, Results]:
         state[model.layout.slices[name]] += model.layout.spaces[name].interpolate(
             partial(_disturbance, model, name)
         )
-    unfolded = Record(record.folder, case, {"study": "run", "benchmark": record.notes["benchmark"]})
-    unfolded.started = record.started
-    return unfolded, run_from(unfolded, model, [state], [0.0])
+    record.notes = {"study": "run", "benchmark": record.notes["benchmark"]}
+    record.describe(case)
+    return run_from(record, model, [state], [0.0])

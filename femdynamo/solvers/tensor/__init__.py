@@ -1,1 +1,1 @@
-"""Preconditioners that diagonalise the radial direction, leaving one surface problem for each mode."""
+"""Preconditioners that diagonalise along the radius, leaving a surface problem for each mode."""

@@ -1,4 +1,4 @@
-"""The anelastic benchmarks of Jones et al. (2011), in standard units with the mid-shell density 1."""
+"""The anelastic benchmarks of Jones et al. (2011), with the density 1 at mid-depth."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The full-sphere benchmarks of Marti et al. (2014). They publish totals, and these are densities."""
+"""The full-sphere benchmarks of Marti et al. (2014). It gives totals, and these are densities."""
 
 import math
 

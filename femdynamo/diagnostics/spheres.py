@@ -1,0 +1,110 @@
+"""Fields on spheres through the fluid, and their spherical harmonics.
+
+In other shapes the surfaces are those of nominal radius. Each rank has some of the parallels.
+"""
+
+import numpy as np
+from scipy.special import sph_legendre_p_all
+
+from femdynamo.case import background
+from femdynamo.case.resolution import resolved
+from femdynamo.case.shapes import is_spherical
+from femdynamo.columns.elements import Array, gauss
+from femdynamo.columns.grid import ColumnField
+from femdynamo.columns.sampling import Quantity, Sampler
+from femdynamo.discretisation.model import Model
+from femdynamo.meshes.extrusion import radial_nodes
+
+_HIGHEST = 127
+
+
+class Spheres:
+    """Values are [parallel, longitude, radius, component], with vectors as (r, θ, φ).
+
+    Each hemisphere has its own Gauss rule. The equator is the middle parallel, and the walls are
+    the first and last radius; they weigh nothing. Coefficients are [part, l, m, radius] for m ≥ 0.
+    A vector's parts are along r̂Y, ∇Y and ∇Y × r̂, each orthonormal: the last is the toroidal one.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, self.comm, grid = model, model.comm, model.domain.grid
+        size = resolved(model.case)
+        highest = min(max(3 * size.cells * size.degree // 2, grid.symmetry), _HIGHEST)
+        self.degrees, self.orders = np.arange(highest + 1), np.arange(0, highest + 1, grid.symmetry)
+        height, weights = gauss(highest + 1)
+        self.colatitudes = np.arccos(np.concatenate([height[::-1], [0], -height]))
+        self.parallels = np.array_split(np.arange(2 * highest + 3), self.comm.size)[self.comm.rank]
+        self.theta = self.colatitudes[self.parallels]
+        self._count = 2 * len(self.orders) + 2
+        #: Solid angles, for all sectors together: [parallel, 1].
+        self.angles = np.concatenate([weights, [0], weights])[self.parallels, None]
+        self.angles *= 2 * np.pi / self._count
+        edges, (nodes, line) = grid.radii[grid.fluid[0] : grid.fluid[1] + 1], gauss(grid.degree + 1)
+        if grid.directions is None:
+            edges = np.linspace(*edges, size.layers + 1)
+        self.radii = np.concatenate([edges[:1], radial_nodes(edges, nodes).ravel(), edges[-1:]])
+        self.thickness = np.pad(np.outer(np.diff(edges), line).ravel(), 1)
+        phi = 2 * np.pi * np.arange(self._count) / (self._count * grid.symmetry)
+        self._frames = _frames(self.theta[:, None], phi)
+        self._sampler = Sampler(grid, self._frames[:, :, 0].reshape(-1, 3), self.comm)
+        tables = sph_legendre_p_all(highest, highest, self.theta, diff_n=1)[:, :, self.orders]
+        self._plain, slopes = np.moveaxis(tables, 2, 1)  # [m, l, parallel]
+        #: √(l(l + 1)), and infinity for l = 0: [l, 1, 1].
+        self.roots = np.sqrt(self.degrees * (self.degrees + 1.0))[:, None, None]
+        self.roots[0] = np.inf
+        self._slopes = slopes / self.roots[:, 0]
+        self._turns = (
+            self._plain * self.orders[:, None, None] / np.sin(self.theta) / self.roots[:, 0]
+        )
+        self._measure()
+
+    def _measure(self) -> None:
+        """`volumes` is dV/(dr dΩ), and `densities` ρ: [parallel, longitude, radius]."""
+        shape, case = (len(self.theta), self._count, len(self.radii)), self._model.case
+        x = np.nan_to_num(self._sampler.positions(self.radii))
+        self.densities = background.density(case, x.reshape(-1, 3)).reshape(shape)
+        self.volumes = np.broadcast_to(self.radii**2, shape)
+        if not is_spherical(case):
+            grid, step, sides = self._model.domain.grid, 1e-4, []
+            for axis in (1, 2):
+                moved = (self._frames[:, :, 0] + step * self._frames[:, :, axis]).reshape(-1, 3)
+                sides.append((Sampler(grid, moved, self.comm).positions(self.radii) - x) / step)
+            volumes = np.sum(np.cross(*sides[:2]) * np.gradient(x, self.radii, axis=1), axis=-1)
+            self.volumes = np.nan_to_num(np.abs(volumes)).reshape(shape)
+
+    def sample(self, field: ColumnField, quantity: Quantity = "value") -> Array:
+        values = np.nan_to_num(self._sampler(field, self.radii, quantity))
+        values = values.reshape(len(self.theta), self._count, *values.shape[1:])
+        return values @ self._frames.swapaxes(2, 3) if values.shape[-1] == 3 else values
+
+    def surface_integral(self, values: Array) -> Array:
+        """∫ dΩ, of values [parallel, longitude, …]."""
+        return self.comm.allreduce(np.tensordot(self.angles[:, 0], values.sum(axis=1), 1))
+
+    def analyse(self, values: Array) -> Array:
+        waves = np.fft.rfft(values, axis=1)[:, : len(self.orders)] * self.angles[..., None, None]
+        radial, *horizontal = waves.transpose(3, 1, 0, 2)
+        parts = [self._plain @ radial]
+        if horizontal:
+            south, east = horizontal
+            parts.append(self._slopes @ south - 1j * (self._turns @ east))
+            parts.append(-1j * (self._turns @ south) - self._slopes @ east)
+        return self.comm.allreduce(np.swapaxes(parts, 1, 2))
+
+    def synthesise(self, coefficients: Array) -> Array:
+        plain, slopes, turns = (t.swapaxes(1, 2) for t in (self._plain, self._slopes, self._turns))
+        radial, *horizontal = coefficients.swapaxes(1, 2)
+        waves = [plain @ radial]
+        if horizontal:
+            spheroidal, toroidal = horizontal
+            waves.append(slopes @ spheroidal + 1j * (turns @ toroidal))
+            waves.append(1j * (turns @ spheroidal) - slopes @ toroidal)
+        return np.fft.irfft(np.transpose(waves, (2, 1, 3, 0)), self._count, axis=1, norm="forward")
+
+
+def _frames(theta: Array, phi: Array) -> Array:
+    """The unit vectors r̂, θ̂ and φ̂: [parallel, longitude, vector, xyz]."""
+    theta, phi = np.broadcast_arrays(theta, phi)
+    away, up = np.stack([np.cos(phi), np.sin(phi), 0 * phi], axis=-1), np.array([0.0, 0.0, 1.0])
+    sin, cos = np.sin(theta)[..., None], np.cos(theta)[..., None]
+    return np.stack([sin * away + cos * up, cos * away - sin * up, np.cross(up, away)], axis=2)

@@ -1,0 +1,218 @@
+"""Following a steady or drifting state through a parameter, by pseudo-arclength continuation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from femdynamo.case import Case, override
+from femdynamo.columns.elements import Array
+from femdynamo.diagnostics.energies import Energies
+from femdynamo.discretisation.model import Model
+from femdynamo.errors import ComputationError, InputError
+from femdynamo.files.branch import write_branch
+from femdynamo.files.results import Results
+from femdynamo.parallel import on_root
+from femdynamo.solvers.balance import SMALL
+from femdynamo.solvers.linear import NotConvergedError
+from femdynamo.solvers.newton import Newton, Parameter
+from femdynamo.solvers.starting import load_stored_flow
+from femdynamo.studies import steady
+from femdynamo.studies.interrupts import Interrupts
+from femdynamo.studies.modes import find_modes
+from femdynamo.studies.record import Place, Record
+
+_RESIDUAL = 1e-4
+_HALVINGS = 5
+_FIXED = ("geometry.", "mesh.", "time.", "initial.", "output.", "continuation.")
+
+
+class _Point(NamedTuple):
+    state: Array
+    value: float
+    drift: float
+
+
+def follow(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
+    """Find the case's steady state, and follow it as [continuation] says, also around folds."""
+    plan = case.continuation
+    if plan is None:
+        raise InputError("continuation: follow needs this table, with a parameter and a stop")
+    if plan.parameter.startswith(_FIXED) or plan.parameter.endswith((".thickness", ".topography")):
+        raise InputError(
+            f"continuation.parameter: {plan.parameter!r} is no coefficient or wall value; "
+            "for a shape, start each steady from the last with initial.file"
+        )
+    if plan.stop == _first_value(case):
+        raise InputError(f"continuation.stop: is the value that {plan.parameter} starts from")
+    override(case, {plan.parameter: plan.stop})
+    with steady.start(case, out, overwrite, study="follow") as record:
+        return from_steady(record, steady.settle(record))
+
+
+def _first_value(case: Case) -> float:
+    assert case.continuation
+    value: Any = reduce(getattr, case.continuation.parameter.split("."), case)
+    return float(value)
+
+
+def branch_model(case: Case) -> Model:
+    """Just off the first value, since a term whose coefficient is 0 or 1 would be left out."""
+    assert case.continuation
+    first, plan = _first_value(case), case.continuation
+    model = Model(override(case, {plan.parameter: first + 1e-9 * (plan.stop - first)}), gauged=True)
+    load_stored_flow(model)
+    return model
+
+
+def from_steady(record: Record, found: steady.Settled) -> Results:
+    point = _Point(found.newton.state, _first_value(record.case), found.newton.drift or 0.0)
+    return _Branch(record, branch_model(record.case), [point], None).follow()
+
+
+def from_checkpoint(
+    record: Record, model: Model, states: Sequence[Array], notes: Mapping[str, Any]
+) -> Results:
+    rows, key = notes["branch"]["rows"][::-1], notes["branch"]["parameter"]
+    points = [_Point(s, row[key], row["drift"]) for s, row in zip(states, rows, strict=False)]
+    return _Branch(record, model, points, notes["branch"]).follow()
+
+
+class _Branch:
+    """`points` are the newest one or two, newest first.
+
+    Lengths along the branch add the relative changes of each field and of the parameter.
+    """
+
+    def __init__(
+        self, record: Record, model: Model, points: list[_Point], saved: Mapping[str, Any] | None
+    ) -> None:
+        assert record.case.continuation
+        self.record, self.model, self.points = record, model, points
+        self._plan = plan = record.case.continuation
+        self._first = _first_value(record.case)
+        self._unit = max(abs(self._first), abs(plan.stop))
+        self._parameter = Parameter(self._apply, points[0].value, self._unit, 0 * points[0].state)
+        self._newton = Newton(model, points[0].state, points[0].drift, self._parameter)
+        self._energies = Energies(model)
+        self._rows: list[dict[str, float]] = saved["rows"] if saved else []
+        self._length: float = saved["length"] if saved else 0.0
+        self._longest: float = saved["longest"] if saved else 0.0
+        self._sizes: dict[str, float] = saved["sizes"] if saved else {}
+        self._weights = np.zeros(model.layout.size)
+        for name, part in model.layout.slices.items():
+            if name in SMALL:
+                floor = SMALL[name] ** 2 * model.comm.allreduce(part.stop - part.start)
+                size = model.comm.allreduce(points[0].state[part] @ points[0].state[part])
+                self._weights[part] = 1 / self._sizes.setdefault(name, float(size + 1e-2 * floor))
+
+    def _apply(self, value: float) -> None:
+        try:
+            self.model.adopt(override(self.record.case, {self._plan.parameter: value}))
+        except InputError as error:
+            raise NotConvergedError(f"Newton's method left the range of {error}") from None
+
+    def _distance(self, a: _Point, b: _Point) -> float:
+        fields = self.model.comm.allreduce(self._weights @ (a.state - b.state) ** 2)
+        return math.sqrt(fields + ((a.value - b.value) / self._unit) ** 2)
+
+    def _along(self, fraction: float) -> _Point:
+        """On the line through the last two points: 0 is the newest, and −1 the one before."""
+        state, value, drift = (a + fraction * (a - b) for a, b in zip(*self.points, strict=True))
+        return _Point(state, value, drift)
+
+    def _correct(self, guess: _Point, holds_value: bool) -> _Point:
+        newton, parameter = self._newton, self._parameter
+        newton.state[:], parameter.value = guess.state, guess.value
+        newton.balance.frame.assign(guess.drift)
+        if holds_value:
+            parameter.normal, parameter.weight = 0 * guess.state, 1.0
+        else:
+            newest, older = self.points
+            parameter.normal = self._weights * (newest.state - older.state)
+            parameter.weight = (newest.value - older.value) / self._unit**2
+        newton.solve(_RESIDUAL, lambda *_: None)
+        value = guess.value if holds_value else parameter.value
+        return _Point(newton.state.copy(), value, newton.drift or 0.0)
+
+    def _attempt(self, share: float) -> _Point:
+        plan, newest = self._plan, self.points[0]
+        if len(self.points) == 1:
+            span = plan.stop - self._first
+            step = math.copysign(min(abs(plan.step or span / 20), abs(span)), span)
+            return self._correct(newest._replace(value=newest.value + share * step), True)
+        guess = self._along(share * self._length / self._distance(*self.points))
+        if (guess.value - plan.stop) * (newest.value - plan.stop) <= 0:
+            guess = self._along((plan.stop - newest.value) / (newest.value - self.points[1].value))
+            return self._correct(guess._replace(value=plan.stop), True)
+        point = self._correct(guess, False)
+        if self._distance(point, guess) > share * self._length:
+            raise NotConvergedError("Newton's method left the branch")
+        return point
+
+    def _advance(self) -> None:
+        for halvings in range(_HALVINGS):
+            try:
+                point = self._attempt(0.5**halvings)
+                break
+            except NotConvergedError as error:
+                problem = error
+        else:
+            raise ComputationError(
+                f"the branch cannot be followed beyond {self._plan.parameter} = "
+                f"{self.points[0].value:.6g} ({problem}); its points so far are in "
+                f"{self.record.folder / 'branch.csv'}"
+            )
+        self.points = [point, self.points[0]]
+        length = self._distance(*self.points)
+        self._longest = self._longest or 2 * length
+        self._length = min(length * (1.3 if self._newton.steps <= 4 else 0.8), self._longest)
+
+    def _save(self) -> None:
+        point, plan, newton = self.points[0], self._plan, self._newton
+        row = {plan.parameter: point.value, **self._energies(point.state), "drift": point.drift}
+        row["length"] = self._rows[-1]["length"] + self._distance(*self.points) if self._rows else 0
+        if plan.stability:
+            found = find_modes(newton.balance, newton.state, self.model.case)[1]
+            row |= {"growth": found[0].value.real, "frequency": found[0].value.imag}
+            row["unstable_modes"] = sum(mode.value.real > 0 for mode in found)
+        self._rows.append(row)
+        branch = {"parameter": plan.parameter, "rows": self._rows, "sizes": self._sizes}
+        branch |= {"length": self._length, "longest": self._longest}
+        states = [p.state for p in self.points]
+        self.record.checkpoint(self.model, states, [0.0] * len(states), branch=branch)
+        on_root(self.model.comm, write_branch, self.record.folder / "branch.csv", self._rows)
+
+    def _has_ended(self) -> bool:
+        fraction = (self.points[0].value - self._first) / (self._plan.stop - self._first)
+        return len(self._rows) >= self._plan.points or not -1e-6 < fraction < 1 - 1e-9
+
+    def _folds(self) -> list[float]:
+        """Where the parameter turns back, from parabolas through three points."""
+        keys = ("length", self._plan.parameter)
+        length, value = (np.array([row[key] for row in self._rows]) for key in keys)
+        folds = []
+        for i in np.flatnonzero(np.diff(np.sign(np.diff(value)))):
+            a, b, c = np.polyfit(length[i : i + 3] - length[i + 1], value[i : i + 3], 2)
+            folds.append(float(c - b**2 / (4 * a)))
+        return folds
+
+    def follow(self) -> Results:
+        from femdynamo.plots.branch import draw_branch  # Matplotlib takes a second to load
+
+        record, key, stopped = self.record, self._plan.parameter, None
+        with record.progress("Following the branch") as progress, Interrupts(record) as interrupts:
+            if not self._rows:
+                self.points = [self._correct(self.points[0], True)]
+                self._save()
+            while not self._has_ended() and not (stopped := interrupts.reason()):
+                self._advance()
+                self._save()
+                detail = f"point {len(self._rows)}, {key} = {self.points[0].value:.6g}"
+                progress.update(len(self._rows) / self._plan.points, detail)
+        on_root(record.comm, write_branch, record.folder / "branch.csv", self._rows)
+        on_root(record.comm, draw_branch, record.folder / "branch.png", key, self._rows)
+        values = self._rows[-1] | {"points": len(self._rows), "folds": self._folds()}
+        return record.finish(self.model, values | ({"stopped": stopped} if stopped else {}), {})

@@ -1,0 +1,153 @@
+"""The search for a zero growth rate on one mesh."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from femdynamo.case import Case, override
+from femdynamo.errors import ComputationError
+from femdynamo.progress import Progress
+from femdynamo.solvers.eigen import Eigensolver, Mode
+from femdynamo.studies.modes import at_rest
+
+_TRIALS = 14
+_STRIDE = 1.6
+
+
+class Point(NamedTuple):
+    """An eigenvalue at one value of the control parameter. `slope` is its derivative, if known."""
+
+    control: float
+    value: complex
+    slope: complex | None = None
+
+    @property
+    def frequency(self) -> float:
+        return self.value.imag
+
+
+def control_key(case: Case) -> str:
+    return "physics.rayleigh" if case.physics.has_heat else "flow.amplitude"
+
+
+class Marginal:
+    """For modes of one `order`, or of any if that is None."""
+
+    def __init__(self, case: Case, order: int | None, progress: Progress) -> None:
+        self.case, self.order, self._progress = case, order, progress
+        self._balance, self.state = at_rest(case)
+        self.model = self._balance.model
+        self._solver = Eigensolver(self._balance, self.state, direct=True)
+        self._mode: Mode | None = None
+        self._factorised = Point(math.inf, 0j)
+        physics = case.physics
+        #: Of the frequencies at onset: columns of width E^(1/3) set it, or else diffusion.
+        self._scale = 40 / physics.magnetic_prandtl
+        if physics.has_heat:
+            self._scale = max((abs(physics.rotation) / physics.ekman) ** (2 / 3), 40)
+
+    @staticmethod
+    def guess(case: Case) -> float:
+        return case.flow.amplitude if case.flow else case.physics.rayleigh
+
+    def _set(self, control: float) -> None:
+        self.model.adopt(override(self.case, {control_key(self.case): control}))
+
+    def _fastest(self, modes: list[Mode], control: float) -> Point | None:
+        ours = [mode for mode in modes if self.order in (None, mode.order)]
+        if not ours:
+            return None
+        self._mode = max(ours, key=lambda mode: mode.value.real)
+        value = self._mode.value - 1j * self._mode.order * float(self._balance.frame)
+        self._progress.update(None, f"growth rate {value.real:.3g} at {control:.6g}")
+        return Point(control, value)
+
+    def seek(self, guess: float) -> Point:
+        """A growing mode. Well above onset, the growing ones are nearest to a large real shift."""
+        control, shift, tried = guess, self._scale, []
+        for _ in range(_TRIALS):
+            self._set(control)
+            self._solver.shifted.prepare(shift)
+            modes = self._solver.nearest(8, tolerance=1e-3)
+            point = self._fastest(modes, control)
+            fastest = max((mode.value.real for mode in modes), default=0.0)
+            tried.append(control)
+            if fastest > shift / 2 and (point is None or point.value.real > shift / 2):
+                control /= _STRIDE  # faster modes may lie beyond the shift
+                shift *= 1.5
+            elif point and point.value.real > 0:
+                return point
+            else:
+                control *= _STRIDE
+        raise ComputationError(
+            f"onset did not converge: no growing mode was found for {control_key(self.case)} "
+            f"between {min(tried, key=abs):.6g} and {max(tried, key=abs):.6g}"
+        )
+
+    def _near(self, expected: Point) -> Point:
+        """The fastest mode near an expected one, in a frame where that hardly oscillates."""
+        self._set(expected.control)
+        aside, last = 0.02 * self._scale, self._factorised
+        if (
+            abs(expected.control / last.control - 1) > 0.03
+            or abs(expected.value - last.value) > aside
+        ):
+            if self.order:  # not quite still, or the mesh would pin the wave
+                self._balance.frame.assign(-(expected.frequency - aside / 2) / self.order)
+            self._solver.shifted.prepare(expected.value.real + aside)
+            self._factorised = expected
+        start = self._mode.vector if self._mode else None
+        for count in (2, 8, 24)[not self.order :]:
+            modes = self._solver.nearest(count, start, 1e-6)
+            if point := self._fastest(modes, expected.control):
+                return point
+        raise ComputationError(
+            f"onset did not converge: the mode of order {self.order} was lost at "
+            f"{control_key(self.case)} = {expected.control:.6g}"
+        )
+
+    def refine(self, first: Point, tolerance: float) -> Point:
+        """By secants from a point on this or another mesh, kept within any bracket that is known.
+
+        The last step is not checked, since its error is about the product of the last two.
+        """
+        points = [first if self._mode else self._near(first)]
+        slope, before = first.slope, 0.1
+        for _ in range(_TRIALS):
+            last = points[-1]
+            if len(points) > 1:
+                slope = (last.value - points[-2].value) / (last.control - points[-2].control)
+            step = -0.1 * np.sign(last.value.real)
+            if slope and slope.real * last.control > 0:
+                step = float(np.clip(-last.value.real / slope.real / last.control, -0.3, 0.4))
+            control = last.control * (1 + step)
+            stable, unstable = _bracket(points)
+            if not abs(stable) <= abs(control) <= abs(unstable):
+                control = (stable + unstable) / 2
+            expected = Point(control, last.value + (slope or 0) * (control - last.control), slope)
+            if slope and abs(step) * max(abs(before), abs(step)) < tolerance:
+                return expected
+            before = step
+            points.append(self._near(expected))
+        stable, unstable = _bracket(points)
+        raise ComputationError(
+            f"onset did not converge in {_TRIALS} steps: the last bracket of "
+            f"{control_key(self.case)} is {stable:.6g} to {unstable:.6g}"
+        )
+
+    def completed(self) -> Mode:
+        """The last mode that was computed, in the frame of the walls."""
+        assert self._mode
+        mode = self._solver.completed(self._mode)
+        return mode._replace(value=mode.value - 1j * mode.order * float(self._balance.frame))
+
+    def release(self) -> None:
+        self._solver.shifted.destroy()
+
+
+def _bracket(points: list[Point]) -> tuple[float, float]:
+    """The lowest value that is known to be unstable, after the highest stable one below it."""
+    unstable = min((p.control for p in points if p.value.real > 0), key=abs, default=math.inf)
+    stable = [p.control for p in points if p.value.real <= 0 and abs(p.control) < abs(unstable)]
+    return max(stable, key=abs, default=0.0), unstable

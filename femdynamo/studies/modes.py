@@ -1,0 +1,137 @@
+"""The eigenvalues and modes nearest to a target."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femdynamo.case import Case
+from femdynamo.case.checks import check_case
+from femdynamo.case.shapes import is_axisymmetric
+from femdynamo.columns.elements import Array
+from femdynamo.discretisation.model import Model
+from femdynamo.errors import ComputationError, InputError
+from femdynamo.files.checkpoint import Checkpoint, Header, write_state_file
+from femdynamo.files.results import Results
+from femdynamo.files.sources import read_source
+from femdynamo.parallel import together, world
+from femdynamo.solvers.balance import SMALL, Balance
+from femdynamo.solvers.eigen import Eigensolver, Mode
+from femdynamo.solvers.starting import load_stored_flow, rest_state
+from femdynamo.studies import steady
+from femdynamo.studies.check import factorises, require_autonomous, require_feasible
+from femdynamo.studies.record import Place, Record
+
+_SEED = 1e-3  # a mode's greatest nodal value, in the state that a run can start from
+
+
+def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
+    """Find the `modes.count` eigenvalues nearest to `modes.target`, about `modes.about`."""
+    if case.modes.about == "steady":
+        with steady.start(case, out, overwrite, study="modes") as record:
+            return about_steady(record, steady.settle(record))
+    with together(world()):
+        check_case(case)
+        require_autonomous(case, "modes")
+        stored = None if case.modes.about == "rest" else _stored(case)
+    require_feasible(case, steady=True, direct=factorises(case))
+    with Record.new(case, out, overwrite, study="modes") as record:
+        if stored:
+            return about_steady(record, steady.refine(record, record.case, stored))
+        with record.progress("Setting up"):
+            balance, state = at_rest(record.case)
+        return _report(record, balance, state, {})
+
+
+def _stored(case: Case) -> steady.Solution:
+    comm = world()
+    source = read_source(Path(case.modes.about), *((comm.rank, comm.size) if comm else (0, 1)))
+    if source.grid is None or "solved" not in source.notes:
+        raise InputError(
+            f"modes.about: {case.modes.about} holds no result of steady; "
+            "give it as initial.file, with modes.about = 'steady'"
+        )
+    return steady.Solution(source.grid, source.fields, source.notes["solved"])
+
+
+def at_rest(case: Case) -> tuple[Balance, Array]:
+    """Conduction, with any imposed field or prescribed flow."""
+    model = Model(case, gauged=True)
+    load_stored_flow(model)
+    state = rest_state(model)
+    return Balance(model, state, 0.0), state
+
+
+def about_steady(record: Record, found: steady.Settled) -> Results:
+    return _report(record, found.newton.balance, found.newton.state, steady.describe(found))
+
+
+def find_modes(balance: Balance, state: Array, case: Case) -> tuple[Model, list[Mode]]:
+    """Those that [modes] asks for, the fastest growing first, and the model that holds them."""
+    wanted, target = case.modes, complex(*case.modes.target)
+    # In a frame that drifts with a wave, its frequency is near zero, and the shift can be real.
+    follows = wanted.order and target.imag and not balance.drifts and is_axisymmetric(case)
+    aside = 0.02 * abs(target) + 0.01  # keeps the shift off an eigenvalue that is exactly there
+    drift = -(target.imag - aside) / wanted.order if follows and wanted.order else 0.0
+    balance.frame.assign(float(balance.frame) + drift)
+    solver = Eigensolver(
+        balance,
+        state,
+        direct=factorises(case),
+        frequency=0.0 if follows else target.imag,
+        opposite=wanted.parity == "opposite",
+    )
+    solver.shifted.prepare(target.real + aside / 4)
+
+    def distance(mode: Mode) -> float:
+        value = mode.value - 1j * mode.order * drift
+        return min(abs(value - target), abs(value.conjugate() - target))
+
+    count = wanted.count + 2
+    while True:
+        found = [m for m in solver.nearest(count) if wanted.order in (None, m.order)]
+        if len(found) >= wanted.count or count > 16 * (wanted.count + 2):
+            break
+        count *= 2
+    if not found:
+        raise ComputationError(
+            f"none of the {count} eigenvalues nearest to modes.target has the order {wanted.order}"
+        )
+    chosen = [solver.completed(mode) for mode in sorted(found, key=distance)[: wanted.count]]
+    solver.shifted.destroy()
+    balance.frame.assign(float(balance.frame) - drift)
+    chosen = [mode._replace(value=mode.value - 1j * mode.order * drift) for mode in chosen]
+    return solver.model, sorted(chosen, key=lambda mode: -mode.value.real)
+
+
+def _report(record: Record, balance: Balance, state: Array, values: dict[str, Any]) -> Results:
+    with record.progress("Finding eigenvalues"):
+        model, found = find_modes(balance, state, record.case)
+    base = state if model is balance.model else None
+    return record.finish(model, values | save_modes(record, model, base, found), {})
+
+
+def save_modes(
+    record: Record, model: Model, base: Array | None, found: Sequence[Mode]
+) -> dict[str, Any]:
+    """Write each mode, and return what the summary says of them all.
+
+    A file has three states: the base state, slightly disturbed, and the mode's real and imaginary
+    parts. Without a base, as for a mode of the opposite parity, the first is the disturbance alone.
+    """
+    evolving = np.concatenate([np.r_[p] for n, p in model.layout.slices.items() if n in SMALL])
+    for number, mode in enumerate(found):
+        ours = mode.vector[evolving]
+        x = mode.vector / max(model.comm.allgather(ours[np.abs(ours).argmax()]), key=abs)
+        start = model.columns(_SEED * x.real + (0 if base is None else base), base is not None)
+        states = [start, model.columns(x.real, walls=False), model.columns(x.imag, walls=False)]
+        about = {"growth": mode.value.real, "frequency": mode.value.imag, "order": mode.order}
+        header = Header(model.case, [0.0] * 3, {"mode": about})
+        path = record.folder / "modes" / f"mode-{number}.h5"
+        write_state_file(path, Checkpoint(header, model.domain.grid, states), model.comm)
+    return {
+        "eigenvalues": [(mode.value.real, mode.value.imag) for mode in found],
+        "orders": [mode.order for mode in found],
+        "residuals": [mode.residual for mode in found],
+    }

@@ -1,0 +1,113 @@
+"""The critical Rayleigh number of convection, or the critical amplitude of a kinematic dynamo."""
+
+import math
+
+from femdynamo.case import Case, override
+from femdynamo.case.checks import check_case
+from femdynamo.case.resolution import onset_mesh
+from femdynamo.case.shapes import is_axisymmetric
+from femdynamo.errors import ComputationError, InputError
+from femdynamo.files.results import Results
+from femdynamo.parallel import together, world
+from femdynamo.studies.check import require_autonomous, require_feasible
+from femdynamo.studies.marginal import Marginal, Point, control_key
+from femdynamo.studies.modes import save_modes
+from femdynamo.studies.record import Place, Record
+
+_CLOSE = 1.02  # orders within this factor of the lowest on the coarse mesh go on to the fine one
+_AXISYMMETRIC_SECTOR = 8
+
+
+def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
+    """Find where the growth rate about rest is zero, starting from the case's own value.
+
+    The order m is `geometry.symmetry`, or else the one in `onset.orders` that sets in first.
+    """
+    with together(world()):
+        check_case(case)
+        orders = _orders(case)
+    sectors = {order: _sector(case, order) for order in orders}
+    for sector in sectors.values():
+        require_feasible(onset_mesh(sector), steady=True, direct=True)
+    with Record.new(onset_mesh(sectors[orders[0]]), out, overwrite, study="onset") as record:
+        rough = _survey(record, sectors)
+        lowest = min(abs(point.control) for point in rough.values())
+        best: tuple[Marginal, Point] | None = None
+        for order in [m for m, point in rough.items() if abs(point.control) <= _CLOSE * lowest]:
+            with record.progress(f"Refining{_label(order)}") as progress:
+                search = Marginal(onset_mesh(sectors[order]), order, progress)
+                point = search.refine(rough[order], 1e-6)
+            if best is None or abs(point.control) < abs(best[1].control):
+                best = search, point
+        assert best
+        return _finish(record, *best, rough)
+
+
+def _orders(case: Case) -> list[int | None]:
+    """None stands for all orders together, where something singles out a longitude."""
+    require_autonomous(case, "onset")
+    if not case.physics.has_heat and case.flow is None:
+        raise InputError(
+            "onset: needs a model with heat, or the model 'induction' with a [flow]; "
+            f"physics.model is {case.physics.model!r}"
+        )
+    if not Marginal.guess(case):
+        raise InputError(f"{control_key(case)}: is the first guess of onset, and must not be 0")
+    if is_axisymmetric(case):
+        low, high = case.onset.orders or (case.geometry.symmetry,) * 2
+        return list(range(low, high + 1))
+    if case.onset.orders:
+        raise InputError(
+            "onset.orders: the shape or the forcing is not axisymmetric, so it mixes the orders; "
+            "set geometry.symmetry instead"
+        )
+    return [None]
+
+
+def _sector(case: Case, order: int | None) -> Case:
+    changes: dict[str, object] = {}
+    if order is not None and case.mesh.kind != "unstructured":
+        changes["geometry.symmetry"] = order or _AXISYMMETRIC_SECTOR
+    if case.physics.model == "dynamo" and case.physics.imposed_field is None:
+        # With no field to act on, the flow's disturbances do not feel the field's.
+        changes["physics.model"] = "convection"
+        changes["geometry.equator"] = "symmetric" if case.geometry.mirrored else "none"
+    return override(case, changes)
+
+
+def _label(order: int | None) -> str:
+    return "" if order is None else f" m = {order}"
+
+
+def _survey(record: Record, sectors: dict[int | None, Case]) -> dict[int | None, Point]:
+    """Each order's onset on a coarse mesh. Orders that never grow are left out."""
+    rough: dict[int | None, Point] = {}
+    guess, failures = Marginal.guess(record.case), []
+    for order, sector in sectors.items():
+        with record.progress(f"Searching{_label(order)}") as progress:
+            search = Marginal(onset_mesh(sector, coarse=True), order, progress)
+            try:
+                rough[order] = search.refine(search.seek(guess), 2e-3)
+                guess = 1.3 * rough[order].control
+            except ComputationError as error:
+                failures.append(error)
+                if len(sectors) > 1:
+                    progress.note(f"m = {order}: {error}")
+            search.release()
+    if not rough:
+        raise failures[0]
+    return rough
+
+
+def _finish(
+    record: Record, search: Marginal, point: Point, rough: dict[int | None, Point]
+) -> Results:
+    mode = search.completed()
+    record.describe(override(search.case, {control_key(search.case): point.control}))
+    name = "critical_rayleigh" if search.case.physics.has_heat else "critical_amplitude"
+    drift = -point.frequency / search.order if search.order else math.nan
+    values = {name: point.control, "order": mode.order, "frequency": point.frequency}
+    values |= {"drift": drift} if search.order else {}
+    survey = {"by_order": [(m, found.control) for m, found in rough.items()]}
+    saved = save_modes(record, search.model, search.state, [mode])
+    return record.finish(search.model, values | saved | (survey if len(rough) > 1 else {}), {})
