@@ -74,7 +74,7 @@ for name in ("firedrake", "h5py", "mpi4py", "numpy", "petsc4py", "scipy", "slepc
         pass
 PYTHON
 
-"$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+"$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
   --constraint "$venv/constraints.txt" --editable '.[dev]'
 
 "$venv/bin/python" -P - <<'PYTHON'

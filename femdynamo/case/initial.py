@@ -82,5 +82,6 @@ class Initial(Section):
     velocity: Annotated[
         NamedFlow | Function | None, Kinds(tables=(NamedFlow,), optional=True).validator()
     ] = None
+    conduction: Literal["whole", "mean"] = "whole"
     noise: Noise | None = None
     file: Location | None = None

@@ -1,6 +1,7 @@
 """The initial fields of a case, at positions `x` of shape (n, 3)."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from femdynamo.case.evaluate import pattern, vector, wall_axes
 from femdynamo.case.formulas import NAMED_FIELDS, marti_temperature, marti_velocity
 from femdynamo.case.initial import PUBLISHED_AMPLITUDE, NamedField, NamedFlow, NamedTemperature
 from femdynamo.case.noise import magnetic_noise, scalar_noise
+from femdynamo.case.overrides import override
 from femdynamo.case.patterns import Harmonic, terms
 from femdynamo.case.schema import Case
-from femdynamo.case.surfaces import sample_fluid
+from femdynamo.case.surfaces import sample_directions, sample_fluid, wall_points
 from femdynamo.case.symmetry import Sampled, Spectral, field_parity
 from femdynamo.case.values import Array
 from femdynamo.errors import InputError
@@ -37,6 +39,18 @@ def scalar_start(case: Case, name: str, x: Array) -> tuple[Array, bool]:
     if case.initial.noise is not None:
         values += scalar_noise(case, case.initial.noise, name, x)
     return values, callable(start)
+
+
+def with_even_walls(case: Case) -> Case:
+    """The case with the mean of each wall's temperature, composition or flux."""
+    means: dict[str, object] = {}
+    keys = ("temperature", "heat_flux", "composition", "composition_flux")
+    for side, name in product(case.sides, keys):
+        spec, key = getattr(case.wall(side), name), f"{side}.{name}"
+        if spec is not None:
+            level = spec if callable(spec) else tuple(t for t in terms(spec) if not getattr(t, "l", 0))
+            means[key] = pattern(level, wall_points(case, side, sample_directions()), key).mean()
+    return override(case, means)
 
 
 def initial_magnetic(case: Case, x: Array) -> Array:

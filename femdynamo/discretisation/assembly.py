@@ -10,7 +10,7 @@ from scipy import sparse
 
 from femdynamo.columns.elements import Array
 from femdynamo.discretisation.operators import Jacobian
-from femdynamo.discretisation.spaces import distributed_matrix
+from femdynamo.discretisation.spaces import Space, distributed_matrix
 from femdynamo.kernels.symbols import Field, in_batches
 
 
@@ -47,54 +47,83 @@ def _cell_matrices(block: Jacobian, diagonal: bool = False) -> Array:
     return np.moveaxis(columns, 0, -1)
 
 
+def _block(block: Jacobian, wall_degree: float) -> sparse.csr_array:
+    """This rank's cells' share, with the rows and columns of each space's `expansion`."""
+    (row_space,), (column_space,) = block.rows.spaces.values(), block.columns.spaces.values()
+    (left, ids), (right, _) = row_space.expansion(), column_space.expansion()
+    if block.form.kernel.empty:
+        return sparse.csr_array((left.shape[1], right.shape[1]))
+    cells = np.ascontiguousarray(_cell_matrices(block))
+    places = np.broadcast_to(column_space.cell_index[:, None], cells.shape).ravel()
+    starts = np.arange(0, cells.size + 1, cells.shape[2], dtype=_index_type(cells.size))
+    shape = len(starts) - 1, column_space.buffer_size
+    local = sparse.csr_array((cells.ravel(), places, starts), shape=shape)
+    del cells, places
+    local = _compact(left[row_space.cell_index.ravel()].T) @ local @ _compact(right)
+    if insulators := block.form.insulators:
+        walls = left.T @ insulators.local_matrix(wall_degree) @ right
+        local = local + walls / float(block.model.setting.magnetic_prandtl)
+    if row_space is column_space and row_space.slides:  # normal components have no equation yet
+        ours = np.searchsorted(ids, row_space.first + np.arange(row_space.size))
+        owned = sparse.eye_array(len(ids), format="csr")[ours]
+        typical = max(block.model.comm.allgather(np.abs(local.diagonal()).mean()))
+        local = local + typical * owned.T @ (owned - left[: row_space.size])
+    return sparse.csr_array(local)
+
+
+def _index_type(largest: int) -> Any:
+    return np.int32 if largest < 2**31 else np.int64
+
+
+def _compact(matrix: Any) -> sparse.csr_array:
+    """With short indices where they will do, since SciPy gives a product its factors' longest."""
+    rows, kind = sparse.csr_array(matrix), _index_type(max(matrix.nnz, *matrix.shape))
+    return sparse.csr_array((rows.data, rows.indices.astype(kind), rows.indptr.astype(kind)), rows.shape)
+
+
+def _owned_rows(space: Space, shares: sparse.csr_array) -> sparse.csr_array:
+    """Add up every rank's shares of the rows that this one owns."""
+    comm, ids = space.domain.comm, space.expansion()[1]
+    if comm.size == 1:
+        return shares
+    firsts = comm.allgather(space.first)
+    cuts = [*np.searchsorted(ids, firsts), len(ids)]
+    parcels = [
+        (ids[a:b] - first, shares[a:b]) if b > a and rank != comm.rank else None
+        for rank, (a, b, first) in enumerate(zip(cuts, cuts[1:], firsts, strict=False))
+    ]
+    rows = shares[cuts[comm.rank] : cuts[comm.rank + 1]]
+    for places, share in filter(None, comm.alltoall(parcels)):
+        rows = rows + _compact(sparse.eye_array(space.size, format="csc")[:, places]) @ share
+    return rows
+
+
 def assemble(operator: Jacobian, wall_degree: float) -> Any:
     """The operator as a sparse matrix, but with insulating walls made local (see `Insulators`)."""
-    rows, columns, comm = operator.rows, operator.columns, operator.model.comm
-    entries = []
-    for row, row_space in rows.spaces.items():
-        for column, column_space in columns.spaces.items():
-            block = operator.block([row], [column])
-            if block.form.kernel.empty:
-                continue
-            (left, row_ids), (right, column_ids) = row_space.expansion(), column_space.expansion()
-            cells = _cell_matrices(block)
-            number = np.arange(len(cells) + 1)
-            local = sparse.bsr_array((np.ascontiguousarray(cells), number[:-1], number)).tocsr()
-            local = left[row_space.cell_index.ravel()].T.tocsr() @ (
-                local @ right[column_space.cell_index.ravel()]
+    layout, comm = operator.rows, operator.model.comm
+    first, total = comm.exscan(layout.size) or 0, comm.allreduce(layout.size)
+    numbers = [layout.global_numbers(n, space.expansion()[1]) for n, space in layout.spaces.items()]
+    columns, parts = np.concatenate(numbers).astype(PETSc.IntType), []
+    for row, space in layout.spaces.items():
+        blocks = [_block(operator.block([row], [name]), wall_degree) for name in layout.spaces]
+        shares = sparse.hstack(blocks, "csr")
+        del blocks
+        shares.data *= operator.scales.get(row, 1.0)
+        parts.append(
+            _owned_rows(
+                space,
+                sparse.csr_array(
+                    (shares.data, columns[shares.indices], shares.indptr), (shares.shape[0], total)
+                ),
             )
-            if insulators := block.form.insulators:
-                walls = left.T @ insulators.local_matrix(wall_degree) @ right
-                local = local + walls / float(operator.model.setting.magnetic_prandtl)
-            if row == column and row_space.slides:  # normal components have no equation yet
-                owned = sparse.csr_array(
-                    (
-                        np.ones(row_space.size),
-                        np.searchsorted(row_ids, row_space.first + np.arange(row_space.size)),
-                        np.arange(row_space.size + 1),
-                    ),
-                    shape=(row_space.size, len(row_ids)),
-                )
-                typical = max(comm.allgather(local.diagonal().mean()))
-                local = local + typical * owned.T @ (owned - left[: row_space.size])
-            local = local.tocoo()
-            entries.append(
-                (
-                    rows.global_numbers(row, row_ids).astype(PETSc.IntType)[local.row],
-                    columns.global_numbers(column, column_ids).astype(PETSc.IntType)[local.col],
-                    local.data * operator.scales.get(row, 1.0),
-                )
-            )
-    ours = (comm.exscan(rows.size) or 0) + np.arange(rows.size, dtype=PETSc.IntType)
-    entries.append((ours, ours, np.zeros(rows.size)))  # factorisations want it stored
-    i, j, values = map(np.concatenate, zip(*entries, strict=True))
-    del entries
-    matrix = PETSc.Mat().create(comm)
-    matrix.setSizes(((rows.size, None), (columns.size, None)))
-    matrix.setType("aij")
-    matrix.setPreallocationCOO(i, j)
-    matrix.setValuesCOO(values)
-    return matrix
+        )
+    # Factorisations want the diagonal stored, even where it is zero.
+    rows = sparse.vstack(parts, "csr")
+    del parts, shares
+    rows.sort_indices()
+    rows = rows + 1e-300 * sparse.eye_array(layout.size, total, k=first, format="csr")
+    csr = (*(a.astype(PETSc.IntType, copy=False) for a in (rows.indptr, rows.indices)), rows.data)
+    return PETSc.Mat().createAIJ([(layout.size, None)] * 2, csr=csr, comm=comm)
 
 
 def diagonal(block: Jacobian) -> Array:

@@ -20,6 +20,7 @@ def _python(name: str) -> Options:
 LU: Options = {
     "pc_type": "lu",
     "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_7": 6,  # QAMD: on these meshes, half the work of the default ordering
     "mat_mumps_icntl_14": 50,
     "mat_mumps_cntl_1": 1e-6,
 }

@@ -70,11 +70,13 @@ def _own_start(model: Model, name: str) -> Array:
         values = _at_points(model, lambda x: starts.scalar_start(case, name, x)[0])
         if starts.scalar_start(case, name, model.domain.positions()[0, :1])[1]:
             return fit_values(model, name, values)
-        return (
-            conduction(model, name)
-            + fit_values(model, name, values)
-            - fit_values(model, name, 0 * values)
-        )
+        departure = fit_values(model, name, values) - fit_values(model, name, 0 * values)
+        if case.initial.conduction == "whole":
+            return conduction(model, name) + departure
+        model.adopt(starts.with_even_walls(case))
+        even = conduction(model, name)
+        model.adopt(case)
+        return even + departure
     if name in ("velocity", "potential"):
         start = starts.initial_velocity if name == "velocity" else starts.initial_magnetic
         values = _at_points(model, partial(start, case))

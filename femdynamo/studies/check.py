@@ -20,6 +20,7 @@ from femdynamo.parallel import together, world
 SOLVERS = ("flow_", "heat_", "composition_", "induction_", "fit_", "steady_", "modes_")
 # Fitted to measured peaks; see docs/performance.md.
 _HEXAHEDRA_PER_CUBE = 26
+_AROUND_THE_CORE = 4800
 _PER_RANK = 0.35e9
 _PER_UNKNOWN = 900
 _PER_KRYLOV_UNKNOWN = 8 * 100
@@ -69,7 +70,8 @@ def _cells(case: Case) -> tuple[int, int]:
     if not is_extruded(case):
         volume = 4.2 * (geometry.outer_radius**3 - geometry.inner_radius**3) / copies
         refined = sum(4.2 * (spot.radius / spot.size) ** 3 for spot in case.mesh.refine)
-        return math.ceil(_HEXAHEDRA_PER_CUBE * (volume / size**3 + refined)), 1
+        core = _AROUND_THE_CORE * (geometry.inner_radius > 0) / copies
+        return math.ceil(_HEXAHEDRA_PER_CUBE * (volume / size**3 + refined) + core), 1
     layers = mesh.layers + (len(layering(case)[0]) - 1 - mesh.layers if mesh.layers < 1000 else 0)
     if case.mesh.kind == "unstructured":
         refined = sum(math.pi * (spot.radius / spot.size) ** 2 for spot in case.mesh.refine)

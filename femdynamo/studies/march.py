@@ -131,6 +131,8 @@ class March:
             raise self._failure("the solution is no longer finite") from None
         except NotConvergedError as error:
             raise self._failure(str(error)) from None
+        if self._step < 1e-9 * stepper.time:
+            raise self._failure("the solution is growing without bound, and its step has collapsed")
         self._durations.append(perf_counter() - before[0])
         self._communication += self.model.domain.communication.seconds - before[1]
         self._solving += self._solver_seconds() - before[2]
@@ -144,7 +146,7 @@ class March:
         return wild and self._step > self._control.stability(self.stepper.state)
 
     def _failure(self, what: str) -> ComputationError:
-        if not self._unstable() and "finite" not in what:
+        if not self._unstable() and "solver" in what:
             cause = "see docs/solvers.md for its options, or shorten the step"
         elif self.model.case.time.step:
             cause = (
