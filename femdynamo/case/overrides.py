@@ -46,7 +46,7 @@ def apply_settings(table: Mapping[str, Any], settings: Settings) -> dict[str, An
         for part in path[:-1]:
             child = parent.get(part)
             if not isinstance(child, dict):
-                child = parent[part] = _given(child) if isinstance(child, Section) else {}
+                child = parent[part] = _as_table(child)
             parent = child
         if path in _REPLACES:
             parent.pop(_REPLACES[path], None)
@@ -77,6 +77,14 @@ def _fold_value(value: object, path: tuple[str, ...]) -> object:
 def _fold(key: str, path: tuple[str, ...]) -> str:
     key = key.strip()
     return key.lstrip("-") if path == _OPTIONS else key.lower().replace("-", "_")
+
+
+def _as_table(value: object) -> dict[str, Any]:
+    """What a key within this value starts from. A list of names stands for a table of zeros."""
+    if isinstance(value, Section):
+        return _given(value)
+    names = isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
+    return {_fold(name, ()): 0 for name in value} if names else {}  # type: ignore[attr-defined]
 
 
 def _given(section: Section) -> dict[str, Any]:

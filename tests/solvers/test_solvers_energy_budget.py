@@ -20,7 +20,7 @@ def budget(stepper):
 
     def stored(values):
         state.load(values)
-        outside = model.insulators.energy(state.by_name["potential"].buffer)
+        outside = model.insulators.product(*[state.by_name["potential"].buffer] * 2) / 2
         inside = model.domain.volume * np.array(list(energies(values).values()))
         return np.append(inside, outside / (physics.ekman * physics.magnetic_prandtl))
 
