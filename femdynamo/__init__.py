@@ -39,6 +39,7 @@ __all__ = [
     "RadialTable",
     "Refinement",
     "Results",
+    "Snapshot",
     "Solver",
     "Time",
     "Wall",
@@ -50,6 +51,7 @@ __all__ = [
     "from_magic",
     "load_case",
     "load_results",
+    "load_snapshot",
     "modes",
     "onset",
     "override",
@@ -64,7 +66,10 @@ _MODULES = {
     "FemdynamoError": "errors",
     "InputError": "errors",
     "Results": "files.results",
+    "Snapshot": "files.snapshot",
+    "load_case": "files.cases",
     "load_results": "files.results",
+    "load_snapshot": "files.snapshot",
     "benchmark": "studies.benchmark",
     "check": "studies.check",
     "compare": "printing",
@@ -106,11 +111,12 @@ if TYPE_CHECKING:
         Wall,
         from_leopack,
         from_magic,
-        load_case,
         override,
     )
     from femdynamo.errors import ComputationError, FemdynamoError, InputError
+    from femdynamo.files.cases import load_case
     from femdynamo.files.results import Results, load_results
+    from femdynamo.files.snapshot import Snapshot, load_snapshot
     from femdynamo.printing import compare
     from femdynamo.studies.benchmark import benchmark
     from femdynamo.studies.check import check

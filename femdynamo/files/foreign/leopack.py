@@ -19,6 +19,7 @@ from femdynamo.files.foreign.harmonics import Integers, Modes
 from femdynamo.files.foreign.leopack_files import Vector, find, read_vector, stem_of, write_vector
 from femdynamo.files.foreign.radial import Complex, Profiles, chebyshev_radii, interpolation
 from femdynamo.files.foreign.spectral import SpectralSolution
+from femdynamo.files.paths import expanded
 
 Conduction: TypeAlias = Callable[[Array], Array]
 Side: TypeAlias = Literal["inner", "outer"]
@@ -39,7 +40,7 @@ class Term(NamedTuple):
 
 def is_leopack(path: str | os.PathLike[str]) -> bool:
     """Whether `path` has one of LEOPACK's suffixes, or is the stem of such files."""
-    file, stem = Path(path).expanduser(), stem_of(path)
+    file, stem = expanded(path), stem_of(path)
     suffixes = (".ints", ".vecs", ".xarr", ".intsv")
     return stem != file or (
         not os.path.isfile(file) and any(os.path.isfile(find(stem, end)) for end in suffixes)
@@ -50,7 +51,7 @@ def read_leopack(
     path: str | os.PathLike[str], conduction: Conduction | None = None
 ) -> SpectralSolution:
     """Read a solution from any one of its files, or from their common stem."""
-    file, stem = Path(path).expanduser(), stem_of(path)
+    file, stem = expanded(path), stem_of(path)
     if file != stem:
         split = file.suffix[-1] in "vmVM"
     else:
@@ -122,7 +123,7 @@ def read_wall_pattern(
     path: str | os.PathLike[str], wall: Side = "outer", flux: bool = False
 ) -> tuple[Term, ...]:
     """The temperature on a wall or, with `flux`, its slope ∂T/∂r; the files do not say which."""
-    vector = read_vector(stem_of(path), named=Path(path).expanduser())
+    vector = read_vector(stem_of(path), named=expanded(path))
     thermal = vector.harmonics[:, 0] == 3
     if not thermal.any():
         raise InputError(f"{path}: has no temperature harmonics (type 3), so it is no wall pattern")

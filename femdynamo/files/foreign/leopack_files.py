@@ -11,6 +11,7 @@ from femdynamo.errors import InputError
 from femdynamo.files.foreign.harmonics import HIGHEST_DEGREE, Integers
 from femdynamo.files.foreign.radial import MOST_RADII
 from femdynamo.files.foreign.tables import integers, read_lines, reals, write_text
+from femdynamo.files.paths import expanded
 
 _SUFFIXES = (".ints", ".vecs", ".xarr")
 # The codes with a conducting core keep the flow ("v") and the field ("m") in separate sets.
@@ -29,7 +30,7 @@ class Vector:
 
 
 def stem_of(path: str | os.PathLike[str]) -> Path:
-    file = Path(path).expanduser()
+    file = expanded(path)
     return file.with_suffix("") if file.suffix.lower() in _ALL_SUFFIXES else file
 
 

@@ -11,10 +11,11 @@ from femdynamo.files.foreign.magic_header import Header, Stream, looks_like_chec
 from femdynamo.files.foreign.radial import Complex, Profiles, chebyshev_radii, interpolation
 from femdynamo.files.foreign.spectral import SpectralSolution
 from femdynamo.files.foreign.tables import first_bytes
+from femdynamo.files.paths import expanded
 
 
 def is_magic_checkpoint(path: str | os.PathLike[str]) -> bool:
-    return looks_like_checkpoint(first_bytes(Path(path).expanduser(), 256))
+    return looks_like_checkpoint(first_bytes(expanded(path), 256))
 
 
 def checkpoint_time(path: Path) -> float | None:
@@ -33,7 +34,7 @@ def read_magic_checkpoint(path: str | os.PathLike[str]) -> SpectralSolution:
 
     An anelastic run stores its mass flux, but not its density: see `SpectralSolution.density`.
     """
-    file = Path(path).expanduser()
+    file = expanded(path)
     try:
         with file.open("rb") as handle:
             if not looks_like_checkpoint(handle.read(256)):

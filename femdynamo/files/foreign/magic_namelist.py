@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from femdynamo.files.foreign.magic_deck import Deck
 from femdynamo.files.foreign.magic_scalars import read_scalar
 from femdynamo.files.foreign.magic_starts import read_start, start_file
 from femdynamo.files.foreign.magic_walls import read_walls
-from femdynamo.files.foreign.tables import decode, first_bytes
+from femdynamo.files.paths import expanded
 
 _MODES = {
     0: ("velocity", "temperature", "magnetic"),
@@ -28,19 +27,12 @@ _MODES = {
     8: ("velocity", "magnetic"),
 }
 _ONSET = 5
-_OPENING = re.compile(r"^[ \t]*[&$](grid|control|phys_param|start_field)\b", re.I | re.M)
-
-
-def is_namelist(path: str | os.PathLike[str]) -> bool:
-    """Whether a file is a deck, to judge by its suffix or else by its content."""
-    file = Path(path).expanduser()
-    return file.suffix.lower() == ".nml" or bool(_OPENING.search(decode(first_bytes(file, 2**16))))
 
 
 def load_magic_case(path: str | os.PathLike[str], overrides: Settings = ()) -> Case:
     """Read a deck. The overrides name the keys of a case, and apply after the translation."""
     source = os.fspath(path)
-    file = Path(source).expanduser()
+    file = expanded(source)
     text = read_text(file)
     try:
         deck = Deck(text)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from femdynamo.case.values import Array
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.tables import write_text
+from femdynamo.files.paths import expanded
 
 
 def write_magic_series(
@@ -45,7 +46,7 @@ def write_magic_series(
         # the energy outside the shell (columns 6, 7) nor that of an imposed field (12, 13).
         odd, axial_odd, unknown = whole - even, axial - axial_even, np.stack([missing, missing])
         tables["e_mag_oc"] = np.vstack([whole, axial, unknown, odd, axial_odd, unknown])
-    paths = tuple(Path(folder).expanduser() / f"{name}.{tag}" for name in tables)
+    paths = tuple(expanded(folder) / f"{name}.{tag}" for name in tables)
     for path, table in zip(paths, tables.values(), strict=True):
         rows = (
             f"{moment:20.12E}" + "".join(f" {value:15.8E}" for value in row) + "\n"

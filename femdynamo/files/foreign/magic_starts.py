@@ -9,6 +9,7 @@ import numpy as np
 
 from femdynamo.case.values import Array
 from femdynamo.files.foreign.magic_deck import Deck
+from femdynamo.files.paths import expanded
 
 
 def read_start(deck: Deck, folder: Path, fields: set[str], field_unit: float) -> dict[str, Any]:
@@ -26,7 +27,8 @@ def read_start(deck: Deck, folder: Path, fields: set[str], field_unit: float) ->
         if deck["po"] and not deck["l_reset_t"]:
             deck.refuse("po", "the phase of precession cannot be carried over from a start file")
         return {"file": str(start_file(deck, folder))}
-    table: dict[str, Any] = {}
+    # MagIC's conduction state is spherically symmetric, whatever the patterns on its walls.
+    table: dict[str, Any] = {"conduction": "mean"}
     for name, symbol in (("temperature", "s"), ("composition", "xi")):
         if name not in asked:
             continue
@@ -55,7 +57,7 @@ def read_start(deck: Deck, folder: Path, fields: set[str], field_unit: float) ->
 
 def start_file(deck: Deck, folder: Path) -> Path:
     name = deck["start_file"]
-    return (Path(name).expanduser() if name.startswith("~/") else folder / name).absolute()
+    return (expanded(name) if name.startswith("~/") else folder / name).absolute()
 
 
 def _harmonic(deck: Deck, ending: str) -> dict[str, float]:

@@ -1,11 +1,14 @@
 """Fortran namelists, as far as input decks use them."""
 
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from femdynamo.case.values import show
 from femdynamo.errors import InputError
+from femdynamo.files.foreign.tables import decode, first_bytes
+from femdynamo.files.paths import expanded
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|[!\#][^\n]*)
@@ -19,6 +22,7 @@ _TOKEN = re.compile(
 )
 _GROUP = re.compile(r"[ \t\xa0]*[&$][a-z]", re.I)
 _ASSIGNMENT = re.compile(r"[^!#\n]*?(?<![\w])([a-z]\w*+)\s*+(\([^()\n]*\)\s*+)?=", re.I)
+_OPENING = re.compile(r"^[ \t]*[&$](grid|control|phys_param|start_field)\b", re.I | re.M)
 _LONGEST_ARRAY = 10_000
 
 
@@ -30,6 +34,12 @@ class Entry:
     line: int
     values: dict[int, str] = field(default_factory=dict)
     """The words as they were typed, by their place in an array, from 0."""
+
+
+def is_namelist(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is a deck, to judge by its suffix or else by its content."""
+    file = expanded(path)
+    return file.suffix.lower() == ".nml" or bool(_OPENING.search(decode(first_bytes(file, 2**16))))
 
 
 def parse_namelists(text: str) -> dict[str, Entry]:

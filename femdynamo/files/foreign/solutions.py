@@ -1,12 +1,12 @@
 """Recognising another code's solution."""
 
 import os
-from pathlib import Path
 
 from femdynamo.files.foreign.leopack import is_leopack, read_leopack
 from femdynamo.files.foreign.magic_checkpoint import is_magic_checkpoint, read_magic_checkpoint
 from femdynamo.files.foreign.spectral import SpectralSolution
 from femdynamo.files.foreign.tables import first_bytes
+from femdynamo.files.paths import expanded
 
 _MAGIC_NAMES = ("checkpoint_end.", "checkpoint_ave.", "checkpoint_t=", "rst_end.", "rst_t=")
 
@@ -16,7 +16,7 @@ def read_solution(path: str | os.PathLike[str]) -> SpectralSolution | None:
 
     A file that is named like one, but is absent or damaged, raises an `InputError`.
     """
-    file = Path(path).expanduser()
+    file = expanded(path)
     if is_magic_checkpoint(file):
         return read_magic_checkpoint(file)
     if is_leopack(file):

@@ -9,8 +9,8 @@ from femdynamo.case.background import density, dissipation_number
 from femdynamo.case.starts import check_start
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.magic_background import in_anelastic_units
-from femdynamo.files.foreign.magic_namelist import is_namelist, load_magic_case
-from femdynamo.files.foreign.namelists import parse_namelists
+from femdynamo.files.foreign.magic_namelist import load_magic_case
+from femdynamo.files.foreign.namelists import is_namelist, parse_namelists
 
 DECK = """&grid minc = 2 /
 &control
