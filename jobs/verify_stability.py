@@ -29,7 +29,10 @@ def _onset(settings: Mapping[str, Any], wanted: Mapping[str, Reference], folder:
 def _convection(
     settings: Mapping[str, Any], rayleigh: float, drift: float, tolerance: float, **more: Reference
 ) -> Callable[[Path], Outcome]:
-    wanted = {"critical_rayleigh": Reference(rayleigh, tolerance), "drift": Reference(drift, tolerance)}
+    wanted = {
+        "critical_rayleigh": Reference(rayleigh, tolerance),
+        "drift": Reference(drift, tolerance),
+    }
     return partial(_onset, _CONVECTION | dict(settings), wanted | more)
 
 
@@ -88,7 +91,9 @@ _SPIN_OVER = 1e-3 / 0.65**2
 
 CHECKS = {
     "onset-1e-3": _convection({"geometry.symmetry": 4}, 55.90430, 5.773, 2e-4),
-    "onset-1e-4": _convection({"physics.ekman": 1e-4, "geometry.symmetry": 7}, 69.53046, 19.040, 1e-3),
+    "onset-1e-4": _convection(
+        {"physics.ekman": 1e-4, "geometry.symmetry": 7}, 69.53046, 19.040, 1e-3
+    ),
     "onset-1e-3-search": _convection(
         {"onset.orders": (2, 7)}, 55.90430, 5.773, 2e-4, order=Reference(4, absolute=0.1)
     ),
@@ -99,11 +104,14 @@ CHECKS = {
         1e-3,
         order=Reference(7, absolute=0.1),
     ),
-    "onset-1e-5": _convection({"physics.ekman": 1e-5, "geometry.symmetry": 15}, 105.567, 47.4885, 0.01),
+    "onset-1e-5": _convection(
+        {"physics.ekman": 1e-5, "geometry.symmetry": 15}, 105.567, 47.4885, 0.01
+    ),
     "onset-dedalus": _convection(_DEDALUS, 113.87, 23.782, 2e-3),
     "onset-dedalus-free": _convection(_DEDALUS | _FREE, 115.50, 31.322, 2e-3),
     "onset-leopack": _convection(
-        _LEOPACK | {"leopack": {"ca": 1, "cb1": 1, "cd": 1, "ce": 1, "cg": 1e3, "ch": 2e4, "ci": 1}},
+        _LEOPACK
+        | {"leopack": {"ca": 1, "cb1": 1, "cd": 1, "ce": 1, "cg": 1e3, "ch": 2e4, "ci": 1}},
         44.008,
         5.71674,
         2e-3,
@@ -118,7 +126,11 @@ CHECKS = {
     "dudley-james": partial(
         _onset,
         _KINEMATIC
-        | {"flow.name": "dudley-james-t1s2", "flow.amplitude": 70, "geometry.equator": "quadrupole"},
+        | {
+            "flow.name": "dudley-james-t1s2",
+            "flow.amplitude": 70,
+            "geometry.equator": "quadrupole",
+        },
         {"critical_amplitude": Reference(94.923, 1e-3), "frequency": Reference(-18.210, 1e-3)},
     ),
     "kumar-roberts": partial(

@@ -131,7 +131,9 @@ class Layer:
         pairs = [np.arange(*np.searchsorted(near.targets, [f, f + 1])) for f in leaf.faces]
         faces = np.union1d(plain, near.sources[np.concatenate(pairs)])
         matrix = np.zeros((len(leaf.faces), size, len(faces), size))
-        values = surface.interaction(*map(surface.points_of, (leaf.faces, plain)), derivative)
+        values = surface.interaction(
+            surface.points_of(leaf.faces), surface.points_of(plain), derivative
+        )
         matrix[:, :, np.searchsorted(faces, plain)] = values.reshape(-1, size, len(plain), size)
         for rows, chosen in zip(matrix, pairs, strict=True):
             blocks = (near.derivative if derivative else near.single)[chosen]

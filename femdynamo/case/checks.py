@@ -3,7 +3,7 @@
 import numpy as np
 
 from femdynamo.case.background import reference_temperature
-from femdynamo.case.evaluate import depends_on_time, profile
+from femdynamo.case.evaluate import depends_on_time, profile, vector
 from femdynamo.case.ingredients import forcing, profiles, wall_shape
 from femdynamo.case.schema import Case
 from femdynamo.case.surfaces import (
@@ -14,7 +14,7 @@ from femdynamo.case.surfaces import (
     sample_fluid,
     wall_points,
 )
-from femdynamo.case.values import show_point
+from femdynamo.case.values import Function, show_point
 from femdynamo.errors import InputError
 
 # About 1.4 degrees apart.
@@ -85,6 +85,8 @@ def _check_wall(case: Case, side: str) -> None:
             raise InputError(
                 f"{side}.rotation: a wall that turns must be axisymmetric, which {part.key} is not"
             )
+    if case.physics.has_flow and callable(wall.velocity) and case.geometry.shape != "file":
+        _check_tangential(case, side, wall.velocity)
     # No insulator lies within a conducting core, but one lies beyond a conducting mantle.
     insulated = wall.magnetic == "insulating" or (wall.magnetic, side) == ("conducting", "outer")
     by_harmonics = case.physics.has_field and insulated and case.mesh.exterior == "harmonic"
@@ -92,6 +94,18 @@ def _check_wall(case: Case, side: str) -> None:
         raise InputError(
             f"mesh.exterior: 'harmonic' needs a centred sphere, which the {side} wall is not; "
             "use 'auto' or 'boundary-element'"
+        )
+
+
+def _check_tangential(case: Case, side: str, function: Function) -> None:
+    x = wall_points(case, side, sample_directions())
+    velocity = vector(function, x, f"{side}.velocity")
+    normals = np.transpose([height_above(case, side, x + 1e-6 * axis) for axis in np.eye(3)])
+    across = abs(np.sum(velocity * normals, axis=1)) / np.linalg.norm(normals, axis=1)
+    if across.max() > 1e-3 * abs(velocity).max():
+        raise InputError(
+            f"{side}.velocity: must lie along the wall, but crosses it with a speed of "
+            f"{across.max():.3g} at {show_point(x[across.argmax()])}"
         )
 
 

@@ -48,8 +48,9 @@ def with_even_walls(case: Case) -> Case:
     for side, name in product(case.sides, keys):
         spec, key = getattr(case.wall(side), name), f"{side}.{name}"
         if spec is not None:
-            level = spec if callable(spec) else tuple(t for t in terms(spec) if not getattr(t, "l", 0))
-            means[key] = pattern(level, wall_points(case, side, sample_directions()), key).mean()
+            if not callable(spec):
+                spec = tuple(term for term in terms(spec) if not getattr(term, "l", 0))
+            means[key] = pattern(spec, wall_points(case, side, sample_directions()), key).mean()
     return override(case, means)
 
 

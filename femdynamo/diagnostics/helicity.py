@@ -33,7 +33,7 @@ def helicity(subject: Subject) -> Measure:
         integrands[f"{name}_north"] = setting.fluid * north * density
     integrate = subject.integrator(integrands)
     if fields.potential is not None and is_spherical(subject.case):
-        return lambda: integrate() | _magnetic(subject)
+        return lambda: {**integrate(), **_magnetic(subject)}
     return integrate
 
 

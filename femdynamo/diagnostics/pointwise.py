@@ -35,7 +35,7 @@ class State:
 
     def mean(self, values: ArrayLike) -> Any:
         """The mean over the sector's volume of values at the points. Every rank must call it."""
-        return self._comm.allreduce(np.tensordot(self._weights, values, 1))
+        return self._comm.allreduce(np.tensordot(self._weights, np.asarray(values), 1))
 
 
 def _sampler(subject: Subject) -> Callable[[], dict[str, Array]]:

@@ -41,7 +41,7 @@ class Spheres:
         self.angles *= 2 * np.pi / self._count
         edges, (nodes, line) = grid.radii[grid.fluid[0] : grid.fluid[1] + 1], gauss(grid.degree + 1)
         if grid.directions is None:
-            edges = np.linspace(*edges, size.layers + 1)
+            edges = np.linspace(edges[0], edges[-1], size.layers + 1)
         self.radii = np.concatenate([edges[:1], radial_nodes(edges, nodes).ravel(), edges[-1:]])
         self.thickness = np.pad(np.outer(np.diff(edges), line).ravel(), 1)
         phi = 2 * np.pi * np.arange(self._count) / (self._count * grid.symmetry)

@@ -78,7 +78,9 @@ def _index_type(largest: int) -> Any:
 def _compact(matrix: Any) -> sparse.csr_array:
     """With short indices where they will do, since SciPy gives a product its factors' longest."""
     rows, kind = sparse.csr_array(matrix), _index_type(max(matrix.nnz, *matrix.shape))
-    return sparse.csr_array((rows.data, rows.indices.astype(kind), rows.indptr.astype(kind)), rows.shape)
+    return sparse.csr_array(
+        (rows.data, rows.indices.astype(kind), rows.indptr.astype(kind)), rows.shape
+    )
 
 
 def _owned_rows(space: Space, shares: sparse.csr_array) -> sparse.csr_array:

@@ -52,7 +52,7 @@ def _stacked(columns: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np
         shape = (max(indices) + 1 for indices in zip(*parts, strict=True))
         arrays[name] = np.full((len(columns["time"]), *shape), np.nan)
         for index, column in parts.items():
-            arrays[name][:, *index] = column
+            np.moveaxis(arrays[name], 0, -1)[index] = column
     return arrays
 
 

@@ -95,7 +95,7 @@ class BorderedPC:
     def _invert(self, values: Array) -> Array:
         self._x.array = values
         self._inner.apply(self._x, self._y)
-        return self._y.array_r  # type: ignore[no-any-return]
+        return self._y.array_r
 
     def setUp(self, _: Any) -> None:  # noqa: N802
         if self.stale:

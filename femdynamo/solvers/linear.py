@@ -83,7 +83,7 @@ class LinearSolver:
     @property
     def right_side(self) -> Array:
         """Where to write the right-hand side."""
-        return self._b.array_w  # type: ignore[no-any-return]
+        return self._b.array_w
 
     def solve(self, atol: float = 0.0, tighten: float = 1.0) -> Array:
         """The solution, which is valid until the next solve."""
@@ -96,4 +96,4 @@ class LinearSolver:
         self.iterations += self.ksp.its
         self.solves += 1
         require_converged(self.ksp, self.name)
-        return self._x.array_r  # type: ignore[no-any-return]
+        return self._x.array_r

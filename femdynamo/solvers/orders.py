@@ -21,7 +21,7 @@ class Orders:
         meridian = np.stack([np.sin(colatitude), 0 * colatitude, np.cos(colatitude)], axis=1)
         directions = np.einsum("pij,tj->pti", self._turns, meridian).reshape(-1, 3)
         self._sampler = Sampler(grid, directions[: 1 if model.comm.rank else None], model.comm)
-        self._radii = np.linspace(*grid.wall_radii, 10)[1:-1]
+        self._radii = np.linspace(grid.wall_radii[0], grid.wall_radii[1], 10)[1:-1]
         buoyancy = max(abs(physics.rayleigh), 1) / physics.ekman
         #: These make the squares of the fields about energies.
         self._weights = {"velocity": 1.0, "temperature": buoyancy, "composition": buoyancy}

@@ -60,7 +60,7 @@ class Stepper:
 
     @property
     def state(self) -> Array:
-        return self._history[self._rows[0]]  # type: ignore[no-any-return]
+        return self._history[self._rows[0]]
 
     @property
     def states(self) -> list[Array]:

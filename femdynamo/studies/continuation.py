@@ -179,7 +179,11 @@ class _Branch:
             row |= {"growth": found[0].value.real, "frequency": found[0].value.imag}
             row["unstable_modes"] = sum(mode.value.real > 0 for mode in found)
         self._rows.append(row)
-        branch = {"parameter": plan.parameter, "rows": self._rows, "sizes": self._sizes}
+        branch: dict[str, Any] = {
+            "parameter": plan.parameter,
+            "rows": self._rows,
+            "sizes": self._sizes,
+        }
         branch |= {"length": self._length, "longest": self._longest}
         states = [p.state for p in self.points]
         self.record.checkpoint(self.model, states, [0.0] * len(states), branch=branch)

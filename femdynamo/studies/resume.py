@@ -49,7 +49,7 @@ def resume(directory: Place, settings: Iterable[str] | Mapping[str, Any] = ()) -
     require_feasible(case, steady=not is_run)
     rung = on_mesh(case, notes["mesh"])
     require_feasible(rung)
-    kept = {key: notes[key] for key in ("study", "benchmark", "unfold") if key in notes}
+    kept = {key: value for key, value in notes.items() if key in ("study", "benchmark", "unfold")}
     with Record(folder, case, kept) as record:
         results = _carry_on(record, rung, path, header)
         return conclude(record, results) if "benchmark" in notes else results

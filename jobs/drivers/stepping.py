@@ -81,11 +81,19 @@ def _peak_bytes(launch: Launcher, arguments: Sequence[str], log: Path) -> int:
 
 
 def measure(
-    launch: Launcher, problem: Problem, steps: int, out: Path, options: Sequence[str] = ()
+    launch: Launcher,
+    problem: Problem,
+    steps: int,
+    out: Path,
+    options: Sequence[str] = (),
+    starting: Sequence[str] = (),
 ) -> Row:
-    """Start a run, and resume it for `steps`: the timers of a resumed run cover only those."""
+    """Start a run, and resume it for `steps`: the timers of a resumed run cover only those.
+
+    Both commands get the `options`, and the first also those for `starting`.
+    """
     folder = out / "runs" / f"{problem.name}-n{launch.ranks}"
-    start = [*problem.arguments(folder, FIRST_STEPS), *options]
+    start = [*problem.arguments(folder, FIRST_STEPS), *options, *starting]
     memory = _peak_bytes(launch, start, folder.with_name(f"{folder.name}-start.log"))
     initialisation = summary_of(folder)["timers"]["initialisation"]
     more = as_options({"time.end": (FIRST_STEPS + steps) * problem.step})

@@ -95,6 +95,7 @@ def moving(x, t):
         ("anelastic.scale_heights", "anelastic.scale_heights=9 outer.topography=0.2"),
         ("physics.viscosity", {"physics.viscosity": lambda x: x[:, 2]}),
         ("outer.velocity", {"outer.velocity": moving}),
+        ("inner.velocity", {"inner.velocity": lambda x: 0 * x + [0, 0, 1]}),
         ("physics.imposed_field", {"physics.imposed_field": moving}),
         ("flow.velocity", {"flow.velocity": moving, "physics.model": "induction"}),
     ],

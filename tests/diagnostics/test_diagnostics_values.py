@@ -55,7 +55,9 @@ def test_energy_parts_and_spectra(known):
         SQUARE / VOLUME / 2, rel=1e-5
     )
     assert parts["magnetic_poloidal_axisymmetric"] == pytest.approx(unit, rel=1e-5)
-    assert parts["magnetic_toroidal_symmetric"] == pytest.approx(4 * unit * SQUARE / VOLUME, rel=1e-4)
+    assert parts["magnetic_toroidal_symmetric"] == pytest.approx(
+        4 * unit * SQUARE / VOLUME, rel=1e-4
+    )
     assert parts["kinetic_poloidal"] + parts["magnetic_poloidal_symmetric"] < 1e-7
     for kind in ("kinetic", "magnetic"):
         energy = known.series[f"{kind}_energy"][0]
@@ -103,12 +105,16 @@ def test_conduction_has_a_nusselt_number_of_one(known):
     nusselt, profiles = first(known, "nusselt"), first(known, "profiles")
     assert [nusselt["inner_nusselt"], nusselt["outer_nusselt"]] == pytest.approx([1, 1])
     assert nusselt["outer_heat_flow"] == pytest.approx(4 * np.pi * RI * RO, rel=1e-3)
-    np.testing.assert_allclose(profiles["temperature"], RI * RO / profiles["radius"] - RI, atol=1e-4)
+    np.testing.assert_allclose(
+        profiles["temperature"], RI * RO / profiles["radius"] - RI, atol=1e-4
+    )
 
 
 def test_zonal_means_probes_and_numbers(known):
     zonal, probes, numbers = (first(known, name) for name in ("zonal", "probes", "numbers"))
-    expected = np.outer(np.cos(np.radians(zonal["latitude"])), zonal["radius"] * gap(zonal["radius"]))
+    expected = np.outer(
+        np.cos(np.radians(zonal["latitude"])), zonal["radius"] * gap(zonal["radius"])
+    )
     np.testing.assert_allclose(zonal["u_phi"], expected, atol=1e-4)
     point = np.array([[0.3, -0.9, -0.2]])
     np.testing.assert_allclose(probes["velocity"][0], swirl(point)[0], atol=1e-4)

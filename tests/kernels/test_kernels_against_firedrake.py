@@ -7,8 +7,16 @@ import pytest
 from femdynamo.discretisation.layout import Variables
 from femdynamo.discretisation.model import Model
 from femdynamo.discretisation.operators import Form, Jacobian
+from femdynamo.forms.heat import HEAT
+from femdynamo.forms.induction import INDUCTION
+from femdynamo.forms.momentum import FLOW
 from femdynamo.forms.symbols import Fields
-from femdynamo.forms.system import EQUATIONS, drifting, residual
+from femdynamo.forms.system import drifting, residual
+
+EQUATIONS = (FLOW, HEAT, INDUCTION)
+# These are off in this case. tests/physics compares them with their strong forms.
+OPTIONAL = {"magnetic_traction", "poincare_force", "body_force", "alpha_effect"}
+OPTIONAL |= {"source", "wall_flux", "viscous_heating", "ohmic_heating"}
 
 
 def drift(state, test, setting):
@@ -19,6 +27,7 @@ TERMS = {
     f"{equation.name}-{term.integrand.__name__}": term.integrand
     for equation in EQUATIONS
     for term in (*equation.rate, *equation.implicit, *equation.explicit)
+    if term.integrand.__name__ not in OPTIONAL
 } | {"drift": drift}
 
 

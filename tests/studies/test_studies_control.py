@@ -80,7 +80,10 @@ def test_a_second_run_in_the_folder_is_refused(small_case, tmp_path):
     refusals = []
 
     def intrude():
-        for attempt in (lambda: resume(tmp_path), lambda: run(small_case(), tmp_path, overwrite=True)):
+        for attempt in (
+            lambda: resume(tmp_path),
+            lambda: run(small_case(), tmp_path, overwrite=True),
+        ):
             with pytest.raises(InputError, match="another run") as caught:
                 attempt()
             refusals.append(caught.value)
@@ -105,7 +108,9 @@ def test_a_full_disk_is_named_and_the_checkpoint_before_serves(small_case, tmp_p
     np.testing.assert_allclose(found["kinetic_energy"], expected["kinetic_energy"], rtol=1e-8)
 
 
-def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(small_case, environment, tmp_path):
+def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(
+    small_case, environment, tmp_path
+):
     settings = RECORDED | {"output.checkpoint_minutes": 1e-9, "time.end": 1000 * STEP}
     case, folder = small_case(settings), tmp_path / "killed"
     (tmp_path / "case.toml").write_text(dump_case(case))

@@ -56,4 +56,4 @@ class SurfaceMultigrid:
     def solve(self, values: Array) -> None:
         self._b.array = values.ravel()
         self._ksp.solve(self._b, self._x)
-        values.flat = self._x.array_r
+        values[...] = self._x.array_r.reshape(values.shape)

@@ -38,7 +38,10 @@ CASES = {
                 "outer": {
                     "heat_flux": [1, {"l": 1, "m": 0, "amplitude": -0.577 * math.sqrt(4 * math.pi)}]
                 },
-                "initial": {"temperature": {"l": 1, "m": 0, "amplitude": 0.5}, "conduction": "mean"},
+                "initial": {
+                    "temperature": {"l": 1, "m": 0, "amplitude": 0.5},
+                    "conduction": "mean",
+                },
                 "time": {"end": 0.01030567},
             }
         ),
