@@ -46,6 +46,7 @@ __all__ = [
     "benchmark",
     "check",
     "compare",
+    "convert",
     "follow",
     "from_leopack",
     "from_magic",
@@ -55,6 +56,7 @@ __all__ = [
     "modes",
     "onset",
     "override",
+    "plot",
     "resume",
     "run",
     "steady",
@@ -73,9 +75,11 @@ _MODULES = {
     "benchmark": "studies.benchmark",
     "check": "studies.check",
     "compare": "printing",
+    "convert": "files.conversion",
     "follow": "studies.continuation",
     "modes": "studies.modes",
     "onset": "studies.onset",
+    "plot": "plots.gallery",
     "resume": "studies.resume",
     "run": "studies.run",
     "steady": "studies.steady",
@@ -115,8 +119,10 @@ if TYPE_CHECKING:
     )
     from femdynamo.errors import ComputationError, FemdynamoError, InputError
     from femdynamo.files.cases import load_case
+    from femdynamo.files.conversion import convert
     from femdynamo.files.results import Results, load_results
     from femdynamo.files.snapshot import Snapshot, load_snapshot
+    from femdynamo.plots.gallery import plot
     from femdynamo.printing import compare
     from femdynamo.studies.benchmark import benchmark
     from femdynamo.studies.check import check

@@ -7,6 +7,7 @@ from typing import NoReturn
 from femdynamo.errors import InputError
 
 _CASE = ("CASE", "a case file in TOML, or a MagIC input.nml")
+_RESULTS = "a results folder, or one of its .h5 files"
 # Each command's job, and the name and meaning of its operand.
 COMMANDS = {
     "run": ("step a case in time", *_CASE),
@@ -21,13 +22,23 @@ COMMANDS = {
         "such as insulating, pseudo-vacuum or convection; see docs/benchmarks.md",
     ),
     "check": ("validate a case, and print its sizes and the memory it needs", *_CASE),
+    "plot": ("draw series, spectra, maps, cuts and movies", "DIR", _RESULTS),
+    "convert": (
+        "write results, a solution or a deck in another format",
+        "IN",
+        f"{_RESULTS}; a MagIC or LEOPACK solution; or a MagIC input.nml",
+    ),
 }
+# These need neither Firedrake nor PETSc.
+FILE_COMMANDS = ("plot", "convert")
 
 _EXAMPLES = """\
 examples:
   mpiexec -n 2 femdynamo benchmark insulating
   femdynamo run case.toml --set physics.rayleigh=120 --out results/ra120
   femdynamo resume results/ra120 --set time.end=2 -log_view
+  femdynamo plot results/ra120
+  femdynamo convert results/ra120 ra120.vtu
 
 """
 _NOTES = """\
@@ -58,14 +69,66 @@ def build_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name,
             help=job,
-            description=f"{job.capitalize()}.",
-            epilog=_NOTES,
+            description=f"{job[0].upper()}{job[1:]}.",
+            epilog=None if name in FILE_COMMANDS else _NOTES,
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
         command.add_argument("operand", metavar=operand, type=_not_empty, help=meaning)
-        _add_options(command, name)
+        if name == "plot":
+            _add_plot_options(command)
+        elif name == "convert":
+            _add_convert_options(command)
+        else:
+            _add_options(command, name)
     return parser
+
+
+def _add_plot_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--only",
+        action="extend",
+        default=[],
+        type=_words,
+        metavar="KIND,...",
+        help="of series, spectra, profiles, zonal, maps, equator, meridian, modes, branch and "
+        "movies (default: all that apply)",
+    )
+    command.add_argument(
+        "--fields",
+        action="extend",
+        default=[],
+        type=_words,
+        metavar="NAME,...",
+        help="the panels of maps and cuts: temperature, composition, pressure, or u_ or b_ with "
+        "r, theta, phi, s or z",
+    )
+    command.add_argument(
+        "--radius",
+        type=float,
+        metavar="R",
+        help="of the maps (default: the outer wall for b_r, and mid-depth for the rest)",
+    )
+    command.add_argument(
+        "--longitude", type=float, default=0.0, metavar="DEGREES", help="of the meridional cut"
+    )
+    command.add_argument("--format", default="png", help="png (the default), pdf or svg")
+    command.add_argument(
+        "--out",
+        metavar="DIR",
+        type=_not_empty,
+        help="the folder for the pictures (default: pictures/ in the results folder)",
+    )
+
+
+def _add_convert_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "target",
+        metavar="OUT",
+        type=_not_empty,
+        help="NAME.vtu for ParaView, NAME.vecs for LEOPACK's three files, or NAME.toml for a deck",
+    )
+    command.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
 
 
 def _add_options(command: argparse.ArgumentParser, name: str) -> None:
@@ -101,6 +164,10 @@ def _not_empty(word: str) -> str:
     if not word.strip():
         raise argparse.ArgumentTypeError("is empty")
     return word
+
+
+def _words(text: str) -> list[str]:
+    return _not_empty(text).replace(",", " ").split()
 
 
 def _version() -> str:

@@ -2,16 +2,18 @@
 
 import io
 import sys
+import warnings
 from argparse import Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
 
 import femdynamo
-from femdynamo.cli.arguments import COMMANDS, build_parser
+from femdynamo.cli.arguments import COMMANDS, FILE_COMMANDS, build_parser
 from femdynamo.cli.petsc_options import split_arguments
 from femdynamo.cli.summary import describe
-from femdynamo.errors import ComputationError, FemdynamoError
+from femdynamo.errors import ComputationError, FemdynamoError, InputError
 from femdynamo.files.folder import fresh_folder
+from femdynamo.files.paths import expanded
 from femdynamo.parallel import on_root, stop, together, world
 
 _SOLVER_MODULES = ("FIAT", "finat", "firedrake", "petsc4py", "pyop2", "slepc4py", "ufl")
@@ -24,18 +26,47 @@ def main() -> None:
         sys.argv[1:] = theirs  # PETSc reads these when Firedrake is first imported
         with redirect_stdout(sys.stdout if _is_root() else io.StringIO()):
             arguments = build_parser().parse_args(ours)
-        report = _execute(arguments)
+        if arguments.command not in FILE_COMMANDS:
+            report = _execute(arguments)
+        elif theirs:
+            raise InputError(
+                f"{theirs[0]}: {arguments.command} takes no PETSc options; its own have two dashes"
+            )
+        else:
+            report = _write_files(arguments)
         if report and _is_root():
             print(report, flush=True)
     except (Exception, KeyboardInterrupt) as error:
         stop(_explained(error))
 
 
+def _write_files(arguments: Namespace) -> str:
+    """Plot or convert, and return the names of the new files."""
+    with warnings.catch_warnings(record=True) as caught:
+        if arguments.command == "convert":
+            paths = femdynamo.convert(
+                arguments.operand, arguments.target, overwrite=arguments.overwrite
+            )
+        else:
+            paths = femdynamo.plot(
+                arguments.operand,
+                arguments.only,
+                out=arguments.out,
+                fields=arguments.fields,
+                radius=arguments.radius,
+                longitude=arguments.longitude,
+                format=arguments.format,
+            )
+    for warning in caught:
+        print(f"warning: {warning.message}", file=sys.stderr)
+    return "\n".join(map(str, paths))
+
+
 def _execute(arguments: Namespace) -> str:
     """Call the study, and return what is left to print."""
     settings = tuple(arguments.settings)
     if arguments.command == "resume":
-        return describe(femdynamo.resume(Path(arguments.operand).expanduser(), settings))
+        return describe(femdynamo.resume(expanded(arguments.operand), settings))
     if arguments.command == "benchmark":
         femdynamo.benchmark(
             arguments.operand,
@@ -56,7 +87,7 @@ def _execute(arguments: Namespace) -> str:
 
 
 def _folder(out: str | None, stem: str) -> Path:
-    return Path(out).expanduser() if out else on_root(world(), fresh_folder, stem)
+    return expanded(out) if out else on_root(world(), fresh_folder, stem)
 
 
 def _is_root() -> bool:

@@ -1,15 +1,16 @@
 """One stored state, with its fields under the names that users know."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.columns.elements import Array
-from femdynamo.columns.grid import ColumnField, Grid
+from femdynamo.case.shapes import is_spherical
+from femdynamo.columns.elements import Array, lagrange
+from femdynamo.columns.grid import ColumnField, Grid, turn
 from femdynamo.columns.sampling import PointSampler, Quantity, Sampler
 from femdynamo.errors import InputError
 from femdynamo.files.checkpoint import newest_good, read_checkpoint
@@ -26,6 +27,8 @@ _STORED_AS = {
 }
 _POINTS_AT_ONCE = 20_000
 _WALL = 1e-9
+_FAR = 1e100  # its square is still finite
+_CENTRE = 0.1  # of the innermost layer
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,8 @@ class Stored:
     eigenvalue: complex | None
     grid: Grid
     columns: dict[str, ColumnField]
+    _sampler: dict[tuple[int, bytes], Sampler] = field(default_factory=dict)
+    """The last one used, since finding the rays costs more than sampling along them."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -73,17 +78,41 @@ class Stored:
 
     def at(self, name: str, points: Array, exterior: bool = False) -> Array:
         """At points [point, 3]. With `exterior`, B goes on beyond the insulating walls."""
+        values = self._located(name, points)
+        if name == "magnetic":
+            self._mend_centre(values, points)
+            beyond = (np.abs(points) < _FAR).all(axis=1) & np.isnan(values[:, 0])
+            if exterior and beyond.any():
+                values[beyond] = self._vacuum(points[beyond])
+        return values + self._imposed(name)
+
+    def _located(self, name: str, points: Array) -> Array:
         grid = self.grid_of(name)
         field, quantity = self._field(name)
         values = np.full((len(points), field.element.components), np.nan)
-        finite = np.flatnonzero(np.isfinite(points).all(axis=1))
-        for start in range(0, len(finite), _POINTS_AT_ONCE):
-            chosen = finite[start : start + _POINTS_AT_ONCE]
-            values[chosen] = PointSampler(grid, points[chosen])(field, quantity)
-        if exterior and name == "magnetic":
-            beyond = finite[np.isnan(values[finite, 0])]
-            values[beyond] = self._vacuum(points[beyond])
-        return values + self._imposed(name)
+        near = np.flatnonzero((np.abs(points) < _FAR).all(axis=1))
+        for start in range(0, len(near), _POINTS_AT_ONCE):
+            chosen = near[start : start + _POINTS_AT_ONCE]
+            with np.errstate(all="ignore"):  # a curl is undefined at the centre of a ball
+                values[chosen] = PointSampler(grid, points[chosen])(field, quantity)
+        return values
+
+    def _mend_centre(self, magnetic: Array, points: Array) -> None:
+        """Cells collapse at the centre of a ball, where the error of a curl grows like 1/r.
+
+        Close to it, B is made linear between a small sphere and its mean over that sphere.
+        """
+        if self.grid.directions is None or self.grid.radii[0] > 0:
+            return
+        centre, reach = self.grid.positions[0, 0, 0, 0], _CENTRE * self.grid.radii[1]
+        shares = np.linalg.norm(points - centre, axis=-1) / reach
+        if (near := shares < 1).any():
+            share = shares[near, None]
+            offsets = np.where(share > 1e-9, points[near] - centre, 1.0)
+            offsets *= reach / np.linalg.norm(offsets, axis=1, keepdims=True)
+            around = reach * np.vstack([np.eye(3), -np.eye(3)])
+            found = self._located("magnetic", centre + np.vstack([around, offsets]))
+            magnetic[near] = (1 - share) * found[:6].mean(axis=0) + share * found[6:]
 
     @cached_property
     def _vacuum(self) -> Vacuum:
@@ -93,9 +122,56 @@ class Stored:
         """At nominal radii, as [direction, radius, component]. It is much faster than `at`."""
         grid = self.grid_of(name)
         field, quantity = self._field(name)
-        values = Sampler(grid, directions)(field, radii, quantity) + self._imposed(name)
+        key = grid.layers, directions.tobytes()
+        if key not in self._sampler:
+            self._sampler.clear()
+            self._sampler[key] = Sampler(grid, directions)
+        values = self._sampler[key](field, radii, quantity)
+        if name == "magnetic" and grid.directions is not None and grid.radii[0] == 0:
+            self._mend_centre(values, self.positions(directions, radii))
         values[:, (radii < grid.radii[0] - _WALL) | (radii > grid.radii[-1] + _WALL)] = np.nan
-        return values
+        return values + self._imposed(name)
+
+    def in_cells(self, name: str, line: Array) -> Array:
+        """On the grid `line`³ in each cell of the sector: [cell, point, component]."""
+        field, grid, lines = self.columns[_STORED_AS[name]], self.grid, (line, line, line)
+
+        def part(component: int, derivative: int | None = None) -> Array:
+            element = field.element
+            across = element.on_surface(component, line, derivative)
+            up = lagrange(element.nodes(component, 2), line, int(derivative == 2))
+            values = field.components[component][..., element.radial_nodes(component, grid.layers)]
+            flat = np.moveaxis(values, 3, 1).reshape(-1, across.shape[1], up.shape[1])
+            return (across @ flat @ up.T).reshape(len(flat), -1)
+
+        if name != "magnetic":
+            values = np.stack([part(i) for i in range(field.element.components)], axis=-1)
+            layer = np.arange(len(values)) % grid.layers
+            values[(layer < grid.fluid[0]) | (layer >= grid.fluid[1])] = np.nan
+            return values
+        jacobian = np.stack([grid.in_cells(lines, axis) for axis in range(3)], axis=-1)
+        curl = np.stack([part(c, b) - part(b, c) for b, c in [(1, 2), (2, 0), (0, 1)]], axis=-1)
+        with np.errstate(all="ignore"):
+            values = (jacobian @ curl[..., None])[..., 0] / np.linalg.det(jacobian)[..., None]
+        self._mend_centre(values, grid.in_cells(lines))
+        return values + self._imposed(name)
+
+    def parity(self, name: str) -> int:
+        """The sign that a field takes, besides the reflection of its components, in the mirror."""
+        return self.columns[_STORED_AS[name]].parity * (-1 if name == "magnetic" else 1)
+
+    def positions(self, directions: Array, radii: Array) -> Array:
+        """Where those samples lie: [direction, radius, 3]."""
+        if is_spherical(self.case):
+            unit = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+            return unit[:, None] * radii[:, None]
+        return Sampler(self.grid, directions).positions(radii)
+
+
+def images(grid: Grid) -> Array:
+    """The matrices that take the sector to each of its copies, itself first."""
+    turns = turn(2 * np.pi * np.arange(grid.symmetry) / grid.symmetry)
+    return np.concatenate([turns, turns * [1, 1, -1]]) if grid.mirrored else turns
 
 
 def is_state_file(path: Path) -> bool:

@@ -34,7 +34,7 @@ def test_fields_are_right_all_round_and_nan_outside(tmp_path, settings):
     outer = snapshot.case.geometry.outer_radius
     points = scattered(0.6, 0.9 * outer)
     for name in snapshot.fields:
-        wanted = getattr(name)(points)
+        wanted = getattr(exact, name)(points)
         assert np.abs(snapshot.at(name, points) - wanted).max() < 0.02 * np.abs(wanted).max()
         assert np.isnan(snapshot.at(name, scattered(1.1 * outer, 9))).all()
 
@@ -46,6 +46,13 @@ def test_values_take_the_shape_of_the_points(tmp_path):
         assert snapshot.at("temperature", points).shape == shape
         assert snapshot.at("magnetic", points, exterior=True).shape == (*shape, 3)
     assert np.isnan(snapshot.at("temperature", [[np.nan, 0, 1], [0, 0, 0]])).all()
+
+
+def test_fields_are_regular_at_the_centre_of_a_ball(tmp_path):
+    snapshot = load_snapshot(exact.write(tmp_path / "state.h5", {"geometry.shape": "ball"}))
+    points = np.vstack([[0, 0, 0], scattered(0, 1e-6, 3), scattered(0, 0.05, 20)])
+    for name in snapshot.fields:
+        assert np.abs(snapshot.at(name, points) - getattr(exact, name)(points)).max() < 0.01
 
 
 def test_only_the_magnetic_field_fills_a_conducting_core(tmp_path):

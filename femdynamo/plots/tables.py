@@ -1,0 +1,113 @@
+"""Pictures of a run's series and of its diagnostics' tables."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from femdynamo.columns.elements import Array
+from femdynamo.plots.quantities import QUANTITIES
+from femdynamo.plots.sections import Panel
+from femdynamo.plots.sheets import sheet
+
+Table = Mapping[str, Array]
+
+_LABELS = {"step": "Time step", "tilt": "Tilt (degrees)", "longitude": "Longitude (degrees)"}
+_COLOURS = {"kinetic": "tab:blue", "magnetic": "tab:red"}
+
+
+def _label(name: str) -> str:
+    return _LABELS.get(name, name.replace("_", " ").capitalize())
+
+
+def _grid(count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 2 if count <= 4 else 3 if count <= 9 else 4)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(4.2 * columns, 2.9 * rows + 0.2), layout="constrained")
+    cells = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    for axes in cells:
+        axes.grid(alpha=0.3)
+        axes.ticklabel_format(scilimits=(-3, 4), useOffset=False, useMathText=True)
+    return figure, cells
+
+
+def _newest(table: Table) -> dict[str, Array]:
+    return {name: values[-1] for name, values in table.items()}
+
+
+def series(table: Table, title: str = "") -> Figure | None:
+    """Each column that is one number at a time; None if there is none."""
+    names = [n for n, v in table.items() if n != "time" and v.ndim == 1 and np.isfinite(v).any()]
+    if not names:
+        return None
+    figure, cells = _grid(len(names))
+    figure.suptitle(title)
+    for axes, name in zip(cells, names, strict=True):
+        known = np.isfinite(table[name])
+        time, values = table["time"][known], table[name][known]
+        colour = _COLOURS.get(name.partition("_")[0], "black")
+        axes.plot(time, values, color=colour, linewidth=1.2, marker="." * (len(time) < 20))
+        axes.set(xlabel="Time", ylabel=_label(name))
+        # Growth or decay through many decades, as in a kinematic dynamo.
+        if name.endswith("energy") and 0 < 1e4 * values.min() < values.max():
+            axes.set_yscale("log")
+    return figure
+
+
+def probes(table: Table) -> dict[str, Array]:
+    """The table of probes, with a column for each probe and component."""
+    columns = {"time": table["time"]}
+    for name, values in table.items():
+        for probe, *axis in np.ndindex(values.shape[1:]) if name != "time" else ():
+            label = f"{name} {'xyz'[axis[0]]}" if axis else name
+            columns[f"{label}, probe {probe}"] = values[:, probe, *axis]
+    return columns
+
+
+def spectra(table: Table) -> Figure:
+    row = _newest(table)
+    figure, cells = _grid(2)
+    figure.suptitle(f"Spectra at $t$ = {row['time']:.5g}")
+    for axes, index, label in zip(cells, "lm", (r"Degree $\ell$", "Order $m$"), strict=True):
+        for kind, colour in _COLOURS.items():
+            energy = row.get(f"{kind}_by_{index}", np.zeros(0))
+            # What symmetry forbids is zero, or round-off.
+            shown = np.flatnonzero(energy > 1e-14 * np.nansum(energy))
+            if len(shown):
+                axes.semilogy(shown, energy[shown], ".-", color=colour, lw=1, label=_label(kind))
+        axes.set(xlabel=label, ylabel="Energy density")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if cells[0].lines:
+        cells[0].legend()
+    return figure
+
+
+def profiles(table: Table) -> Figure:
+    row = _newest(table)
+    names = [name for name in row if name not in ("time", "radius")]
+    figure, cells = _grid(len(names))
+    figure.suptitle(f"Means over spheres at $t$ = {row['time']:.5g}")
+    for axes, name in zip(cells, names, strict=True):
+        colour = _COLOURS.get(name.partition("_")[0], "black")
+        axes.plot(row["radius"], row[name], color=colour, linewidth=1.2)
+        axes.set(xlabel="Radius", ylabel=_label(name))
+    return figure
+
+
+def zonal(table: Table) -> Figure:
+    row = _newest(table)
+    # After a restart on a coarser mesh, the table's later rows end in NaN.
+    latitude, radius = (row[key][np.isfinite(row[key])] for key in ("latitude", "radius"))
+    around = np.column_stack([np.cos(np.radians(latitude)), np.sin(np.radians(latitude))])
+    x, y = around.T[:, :, None] * radius
+    outline = np.vstack([radius[0] * around, radius[-1] * around[::-1], radius[0] * around[:1]])
+    known = np.s_[: len(latitude), : len(radius)]
+    shown = [
+        Panel("meridian", name, q.label, q.signed, x, y, row[name][known], [outline])
+        for name, q in QUANTITIES.items()
+        if name in row and not name.endswith("theta")
+    ]
+    return sheet(shown, f"Means over longitude at $t$ = {row['time']:.5g}")
