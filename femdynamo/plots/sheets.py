@@ -44,7 +44,7 @@ def sheet(panels: Sequence[Panel], title: str, ranges: Sequence[Limits] = ()) ->
     """The panels must be all maps or all cuts."""
     maps = panels[0].surface == "maps"
     rows = math.ceil(len(panels) / (3 if maps else 4))
-    columns, (width, height) = math.ceil(len(panels) / rows), (4.6, 3.3) if maps else (3.3, 3.9)
+    columns, (width, height) = math.ceil(len(panels) / rows), (4.6, 2.95) if maps else (3.3, 3.9)
     figure = Figure(figsize=(max(width * columns, 4.6), height * rows + 0.3), layout="constrained")
     figure.suptitle(title)
     for number, panel in enumerate(panels):
@@ -66,7 +66,7 @@ def draw_panel(axes: Axes, panel: Panel, scale: Limits) -> None:
     )
     contours.set_edgecolor("face")  # vector formats would show seams between the bands
     contours.set_linewidth(0.1)
-    ticks = MaxNLocator(5, symmetric=panel.signed)
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10], symmetric=panel.signed)
     axes.figure.colorbar(contours, ax=axes, location="bottom", shrink=0.8, aspect=25, ticks=ticks)
     axes.set_title(panel.title)
     if panel.surface == "maps":

@@ -55,7 +55,7 @@ def test_vtk_cells_fill_the_container_and_hold_the_fields(tmp_path, settings, si
 
 
 def test_nodes_are_in_the_order_of_vtk():
-    """As VTK's reader takes them from a file of this version; see docs/pictures.md."""
+    """As VTK's reader takes them from a .vtu file older than version 2.1."""
     corners = "000 300 330 030 003 303 333 033"
     edges = "100 200 310 320 130 230 010 020 103 203 313 323 133 233 013 023"
     uprights = "001 002 301 302 031 032 331 332"
