@@ -17,8 +17,8 @@ def expand(stored: Stored) -> SpectralSolution:
     if stored.case.anelastic is not None:
         raise InputError(f"{stored.path}: is anelastic, and only a Boussinesq flow can be expanded")
     size, (inner, outer) = resolved(stored.case), stored.grid.wall_radii
-    # Three nodes to the shortest wave around the equator.
-    highest = max(4 * size.cells * size.degree // 3, 24)
+    # On a coarse mesh, the kinks between cells hold a share of the energy at high degrees.
+    highest = max(3 * size.cells * size.degree // 2, 48)
     radii = chebyshev_radii(inner, outer, max(2 * size.layers * size.degree, 32) + 1)
     names = [name for name in stored.names if name in NAMES]
     solution = analyse(stored.along, names, radii, highest, stored.grid.symmetry)

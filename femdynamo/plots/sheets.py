@@ -43,8 +43,11 @@ def _edges(low: float, high: float, signed: bool) -> Array:
 def sheet(panels: Sequence[Panel], title: str, ranges: Sequence[Limits] = ()) -> Figure:
     """The panels must be all maps or all cuts."""
     maps = panels[0].surface == "maps"
-    rows = math.ceil(len(panels) / (3 if maps else 4))
-    columns, (width, height) = math.ceil(len(panels) / rows), (4.6, 2.95) if maps else (3.3, 3.9)
+    # A cut may be half a plane, or flattened. The additions are for titles, labels and the scale.
+    aspect = min(np.ptp(panels[0].x) / np.ptp(panels[0].y), 2)
+    width, height = (4.6, 2.95) if maps else (2.5 * aspect + 0.8, 4.15)
+    rows = math.ceil(len(panels) / (14 // width))
+    columns = math.ceil(len(panels) / rows)
     figure = Figure(figsize=(max(width * columns, 4.6), height * rows + 0.3), layout="constrained")
     figure.suptitle(title)
     for number, panel in enumerate(panels):
@@ -66,7 +69,8 @@ def draw_panel(axes: Axes, panel: Panel, scale: Limits) -> None:
     )
     contours.set_edgecolor("face")  # vector formats would show seams between the bands
     contours.set_linewidth(0.1)
-    ticks = MaxNLocator(6, steps=[1, 2, 5, 10], symmetric=panel.signed)
+    count = 3 if panel.surface != "maps" and np.ptp(panel.x) < 0.7 * np.ptp(panel.y) else 6
+    ticks = MaxNLocator(count, steps=[1, 2, 5, 10], symmetric=panel.signed)
     axes.figure.colorbar(contours, ax=axes, location="bottom", shrink=0.8, aspect=25, ticks=ticks)
     axes.set_title(panel.title)
     if panel.surface == "maps":

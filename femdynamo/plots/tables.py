@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from textwrap import fill
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +21,7 @@ _COLOURS = {"kinetic": "tab:blue", "magnetic": "tab:red"}
 
 
 def _label(name: str) -> str:
-    return _LABELS.get(name, name.replace("_", " ").capitalize())
+    return fill(_LABELS.get(name, name.replace("_", " ").capitalize()), 28)
 
 
 def _grid(count: int) -> tuple[Figure, list[Axes]]:
@@ -76,6 +77,7 @@ def spectra(table: Table) -> Figure:
             energy = row.get(f"{kind}_by_{index}", np.zeros(0))
             # What symmetry forbids is zero, or round-off.
             shown = np.flatnonzero(energy > 1e-14 * np.nansum(energy))
+            shown = shown[shown >= (index == "l")]  # degree 0 holds only the mesh's error
             if len(shown):
                 axes.semilogy(shown, energy[shown], ".-", color=colour, lw=1, label=_label(kind))
         axes.set(xlabel=label, ylabel="Energy density")
@@ -101,13 +103,18 @@ def zonal(table: Table) -> Figure:
     row = _newest(table)
     # After a restart on a coarser mesh, the table's later rows end in NaN.
     latitude, radius = (row[key][np.isfinite(row[key])] for key in ("latitude", "radius"))
-    around = np.column_stack([np.cos(np.radians(latitude)), np.sin(np.radians(latitude))])
+    angles = np.radians([90, *latitude, -90])
+    around = np.column_stack([np.cos(angles), np.sin(angles)])
     x, y = around.T[:, :, None] * radius
     outline = np.vstack([radius[0] * around, radius[-1] * around[::-1], radius[0] * around[:1]])
-    known = np.s_[: len(latitude), : len(radius)]
-    shown = [
-        Panel("meridian", name, q.label, q.signed, x, y, row[name][known], [outline])
-        for name, q in QUANTITIES.items()
-        if name in row and not name.endswith("theta")
-    ]
+    shown = []
+    for name, quantity in QUANTITIES.items():
+        if name in row and quantity.component != "theta":
+            # The table stops short of the axis, where a mean is level, or zero if it is eastward.
+            known = row[name][: len(latitude), : len(radius)]
+            values = np.pad(known, [(1, 1), (0, 0)], "edge")
+            values[[0, -1]] *= quantity.component != "phi"
+            shown.append(
+                Panel("meridian", name, quantity.label, quantity.signed, x, y, values, [outline])
+            )
     return sheet(shown, f"Means over longitude at $t$ = {row['time']:.5g}")
