@@ -1,6 +1,7 @@
 """Carrying out a command line."""
 
 import io
+import os
 import sys
 import warnings
 from argparse import Namespace
@@ -35,9 +36,17 @@ def main() -> None:
         else:
             report = _write_files(arguments)
         if report and _is_root():
-            print(report, flush=True)
+            _print(report)
     except (Exception, KeyboardInterrupt) as error:
         stop(_explained(error))
+
+
+def _print(report: str) -> None:
+    try:
+        print(report, flush=True)
+    except BrokenPipeError:
+        # A reader such as `head` has seen enough. Python would fail again as it flushed at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _write_files(arguments: Namespace) -> str:

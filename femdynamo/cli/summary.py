@@ -27,12 +27,12 @@ _KEYS = (
 
 def describe(results: Results) -> str:
     """The main values, under their names in summary.json, and the folder."""
-    lines = []
-    for key in _KEYS:
-        value = results.summary.get(key)
-        if value is not None:
-            shown = f"{value:.6g}" if isinstance(value, float) else value
-            lines.append(f"{key:<19}{shown}")
+    values = {key: results.summary[key] for key in _KEYS if results.summary.get(key) is not None}
+    width = max(map(len, values), default=0) + 3
+    lines = [
+        f"{key:<{width}}{value:{'.6g' if isinstance(value, float) else ''}}"
+        for key, value in values.items()
+    ]
     if eigenvalues := results.summary.get("eigenvalues"):
         lines.append(f"{'growth rate':>16}{'frequency':>16}{'m':>5}{'residual':>11}")
         more = (
