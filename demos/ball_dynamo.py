@@ -24,7 +24,7 @@ case = fd.Case(
 )
 
 series = fd.run(case).series
-late = series["time"] >= case.time.end / 2
+late = series["time"] >= series["time"][-1] / 2
 extremes = {}
 for kind in ("kinetic", "magnetic"):
     # The paper gives totals, with the magnetic diffusion time as its unit.
