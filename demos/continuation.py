@@ -15,7 +15,7 @@ case = fd.Case(
         temperature=fd.Harmonic(l=4, m=4, amplitude=0.2),
         magnetic=fd.NamedField(name="christensen", amplitude=5),
     ),
-    modes=fd.Modes(count=1, target=(1, 0)),
+    modes=fd.Modes(count=1, target=(0.3, 0)),
     continuation=fd.Continuation(parameter="physics.magnetic_prandtl", stop=3, step=0.15, points=9),
 )
 

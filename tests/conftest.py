@@ -26,7 +26,8 @@ _MPI_SETTINGS = {
 def _environment():
     # MPI_Init leaves variables behind that make a child mpiexec take itself for part of this job.
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(_MPI_PREFIXES)}
-    return inherited | _MPI_SETTINGS
+    # Ranks that spin while they wait are many times slower on a busy machine.
+    return inherited | _MPI_SETTINGS | {"OMPI_MCA_mpi_yield_when_idle": "1"}
 
 
 @pytest.fixture

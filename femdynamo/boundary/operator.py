@@ -5,7 +5,7 @@ in the product that the layer's own matrix V defines, and its eigenvalues λ ten
 
     ∫B² = q · (2V + Σ (1/(1/2 ± λ) − 2) Vσ (Vσ)ᵀ) q,      q = B·n,
 
-with the sum over the smoothest eigenfunctions σ. See docs/boundary-elements.md.
+with the sum over the smoothest eigenfunctions σ. See docs/shapes.md.
 """
 
 import numpy as np

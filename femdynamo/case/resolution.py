@@ -85,3 +85,10 @@ def onset_mesh(case: Case, coarse: bool = False) -> Case:
         keys["layers"] = min(round(4 * finer**0.2), layers)
     cleared = dict.fromkeys(["mesh.wall_layer", "mesh.harmonics"] * coarse)
     return with_resolution(override(case, cleared | {f"mesh.{k}": v for k, v in keys.items()}))
+
+
+def factorises_flow(case: Case) -> bool:
+    """Without inertia the Coriolis force defeats the iterative solver, but the operator does not
+    change with the step, so one factorisation serves for a whole run."""
+    stiff = math.isinf(case.physics.prandtl) and case.physics.rotation != 0
+    return case.solver.preset == "direct" or (stiff and case.solver.preset != "multigrid")

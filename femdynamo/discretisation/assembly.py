@@ -128,12 +128,15 @@ def assemble(operator: Jacobian, wall_degree: float) -> Any:
     return PETSc.Mat().createAIJ([(layout.size, None)] * 2, csr=csr, comm=comm)
 
 
-def diagonal(block: Jacobian) -> Array:
-    """The diagonal of a block of one field, nearly: it leaves out any insulating walls, and treats
+def diagonal(block: Jacobian, wall_degree: float = 1.0) -> Array:
+    """The diagonal of a block of one field, nearly: it makes insulating walls local, and treats
     the components across a seam as uncoupled."""
     (space,) = block.rows.spaces.values()
     buffer = np.zeros(space.buffer_size)
     np.add.at(buffer, space.cell_index, _cell_matrices(block, diagonal=True))
+    if block.form.insulators:
+        walls = block.form.insulators.local_matrix(wall_degree).diagonal()
+        buffer += walls / float(block.model.setting.magnetic_prandtl)
     squares = distributed_matrix(space.links.power(2), space.ids, space.size, space.domain.comm)
     owned, linked = squares.createVecs()
     linked.array = buffer[space.size :]

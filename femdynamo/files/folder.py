@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import IO
 
 from femdynamo.errors import InputError
+from femdynamo.files.paths import expanded
 
-_FOLDERS = ("modes", "magic", "diagnostics", "snapshots", "checkpoints")
+_FOLDERS = ("pictures", "modes", "magic", "diagnostics", "snapshots", "checkpoints")
 _LOCK = ".lock"
 # In the order of removal: a folder that is half cleared must not look finished.
 _OWN = (
@@ -38,7 +39,7 @@ def fresh_folder(stem: str) -> Path:
 
 def prepare_folder(path: str | os.PathLike[str], overwrite: bool = False) -> Path:
     """Create a folder for new results. With `overwrite`, remove earlier ones and nothing else."""
-    folder = Path(path).expanduser()
+    folder = expanded(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         require_idle(folder)

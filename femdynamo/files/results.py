@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from femdynamo.case import Case, load_case
 from femdynamo.errors import InputError
 from femdynamo.files.folder import write_atomically
+from femdynamo.files.paths import expanded
 from femdynamo.files.series import read_series
 
 _FORMAT = 1
@@ -58,7 +59,7 @@ def _stacked(columns: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np
 
 def load_results(directory: str | os.PathLike[str]) -> Results:
     """Read a results folder, finished or not."""
-    folder = Path(directory).expanduser()
+    folder = expanded(directory)
     if not os.path.isdir(folder):
         raise InputError(f"{folder}: no such folder")
     if not os.path.exists(folder / "case.toml"):

@@ -1,5 +1,6 @@
 """Eigenvalues of the linearised equations, by shift and invert with SLEPc."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,20 +40,27 @@ class Eigensolver:
         direct: bool,
         frequency: float = 0.0,
         opposite: bool = False,
+        rtol: float = 1e-7,
     ) -> None:
         self.balance = balance
         self.model: Model = balance.model.with_opposite_parity() if opposite else balance.model
-        self.shifted = Shifted(balance, self.model, state, direct=direct, frequency=frequency)
+        self.shifted = Shifted(
+            balance, self.model, state, direct=direct, frequency=frequency, rtol=rtol
+        )
         self._orders = Orders(self.model)
         self._evolving = np.zeros(self.model.layout.size)
         for name, part in self.model.layout.slices.items():
             self._evolving[part] = name in SMALL
-        self._trivial = self._trivial_directions(opposite)
+        self._opposite = opposite
 
-    def _trivial_directions(self, opposite: bool) -> Array:
+    @cached_property
+    def _trivial(self) -> Array:
         """Mx for each rigid rotation, turn of the pattern or other change that nothing resists."""
         balance, model = self.balance, self.model
-        columns = [derivative() for _, derivative in balance.freedoms] if not opposite else []
+        columns = [derivative() for _, derivative in balance.freedoms if not self._opposite]
+        if columns and model.has_free_voltage:
+            # The solve takes the voltage's gradient to the Coulomb gauge, which the modes are in.
+            columns = [self.shifted.mass(self.shifted.solve(c).real) for c in columns]
         for axis in free_axes(model):
             if axis < 2:
                 density = momentum_about(axis, model.test.fields.velocity, model.setting)

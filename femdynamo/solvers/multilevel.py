@@ -6,6 +6,7 @@ import firedrake as fd
 from firedrake.petsc import PETSc
 from ufl import curl, grad, inner
 
+from femdynamo.case.resolution import resolved
 from femdynamo.columns.elements import Array, Element
 from femdynamo.discretisation.assembly import assemble, diagonal
 from femdynamo.discretisation.coarsening import embedding, space_map
@@ -14,13 +15,14 @@ from femdynamo.discretisation.model import Model
 from femdynamo.discretisation.operators import Jacobian
 from femdynamo.discretisation.spaces import Space, distributed_matrix
 
-_NAME = "temperature"  # any name will do for a field that has no wall term
 
-
-def _operator(model: Model, space: Space, mass: Any, stiffness: Any) -> Jacobian:
-    alone = model.with_spaces({_NAME: space})
+def _operator(
+    model: Model, space: Space, mass: Any, stiffness: Any, walls: bool = False
+) -> Jacobian:
+    name = "potential" if walls else "temperature"  # any other name has no wall term
+    alone = model.with_spaces({name: space})
     state = Variables(alone.layout)
-    u, v = state.by_name[_NAME], alone.test.by_name[_NAME]
+    u, v = state.by_name[name], alone.test.by_name[name]
     d = curl if space.element.family == "edge" else grad
     return Jacobian(alone, mass * inner(u, v) + stiffness * inner(d(u), d(v)), state, alone.layout)
 
@@ -32,7 +34,8 @@ def _like(space: Space, family: Any, degree: int) -> Space:
 class _Jacobi:
     """Point Jacobi; for edge fields also Hiptmair's, on the gradients, which curl ignores."""
 
-    def __init__(self, model: Model, operator: Jacobian, mass: Any) -> None:
+    def __init__(self, model: Model, operator: Jacobian, mass: Any, wall_degree: float) -> None:
+        self._wall_degree = wall_degree
         (space,) = operator.rows.spaces.values()
         self._operators, self._gradient = [operator], None
         if space.element.family == "edge":
@@ -42,7 +45,7 @@ class _Jacobi:
             self._nodal = self._gradient.createVecRight()
 
     def setUp(self, _: Any) -> None:  # noqa: N802
-        self._inverses = [1 / diagonal(operator) for operator in self._operators]
+        self._inverses = [1 / diagonal(operator, self._wall_degree) for operator in self._operators]
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
         y.array_w[:] = self._inverses[0] * x.array_r
@@ -55,14 +58,23 @@ class _Jacobi:
 class Multilevel:
     """Chebyshev smoothing with the matrix-free operator, and an assembled level of degree 1.
 
-    Its PETSc options start with `prefix`. `profiles` multiply M and K.
+    Its PETSc options start with `prefix`. `profiles` multiply M and K. With `walls`, it includes the
+    insulators' term.
     """
 
-    def __init__(self, model: Model, space: Space, profiles: tuple[Any, Any], prefix: str) -> None:
+    def __init__(
+        self,
+        model: Model,
+        space: Space,
+        profiles: tuple[Any, Any],
+        prefix: str,
+        walls: bool = False,
+    ) -> None:
+        self._wall_degree = 1.25 * resolved(model.case).harmonics
         self._mass, self._stiffness = fd.Constant(1.0), fd.Constant(1.0)
         weights = self._mass * profiles[0], self._stiffness * profiles[1]
-        fine = _operator(model, space, *weights)
-        self._coarse = _operator(model, _like(space, space.element.family, 1), *weights)
+        fine = _operator(model, space, *weights, walls)
+        self._coarse = _operator(model, _like(space, space.element.family, 1), *weights, walls)
         self._matrix = fine.matrix()
         self._x, self._y = self._matrix.createVecs()
         self._pc = pc = PETSc.PC().create(model.comm)
@@ -74,13 +86,13 @@ class Multilevel:
         smoother = pc.getMGSmoother(1)
         smoother.setOperators(self._matrix)
         smoother.pc.setType("python")
-        smoother.pc.setPythonContext(_Jacobi(model, fine, weights[0]))
+        smoother.pc.setPythonContext(_Jacobi(model, fine, weights[0], self._wall_degree))
         pc.setFromOptions()
 
     def prepare(self, mass: float, stiffness: float) -> None:
         self._mass.assign(max(mass, 0.02 * stiffness))  # K alone is singular
         self._stiffness.assign(stiffness)
-        self._pc.getMGCoarseSolve().setOperators(assemble(self._coarse, 1.0))
+        self._pc.getMGCoarseSolve().setOperators(assemble(self._coarse, self._wall_degree / 2))
         self._matrix.assemble()
         self._pc.setUp()
 

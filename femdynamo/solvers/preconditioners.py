@@ -9,6 +9,7 @@ from firedrake.petsc import PETSc
 
 from femdynamo.columns.elements import Array
 from femdynamo.discretisation.assembly import assemble
+from femdynamo.discretisation.exterior import uses_boundary_elements
 from femdynamo.discretisation.operators import Jacobian
 from femdynamo.errors import InputError
 from femdynamo.kernels.kernel import Values
@@ -162,9 +163,15 @@ class MultilevelPC(_OneFieldPC):
     def _build(
         self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str
     ) -> Inverse:
-        schur = name == "pressure" and name not in operator.parent.hints.stiffness
-        kind = CahouetChabard if schur else Multilevel
-        return kind(operator.model, operator.rows.spaces[name], profiles, f"{prefix}levels_")
+        model, space = operator.model, operator.rows.spaces[name]
+        if name == "pressure" and name not in operator.parent.hints.stiffness:
+            return CahouetChabard(model, space, profiles, f"{prefix}levels_")
+        # Boundary elements add no more than the energy inside, but truncated harmonics can.
+        insulators = model.insulators if name == "potential" and operator.diffusive else None
+        walls = insulators and not all(
+            uses_boundary_elements(model.case, s) for s in insulators.sides
+        )
+        return Multilevel(model, space, profiles, f"{prefix}levels_", bool(walls))
 
 
 def assembled(operator: Jacobian, wall_degree: float) -> Any:

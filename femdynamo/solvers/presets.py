@@ -1,9 +1,11 @@
 """Named sets of PETSc options. `solver.options` override them, and the command line both."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from femdynamo.case import Case
+from femdynamo.case.resolution import factorises_flow
 from femdynamo.meshes.recipes import is_extruded
 
 Options = dict[str, Any]
@@ -124,6 +126,10 @@ def preset_options(case: Case) -> Options:
     else:
         flow, single = _saddle(preset, "velocity", "pressure"), _one_field(preset)
         steady = _two_levels(preset, case.physics.model)
+    if factorises_flow(case):
+        flow = _FACTORISED
+    elif math.isinf(case.physics.prandtl):
+        flow = flow | {"ksp_gmres_restart": 200, "ksp_max_it": 2000}
     return {
         **prefixed("steady_", _NEWTON | steady),
         **prefixed("flow_", KRYLOV | flow),
@@ -146,6 +152,6 @@ def options_for(case: Case, name: str) -> Options:
 
 def modes_options(case: Case, direct: bool, doubled: bool) -> Options:
     """Those of the eigensolver's shifted solves. A `doubled` system comes assembled."""
-    krylov = {"ksp_type": "fgmres", "ksp_rtol": 1e-7, "ksp_gmres_restart": 200, "ksp_max_it": 600}
+    krylov = {"ksp_type": "fgmres", "ksp_gmres_restart": 200, "ksp_max_it": 600}
     inverse = _FACTORISED if direct else _two_levels(_preset(case), case.physics.model)
     return _own(prefixed("modes_", krylov | (LU if doubled else inverse)), case, "modes_")

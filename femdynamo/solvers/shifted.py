@@ -29,7 +29,14 @@ class Shifted:
     """
 
     def __init__(
-        self, balance: Balance, tested: Model, state: Array, *, direct: bool, frequency: float = 0.0
+        self,
+        balance: Balance,
+        tested: Model,
+        state: Array,
+        *,
+        direct: bool,
+        frequency: float = 0.0,
+        rtol: float = 1e-7,
     ) -> None:
         self.model, self.frequency = tested, frequency
         self.dtype = complex if frequency else float
@@ -58,6 +65,7 @@ class Shifted:
         self._ksp = PETSc.KSP().create(tested.comm)
         self._ksp.setOptionsPrefix("modes_")
         self._ksp.setOperators(self._matrix)
+        self._ksp.setTolerances(rtol=rtol)
         with self.options.inserted_options(), blaming_options("modes_"):
             if not frequency:
                 coarse = balance.jacobian(tested.coarsened(COARSE_DEGREE), change(self._growth))

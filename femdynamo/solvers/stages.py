@@ -4,18 +4,20 @@ from functools import cached_property
 
 import firedrake as fd
 import numpy as np
+from ufl import inner
 
 from femdynamo.case.resolution import resolved
 from femdynamo.columns.elements import Array
 from femdynamo.discretisation.layout import Variables
 from femdynamo.discretisation.model import Model
 from femdynamo.discretisation.operators import Form, Jacobian
-from femdynamo.forms.symbols import Equation, Fields
+from femdynamo.forms.symbols import Equation, Expr, Fields
 from femdynamo.forms.system import residual
 from femdynamo.solvers.linear import LinearSolver
 from femdynamo.solvers.preconditioners import Hints
 
 _ROUND_OFF = 1e-13
+_DRAG = 0.1  # far below any viscous decay rate; it acts on corrections only
 
 
 class Stage:
@@ -35,12 +37,16 @@ class Stage:
         name = equation.unknowns[0]
         shifted = Fields(**{name: self._shift * self._implicit.by_name[name]})
         integrand = self._integrand(rate=shifted, implicit=self._implicit.fields)
+        if name == "velocity" and model.setting.inertia is None:
+            # Else the operator could not see a rigid rotation, nor the residual a slow column.
+            integrand += _DRAG * inner(self._implicit.fields.velocity, model.test.fields.velocity)
+            rtol *= 1e-3
         self.operator = Jacobian(model, integrand, self._implicit, self.layout, scales=self._scales)
         self._hints = Hints({}, model.diffusivities, 0.7 * resolved(model.case).harmonics)
         self.solver = LinearSolver(equation.name, self.operator, self._hints, rtol)
         self._node_volume = model.domain.volume / model.comm.allreduce(self._evolving.size)
 
-    def _integrand(self, **fields: Fields) -> object:
+    def _integrand(self, **fields: Fields) -> Expr:
         return residual([self.equation], self.model.test.fields, self.model.setting, **fields)
 
     def _residual(self, **more: Fields) -> Form:

@@ -177,7 +177,11 @@ class Stepper:
 
     def _distance(self, new: Array, guess: Array) -> float:
         guess -= new
-        parts = [part for name, part in self.model.layout.slices.items() if name != "pressure"]
+        # A field with no time derivative has no error of its own that a shorter step would lessen.
+        slaved = ["pressure"] + ["velocity"] * (self.model.setting.inertia is None)
+        parts = [part for name, part in self.model.layout.slices.items() if name not in slaved]
+        if not parts:
+            return 0 * self.model.comm.allreduce(float(new @ new))
         local = [[guess[p] @ guess[p], new[p] @ new[p], p.stop - p.start] for p in parts]
         with self.model.domain.communication:
             change, size, count = self.model.comm.allreduce(np.array(local)).T

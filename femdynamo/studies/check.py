@@ -9,7 +9,7 @@ import psutil
 
 from femdynamo.case import Case
 from femdynamo.case.evaluate import depends_on_time
-from femdynamo.case.resolution import Resolution, cell_size, resolved
+from femdynamo.case.resolution import Resolution, cell_size, factorises_flow, resolved
 from femdynamo.case.starts import check_start
 from femdynamo.errors import InputError
 from femdynamo.meshes.cubed_sphere import wedges
@@ -106,7 +106,7 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
         surface_nodes=whole * mesh.degree**2 + 2
         if is_extruded(case)
         else whole * mesh.degree**3 // radial,
-        run_bytes=run + direct * _FACTORISATION * count ** (4 / 3) / 2,
+        run_bytes=run + factorises_flow(case) * _FACTORISATION * count ** (4 / 3) / 2,
         direct_bytes=run + _DIRECT * unknowns(mesh.degree, gauged=True) * mesh.degree**3,
         steady_bytes=run + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
     )

@@ -175,7 +175,7 @@ class _Branch:
         row = {plan.parameter: point.value, **self._energies(point.state), "drift": point.drift}
         row["length"] = self._rows[-1]["length"] + self._distance(*self.points) if self._rows else 0
         if plan.stability:
-            found = find_modes(newton.balance, newton.state, self.model.case)[1]
+            found = find_modes(newton.balance, newton.state, self.model.case, rough=True)[1]
             row |= {"growth": found[0].value.real, "frequency": found[0].value.imag}
             row["unstable_modes"] = sum(mode.value.real > 0 for mode in found)
         self._rows.append(row)

@@ -13,6 +13,7 @@ from femdynamo.studies.modes import at_rest
 
 _TRIALS = 14
 _STRIDE = 1.6
+_NARROW = 5e-5  # a coarse mesh leaves noise in the growth rate, which secants cannot get below
 
 
 class Point(NamedTuple):
@@ -126,7 +127,8 @@ class Marginal:
             if not abs(stable) <= abs(control) <= abs(unstable):
                 control = (stable + unstable) / 2
             expected = Point(control, last.value + (slope or 0) * (control - last.control), slope)
-            if slope and abs(step) * max(abs(before), abs(step)) < tolerance:
+            narrow = abs(unstable - stable) < _NARROW * abs(stable)
+            if narrow or (slope and abs(step) * max(abs(before), abs(step)) < tolerance):
                 return expected
             before = step
             points.append(self._near(expected))

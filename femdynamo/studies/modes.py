@@ -1,7 +1,6 @@
 """The eigenvalues and modes nearest to a target."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from femdynamo.discretisation.model import Model
 from femdynamo.errors import ComputationError, InputError
 from femdynamo.files.checkpoint import Checkpoint, Header, write_state_file
 from femdynamo.files.results import Results
-from femdynamo.files.sources import read_source
 from femdynamo.parallel import together, world
 from femdynamo.solvers.balance import SMALL, Balance
 from femdynamo.solvers.eigen import Eigensolver, Mode
@@ -45,14 +43,12 @@ def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
 
 
 def _stored(case: Case) -> steady.Solution:
-    comm = world()
-    source = read_source(Path(case.modes.about), *((comm.rank, comm.size) if comm else (0, 1)))
-    if source.grid is None or "solved" not in source.notes:
+    if (solution := steady.stored_solution(case.modes.about)) is None:
         raise InputError(
             f"modes.about: {case.modes.about} holds no result of steady; "
             "give it as initial.file, with modes.about = 'steady'"
         )
-    return steady.Solution(source.grid, source.fields, source.notes["solved"])
+    return solution
 
 
 def at_rest(case: Case) -> tuple[Balance, Array]:
@@ -67,8 +63,13 @@ def about_steady(record: Record, found: steady.Settled) -> Results:
     return _report(record, found.newton.balance, found.newton.state, steady.describe(found))
 
 
-def find_modes(balance: Balance, state: Array, case: Case) -> tuple[Model, list[Mode]]:
-    """Those that [modes] asks for, the fastest growing first, and the model that holds them."""
+def find_modes(
+    balance: Balance, state: Array, case: Case, rough: bool = False
+) -> tuple[Model, list[Mode]]:
+    """Those that [modes] asks for, the fastest growing first, and the model that holds them.
+
+    `rough` ones have two or three digits, and no residual.
+    """
     wanted, target = case.modes, complex(*case.modes.target)
     # In a frame that drifts with a wave, its frequency is near zero, and the shift can be real.
     follows = wanted.order and target.imag and not balance.drifts and is_axisymmetric(case)
@@ -81,6 +82,7 @@ def find_modes(balance: Balance, state: Array, case: Case) -> tuple[Model, list[
         direct=factorises(case),
         frequency=0.0 if follows else target.imag,
         opposite=wanted.parity == "opposite",
+        rtol=1e-4 if rough else 1e-7,
     )
     solver.shifted.prepare(target.real + aside / 4)
 
@@ -88,9 +90,11 @@ def find_modes(balance: Balance, state: Array, case: Case) -> tuple[Model, list[
         value = mode.value - 1j * mode.order * drift
         return min(abs(value - target), abs(value.conjugate() - target))
 
-    count = wanted.count + 2
+    count, tolerance = (wanted.count, 3e-3) if rough else (wanted.count + 2, 1e-7)
     while True:
-        found = [m for m in solver.nearest(count) if wanted.order in (None, m.order)]
+        found = [
+            m for m in solver.nearest(count, None, tolerance) if wanted.order in (None, m.order)
+        ]
         if len(found) >= wanted.count or count > 16 * (wanted.count + 2):
             break
         count *= 2
@@ -98,7 +102,8 @@ def find_modes(balance: Balance, state: Array, case: Case) -> tuple[Model, list[
         raise ComputationError(
             f"none of the {count} eigenvalues nearest to modes.target has the order {wanted.order}"
         )
-    chosen = [solver.completed(mode) for mode in sorted(found, key=distance)[: wanted.count]]
+    chosen = sorted(found, key=distance)[: wanted.count]
+    chosen = chosen if rough else [solver.completed(mode) for mode in chosen]
     solver.shifted.destroy()
     balance.frame.assign(float(balance.frame) - drift)
     chosen = [mode._replace(value=mode.value - 1j * mode.order * drift) for mode in chosen]

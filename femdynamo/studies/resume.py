@@ -13,6 +13,7 @@ from femdynamo.discretisation.model import Model
 from femdynamo.errors import InputError
 from femdynamo.files.checkpoint import Header, newest_good, read_checkpoint
 from femdynamo.files.folder import require_idle
+from femdynamo.files.paths import expanded
 from femdynamo.files.results import Results
 from femdynamo.parallel import on_root, together
 from femdynamo.solvers.starting import load_stored_flow
@@ -29,7 +30,7 @@ _FREE = {"format", "initial", "time", "solver", "output", "modes", "onset", "con
 
 def resume(directory: Place, settings: Iterable[str] | Mapping[str, Any] = ()) -> Results:
     """Finish the study in a results folder. `settings` may not change its physics or its mesh."""
-    folder = Path(directory).expanduser()
+    folder = expanded(directory)
     on_root(COMM_WORLD, require_idle, folder)
     path, header = newest_good(folder, COMM_WORLD)
     with together(COMM_WORLD):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from femdynamo.discretisation.model import Model
 from femdynamo.errors import ComputationError
 from femdynamo.files.results import Results
 from femdynamo.files.series import read_series
+from femdynamo.files.sources import read_source
 from femdynamo.parallel import on_root, together, world
 from femdynamo.solvers.fitting import steady_rate, transfer
 from femdynamo.solvers.linear import NotConvergedError
@@ -34,6 +36,7 @@ _ATTEMPTS = 6
 _PATH_TOLERANCE = 3e-3  # of the time steps, which need only to head the right way
 _RUNG_RESIDUAL = 2.0  # less than the next mesh starts from
 _FINAL_RESIDUAL = 1e-4
+_UNSTEPPED = {"time": 0.0, "steps": 0, "timers": {}}
 
 
 class Solution(NamedTuple):
@@ -74,6 +77,8 @@ def settle(
 ) -> Settled:
     """From the case's start, or from a checkpoint of the time steps."""
     ladder = rungs(record.case, record.comm.size)
+    if model is None and (found := _from_a_neighbour(record, ladder[1:] or ladder)):
+        return found
     with record.progress("Setting up"):
         model = model or Model(ladder[0])
         load_stored_flow(model)
@@ -117,6 +122,39 @@ def settle(
         del newton
         return climb(record, finer, solution)
     return Settled(newton, solution)
+
+
+def stored_solution(path: str) -> Solution | None:
+    """This rank's part of the steady state in a file or folder, if it holds one."""
+    comm = world()
+    source = read_source(Path(path), *((comm.rank, comm.size) if comm else (0, 1)))
+    if source.grid is None or "solved" not in source.notes:
+        return None
+    return Solution(source.grid, source.fields, source.notes["solved"])
+
+
+def _from_a_neighbour(record: Record, ladder: Sequence[Case]) -> Settled | None:
+    """If the start is a steady state of a similar case, Newton's method may need no time steps."""
+    case = record.case
+    with together(world()):
+        stored = stored_solution(case.initial.file) if case.initial.file else None
+    needed = {"temperature": case.physics.has_heat, "composition": case.has_composition}
+    needed |= {"velocity": case.physics.has_flow, "potential": case.physics.has_field}
+    if stored is None or any(on and name not in stored.fields for name, on in needed.items()):
+        return None
+    try:
+        newton, solution = refine(
+            record, ladder[0], stored._replace(notes=stored.notes | _UNSTEPPED)
+        )
+    except NotConvergedError:
+        return None
+    energies = Energies(newton.model)
+    after = energies(newton.state)
+    before = energies(transfer(newton.model, stored.grid, stored.fields))
+    if not all(0 < 0.65 * before[key] < after[key] < before[key] / 0.65 for key in after):
+        return None
+    _save(record, newton, solution)
+    return climb(record, ladder[1:], solution) if ladder[1:] else Settled(newton, solution)
 
 
 def climb(record: Record, ladder: Sequence[Case], solution: Solution) -> Settled:

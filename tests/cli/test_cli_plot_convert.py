@@ -45,8 +45,9 @@ def command(tmp_path, monkeypatch, capsys):
     return call
 
 
-def test_loading_plotting_and_converting_need_no_firedrake(command):
-    done = subprocess.run([sys.executable, "-c", WITHOUT_SOLVER], capture_output=True, text=True)
+def test_loading_plotting_and_converting_need_no_firedrake(command, environment):
+    argv = [sys.executable, "-c", WITHOUT_SOLVER]
+    done = subprocess.run(argv, capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     pictures = [f"run/pictures/{name}.png" for name in ("series", "maps", "equator", "meridian")]
     assert done.stdout.split() == [*pictures, "run.vtu", "run.ints", "run.vecs", "run.xarr"]

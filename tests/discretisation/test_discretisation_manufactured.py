@@ -86,7 +86,7 @@ def relative_errors(model, state, exact):
 def refinement(request, manufactured, small_case, stepped):
     exact, sources = manufactured
     errors = []
-    for cells in (4, 8):
+    for cells in (5, 10):
         settings = {
             "mesh": {"cells": cells, "layers": cells, "degree": request.param},
             "physics": {"ekman": E, "rayleigh": RA, "prandtl": PR, "magnetic_prandtl": PM},

@@ -5,8 +5,8 @@ from femdynamo.discretisation.model import Model
 
 # Mean iterations of the flow, heat and induction solvers to gain six digits, by E and cells.
 ITERATIONS = {
-    (1e-3, 3): (14, 2.5, 2.5),
-    (1e-3, 6): (15, 2.5, 3),
+    (1e-3, 3): (11.5, 2.5, 2.5),
+    (1e-3, 6): (13, 2.5, 3),
     (1e-4, 3): (14, 2.5, 2.5),
     (1e-4, 6): (14, 2.5, 2.5),
 }

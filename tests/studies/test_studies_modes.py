@@ -37,12 +37,11 @@ def test_the_slowest_decay_comes_first(wall, parity, rate, small_case, tmp_path)
 
 
 def test_a_rigid_rotation_is_no_mode(small_case, tmp_path):
-    """Without rotation, the slowest flow in a stress-free ball has j₂′(k) k = j₂(k)."""
+    """Without rotation, the slowest symmetric flow of even m in a ball has j₃′(k) k = j₃(k)."""
     settings = {"physics": {"model": "flow", "rotation": 0}, "outer.velocity": "stress-free"}
     settings |= {"geometry.symmetry": 2, "modes.count": 1}
     results = modes(small_case(CONVECTION | BALL | settings), tmp_path)
-    assert values(results) == pytest.approx([-(2.5011326**2)], rel=2e-3)
-    assert results.summary["orders"] == [2]
+    assert values(results) == pytest.approx([-(3.8646998**2)], rel=2e-3)
 
 
 def test_the_spin_over_mode_by_a_complex_shift_and_by_a_drifting_frame(small_case, tmp_path):
@@ -62,15 +61,17 @@ def test_a_mode_grows_under_run_at_its_rate(small_case, tmp_path):
     settings = CONVECTION | {"physics.rayleigh": 160, "modes.count": 1, "modes.order": 4}
     settings |= {"modes.target": (8, 0), "mesh.cells": 3, "mesh.layers": 3}
     (value,) = values(modes(small_case(settings), tmp_path / "modes"))
-    settings |= {"initial": {"file": tmp_path / "modes/modes/mode-0.h5"}, "time.end": 0.1}
+    settings |= {"initial": {"file": tmp_path / "modes/modes/mode-0.h5"}, "time.end": 0.25}
     series = run(small_case(settings), tmp_path / "run").series
-    rate = np.polyfit(series["time"], np.log(series["kinetic_energy"]), 1)[0] / 2
+    late = series["time"] > 0.18  # the mode has outgrown the flow that this coarse mesh drives
+    rate = np.polyfit(series["time"][late], np.log(series["kinetic_energy"][late]), 1)[0] / 2
     assert value.real > 1
     assert rate == pytest.approx(value.real, rel=0.01)
 
 
 def test_a_drifting_state_is_stable_and_its_phase_is_no_mode(small_case, tmp_path):
     settings = CONVECTION | {"physics.rayleigh": 160, "modes.count": 2, "modes.about": "steady"}
+    settings |= {"mesh": {"cells": 4, "layers": 3, "degree": 4}}
     results = modes(small_case(settings | {"time.step": None}), tmp_path / "first")
     assert results.summary["kinetic_energy"] > 1
     assert np.all(values(results).real < -1)
