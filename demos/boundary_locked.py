@@ -20,7 +20,6 @@ case = fd.from_leopack(
         velocity="stress-free",
         temperature=fd.Harmonic(l=6, m=6, amplitude=0.070898154 * math.sqrt(2)),
     ),
-    solver=fd.Solver(preset="direct"),
     modes=fd.Modes(about="steady", count=3),
 )
 

@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import femdynamo
 from femdynamo import Case, override
@@ -50,15 +53,14 @@ def _boundary_elements(folder: Path) -> Outcome:
 
 
 def _tetrahedra(folder: Path) -> Outcome:
-    mesh = {"mesh.kind": "tetrahedra", "mesh.size": 0.4, "mesh.degree": 4}
-    case, wanted = override(PUBLISHED["insulating-start"].case, mesh), {}
-    results = femdynamo.run(override(case, {"time.end": 0.02}), folder)
-    values = {f"{key}@0.02": value for key, value in results.summary.items()}
-    results = femdynamo.resume(folder, {"time.end": 0.04})
-    values |= {f"{key}@0.04": value for key, value in results.summary.items()}
-    for key, reference in PUBLISHED["insulating-start"].references.items():
-        if key in values:
-            wanted[key] = Reference(reference.value, 0.02)
+    mesh = {"mesh.kind": "tetrahedra", "mesh.size": 0.6, "mesh.degree": 3, "time.tolerance": 3e-4}
+    start = PUBLISHED["insulating-start"]
+    series = femdynamo.run(override(start.case, mesh | {"time.end": 0.04}), folder).series
+    wanted, values = {}, {}
+    for name, time in product(("kinetic_energy", "magnetic_energy"), (0.02, 0.04)):
+        key = f"{name}@{time}"
+        wanted[key] = Reference(start.references[key].value, 0.02)
+        values[key] = np.interp(time, series["time"], series[name], right=np.nan)
     return wanted, values
 
 

@@ -56,7 +56,7 @@ def _locked(buoyancy: float, energy: float, value: complex) -> Callable[[Path], 
     coefficients = {"ca": 1, "cb1": 1, "cd": 1, "ce": 0, "cg": 316.22777, "ch": buoyancy, "ci": 1}
     wall = {"l": 6, "m": 6, "amplitude": 0.070898154 * math.sqrt(2)}
     settings = {"leopack": coefficients, "outer.temperature": wall, "mesh.degree": 5}
-    settings |= {"mesh.cells": 5, "mesh.layers": 4, "mesh.across": 4, "solver.preset": "direct"}
+    settings |= {"mesh.cells": 5, "mesh.layers": 4, "mesh.across": 4}
     settings |= {"modes.about": "steady", "modes.count": 3}
     wanted = {
         "total_energy": Reference(energy, 0.005),
@@ -75,7 +75,12 @@ def _inviscid_ellipsoid(folder: Path) -> Outcome:
     """Inviscid modes are dense in frequency, so the one wanted is known by its linear velocity."""
     settings = {"geometry.shape": "ball", "geometry.axes": (1.2, 1, 0.8), "physics.model": "flow"}
     settings |= {"physics.ekman": 1, "physics.viscosity": 0, "outer.velocity": "stress-free"}
-    settings |= {"geometry.equator": "symmetric", "mesh.cells": 2, "mesh.layers": 2}
+    settings |= {
+        "geometry.equator": "symmetric",
+        "mesh.cells": 2,
+        "mesh.layers": 2,
+        "mesh.degree": 6,
+    }
     settings |= {"modes.parity": "opposite", "modes.target": (0, 1.3), "modes.count": 8}
     results = femdynamo.modes(override(Case(), settings), folder)
     points, misfits = np.random.default_rng(0).uniform(-0.45, 0.45, (200, 3)), []

@@ -85,6 +85,7 @@ def volume_mesh(case: Case, nodes: tuple[float, ...]) -> Hexahedra:
             geometry.file, np.array(nodes), {"inner": case.inner.name, "outer": case.outer.name}
         )
     spots = tuple((s.centre, s.radius, s.size) for s in case.mesh.refine)
+    viscous = case.physics.has_flow and geometry.inner_radius > 0
     mesh = _tetrahedra(
         geometry.inner_radius,
         geometry.outer_radius,
@@ -93,6 +94,8 @@ def volume_mesh(case: Case, nodes: tuple[float, ...]) -> Hexahedra:
         spots,
         geometry.symmetry,
         geometry.mirrored,
+        # The hexahedra at a wall are about 0.4 of a tetrahedron's edge thick.
+        float(np.clip(0.4 * cell_size(case) / wall_layer(case), 1, 2.5)) if viscous else 1.0,
     )
     radii = np.linalg.norm(mesh.positions, axis=-1)
     directions = np.where(radii[..., None] > 1e-12, mesh.positions, 1)
@@ -109,7 +112,15 @@ def _tetrahedra(
     spots: tuple[tuple[tuple[float, ...], float, float], ...],
     symmetry: int,
     mirrored: bool,
+    grading: float,
 ) -> Hexahedra:
     return tetrahedral_shell(
-        inner, outer, size, np.array(nodes), refine=spots, symmetry=symmetry, mirrored=mirrored
+        inner,
+        outer,
+        size,
+        np.array(nodes),
+        refine=spots,
+        symmetry=symmetry,
+        mirrored=mirrored,
+        wall_grading=grading,
     )

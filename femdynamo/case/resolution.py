@@ -64,7 +64,7 @@ def wall_layer(case: Case) -> float:
 
 
 def onset_mesh(case: Case, coarse: bool = False) -> Case:
-    """The mesh for onset: a sector one wavelength wide needs only two cells across at degree 5.
+    """The mesh for onset: a sector one wavelength wide needs only two cells across at degree 6.
 
     The `coarse` one, for the search, ignores the case's own resolution unless that is less.
     """
@@ -73,10 +73,10 @@ def onset_mesh(case: Case, coarse: bool = False) -> Case:
         return with_resolution(
             override(case, {"mesh.degree": min(mesh.degree, 2 if coarse else 6)})
         )
-    degree = mesh.degree if "degree" in mesh.model_fields_set else 5
+    degree = mesh.degree if "degree" in mesh.model_fields_set else 6 if physics.has_flow else 5
     finer = max(1e-3 / _ekman(case), 0.5) if physics.has_flow else 1.0
-    cells = mesh.cells or round(6 * finer**0.2 * 5 / degree)
-    layers = mesh.layers or round(5.4 * finer**0.2 * 5 / degree)
+    cells = mesh.cells or round((25 * finer**0.17 if physics.has_flow else 30) / degree)
+    layers = mesh.layers or round(25 * finer**0.1 / degree)
     across = mesh.across or (2 if degree > 4 else 4)
     keys = {"degree": degree, "cells": cells, "layers": layers, "across": across}
     if coarse:

@@ -1,6 +1,5 @@
 """Eigenvalues of the linearised equations, by shift and invert with SLEPc."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,16 +50,12 @@ class Eigensolver:
         self._evolving = np.zeros(self.model.layout.size)
         for name, part in self.model.layout.slices.items():
             self._evolving[part] = name in SMALL
-        self._opposite = opposite
+        self._trivial = self._trivial_directions(opposite)
 
-    @cached_property
-    def _trivial(self) -> Array:
+    def _trivial_directions(self, opposite: bool) -> Array:
         """Mx for each rigid rotation, turn of the pattern or other change that nothing resists."""
         balance, model = self.balance, self.model
-        columns = [derivative() for _, derivative in balance.freedoms if not self._opposite]
-        if columns and model.has_free_voltage:
-            # The solve takes the voltage's gradient to the Coulomb gauge, which the modes are in.
-            columns = [self.shifted.mass(self.shifted.solve(c).real) for c in columns]
+        columns = [derivative() for _, derivative in balance.freedoms if not opposite]
         for axis in free_axes(model):
             if axis < 2:
                 density = momentum_about(axis, model.test.fields.velocity, model.setting)
@@ -73,16 +68,17 @@ class Eigensolver:
     def _norm(self, x: Array) -> float:
         return float(np.sqrt(self.model.comm.allreduce(np.vdot(x, x).real)))
 
-    def _is_trivial(self, x: Array) -> bool:
-        if not len(self._trivial):
-            return False
-        mass = self.shifted.mass(x)
-        along = self.model.comm.allreduce(self._trivial @ mass)
-        return bool(np.linalg.norm(along) > 0.98 * self._norm(mass))
+    def _deflate(self) -> None:
+        self._responses = np.reshape(
+            [self.shifted.solve(column) for column in self._trivial], self._trivial.shape
+        )
+        self._overlaps = self.model.comm.allreduce(self._trivial @ self._responses.T)
 
     def _invert(self, x: Array) -> Array:
-        """(J + sM)⁻¹ M, whose eigenvalues are 1/(s − σ)."""
-        return self.shifted.solve(self.shifted.mass(x))
+        """(J + sM)⁻¹ M, whose eigenvalues are 1/(s − σ), with the trivial directions held still."""
+        y = self.shifted.solve(self.shifted.mass(x))
+        along = self.model.comm.allreduce(self._trivial @ y)
+        return y - np.linalg.solve(self._overlaps, along) @ self._responses
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         # Multipliers take no part, so they are kept out of the Krylov space and its norm.
@@ -114,7 +110,7 @@ class Eigensolver:
         Trivial ones are left out, and so is one of each complex conjugate pair.
         """
         shifted, comm = self.shifted, self.model.comm
-        count += len(self._trivial)
+        self._deflate()
         matrix = PETSc.Mat().createPython([(shifted.size, None)] * 2, self, comm=comm).setUp()
         real, imaginary = matrix.createVecs()
         start = self._seed() if start is None else start.real
@@ -124,7 +120,7 @@ class Eigensolver:
         eps.setOperators(matrix)
         eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
         wanted = count * (2 if shifted.frequency else 1)
-        eps.setDimensions(wanted, max(2 * wanted + 4, 10))
+        eps.setDimensions(wanted, max(2 * wanted + 4, 10 if tolerance < 1e-3 else 6))
         eps.setTolerances(tolerance, 40)
         eps.setInitialSpace([real])
         with shifted.options.inserted_options(), blaming_options("modes_"):
@@ -151,8 +147,6 @@ class Eigensolver:
             plain, conjugate = x[::2] + 1j * x[1::2], np.conj(x[::2] - 1j * x[1::2])
             is_plain = self._norm(plain) > self._norm(conjugate)
             x, inverse = (plain, inverse) if is_plain else (conjugate, inverse.conjugate())
-        if self._is_trivial(x):
-            return None
         value = self.shifted.shift - 1 / inverse
         forward, backward = self._orders(x)
         order = int(np.argmax(forward + backward))
@@ -173,7 +167,13 @@ class Eigensolver:
         flipped = shifted.frequency * mode.value.imag < 0
         value, x = (mode.value.conjugate(), mode.vector.conj()) if flipped else mode[::2]
         x = self._invert(x if value.imag or shifted.frequency else x.real)
-        mass = shifted.mass(x)
-        error = self._norm(shifted.apply(x) + (value - shifted.shift) * mass)
-        residual = error / (max(abs(value), 1) * self._norm(mass))
+
+        def defect(y: Array) -> Array:
+            return shifted.apply(y) + (value - shifted.shift) * shifted.mass(y)
+
+        if len(self._trivial):  # the mode itself may move along them
+            defects = np.array([defect(y) for y in self._responses])
+            products = self.model.comm.allreduce(defects.conj() @ np.vstack([defects, defect(x)]).T)
+            x = x - np.linalg.lstsq(products[:, :-1], products[:, -1])[0] @ self._responses
+        residual = self._norm(defect(x)) / (max(abs(value), 1) * self._norm(shifted.mass(x)))
         return mode._replace(vector=x.conj() if flipped else x + 0j, residual=residual)

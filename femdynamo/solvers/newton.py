@@ -104,6 +104,7 @@ class Newton:
             snes.solve(None, solution)
         self._load(solution.array_r)
         self.state[:] = solution.array_r[: bordered.fields]
+        self._level()
         self.steps, self.iterations = snes.its, snes.getLinearSolveIterations()
         reason, norm = snes.reason, snes.norm
         snes.destroy()
@@ -112,6 +113,15 @@ class Newton:
                 f"Newton's method stopped with {_REASONS[reason]} after {self.steps} steps, "
                 f"at a residual of {norm:.1e}"
             )
+
+    def _level(self) -> None:
+        """Take out the constants of the multipliers, which the solves leave large and arbitrary."""
+        comm, layout = self.model.comm, self.model.layout
+        for name in ("pressure", "gauge"):
+            if name in layout.spaces and layout.spaces[name].has_constants:
+                values = self.state[layout.slices[name]]
+                values -= comm.allreduce(values.sum()) / comm.allreduce(len(values))
+        self.balance.variables.load(self.state)
 
     def _moved(self, now: Array, before: Array) -> float:
         """The greatest relative change of a field."""

@@ -76,3 +76,24 @@ def test_a_free_field_between_perfect_conductors_decays_to_nothing(small_case, t
     settings |= {"inner.magnetic": "perfect-conductor", "outer.magnetic": "perfect-conductor"}
     results = steady(small_case(settings), tmp_path)
     assert results.summary["magnetic_energy"] < 1e-12 * results.series["magnetic_energy"][0]
+
+
+def test_a_neighbouring_steady_state_spares_the_time_steps(small_case, tmp_path):
+    settings = {"physics.model": "convection", "geometry.equator": "symmetric", "time.step": None}
+    settings["outer.temperature"] = {"l": 4, "m": 4, "amplitude": 0.3}
+    steady(small_case(settings | {"physics.rayleigh": 150}), tmp_path / "first")
+    settings["physics.rayleigh"] = 155
+    expected = steady(small_case(settings), tmp_path / "stepped").summary
+    found = steady(small_case(settings | {"initial": {"file": tmp_path / "first"}}), tmp_path / "b")
+    assert found.summary["steps"] == 0 < expected["steps"]
+    assert found.summary["kinetic_energy"] == pytest.approx(expected["kinetic_energy"], rel=1e-4)
+
+
+def test_steps_at_infinite_prandtl_number_settle_where_newton_does(small_case, tmp_path):
+    settings = {"physics": {"model": "convection", "ekman": 0.01, "rayleigh": 30, "prandtl": "inf"}}
+    settings |= {"inner.velocity": "stress-free", "outer.velocity": "stress-free"}
+    settings |= {"outer.temperature": {"l": 4, "m": 4, "amplitude": 0.1}}
+    case = small_case(settings | {"geometry.equator": "symmetric", "time": {"end": 1.5}})
+    stepped, solved = run(case, tmp_path / "run").summary, steady(case, tmp_path / "steady").summary
+    assert stepped["kinetic_energy"] == pytest.approx(solved["kinetic_energy"], rel=2e-3)
+    assert stepped["steps"] < 400
