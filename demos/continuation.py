@@ -16,7 +16,7 @@ case = fd.Case(
         magnetic=fd.NamedField(name="christensen", amplitude=5),
     ),
     modes=fd.Modes(count=1, target=(0.3, 0)),
-    continuation=fd.Continuation(parameter="physics.magnetic_prandtl", stop=3, step=0.15, points=9),
+    continuation=fd.Continuation(parameter="physics.magnetic_prandtl", stop=3, step=0.15, points=5),
 )
 
 results = fd.follow(case)

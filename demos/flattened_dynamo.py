@@ -1,6 +1,7 @@
 """The benchmark dynamo in a shell whose walls are flattened at the poles.
 
-The insulators are computed with boundary elements, and gravity is normal to the walls.
+The insulators are computed with boundary elements, and gravity is normal to the walls. This dynamo
+is barely supercritical, and has no steady state at 2%, so there it is stepped as its field dies.
 
 mpiexec -n 2 python demos/flattened_dynamo.py
 """
@@ -23,20 +24,34 @@ LABELS = {
     "magnetic_energy": "Magnetic energy",
     "drift": "Drift",
 }
+figure, panels = plt.subplots(1, 4, figsize=(12, 3), layout="constrained")
 
-found = {}
-for per_cent in (0, 2, 5, 10):
-    flattened = fd.override(case, {"geometry.axes": (1, 1, 1 - per_cent / 100)})
-    results = fd.steady(flattened, f"results/flattened-{per_cent}", overwrite=True)
-    found[per_cent] = [results.summary[key] for key in LABELS]
-    case = fd.override(case, {"initial": {"file": results.directory}})
 
-if COMM_WORLD.rank == 0:
-    print("flattening, %  " + "".join(f"{key:>16}" for key in LABELS))
-    for name, values in {"0, published": (30.773, 626.41, -3.1017), **found}.items():
-        print(f"{name:<15}" + "".join(f"{value:16.5g}" for value in values))
-    figure, panels = plt.subplots(1, 3, figsize=(9, 2.8), layout="constrained")
-    for panel, label, *values in zip(panels, LABELS.values(), *found.values(), strict=True):
-        panel.plot(list(found), values, "o-")
-        panel.set(xlabel="Polar flattening, %", ylabel=label)
-    figure.savefig("results/flattened-dynamo.png", dpi=120)
+def flattened(case, per_cent):
+    return fd.override(case, {"geometry.axes": (1, 1, 1 - per_cent / 100)})
+
+
+for cells, layers in (6, 5), (8, 6):
+    latest, found = fd.override(case, {"mesh": {"cells": cells, "layers": layers}}), {}
+    for per_cent in (0, 0.5, 1):
+        out = f"results/flattened-{cells}-{per_cent}"
+        found[per_cent] = fd.steady(flattened(latest, per_cent), out, overwrite=True).summary
+        latest = fd.override(latest, {"initial": {"file": out}})
+    latest = fd.override(flattened(latest, 2), {"time": {"end": 6, "tolerance": 1e-3}})
+    series = fd.run(latest, f"results/flattened-{cells}-2", overwrite=True).series
+
+    if COMM_WORLD.rank == 0:
+        label = f"R = {found[0]['resolution']:.0f}"
+        print(f"{label:<15}" + "".join(f"{key:>16}" for key in LABELS))
+        rows = {"0%, published": (30.773, 626.41, -3.1017)}
+        rows |= {f"{per_cent}%": [found[per_cent][key] for key in LABELS] for per_cent in found}
+        rows["2%, at t = 6"] = [series[key][-1] for key in LABELS]
+        for name, values in rows.items():
+            print(f"{name:<15}" + "".join(f"{value:16.5g}" for value in values), flush=True)
+        for panel, key in zip(panels, LABELS, strict=False):
+            panel.plot(list(found), [summary[key] for summary in found.values()], "o-")
+            panel.set(xlabel="Polar flattening, %", ylabel=LABELS[key])
+        panels[3].plot(series["time"], series["magnetic_energy"], label=label)
+        panels[3].set(xlabel="Time", ylabel="Magnetic energy at 2%")
+        panels[3].legend()
+        figure.savefig("results/flattened-dynamo.png", dpi=90)

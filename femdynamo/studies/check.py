@@ -175,7 +175,7 @@ def require_autonomous(case: Case, study: str) -> None:
 
 def factorises(case: Case) -> bool:
     """Whether `modes` factorises its operator. Waves about rest defeat the iterative solver."""
-    if case.solver.preset == "direct" or case.modes.target[1]:
+    if factorises_flow(case) or case.modes.target[1]:
         return True
     waves = case.physics.has_flow or case.flow is not None
     return waves and case.modes.about == "rest" and not case.continuation

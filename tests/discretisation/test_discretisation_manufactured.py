@@ -86,7 +86,7 @@ def relative_errors(model, state, exact):
 def refinement(request, manufactured, small_case, stepped):
     exact, sources = manufactured
     errors = []
-    for cells in (5, 10):
+    for cells in (4, 8):
         settings = {
             "mesh": {"cells": cells, "layers": cells, "degree": request.param},
             "physics": {"ekman": E, "rayleigh": RA, "prandtl": PR, "magnetic_prandtl": PM},
@@ -98,7 +98,7 @@ def refinement(request, manufactured, small_case, stepped):
         }
         model = Model(small_case(settings))
         add_sources(model, sources)
-        errors.append(relative_errors(model, stepped(model, 0.004, 25).state, exact))
+        errors.append(relative_errors(model, stepped(model, 0.001, 100).state, exact))
     return request.param, *errors
 
 

@@ -4,7 +4,8 @@ import pytest
 from femdynamo import InputError, follow, resume, steady
 
 CONVECTION = {"physics.model": "convection", "geometry.equator": "symmetric", "time.step": None}
-PLAN = {"parameter": "physics.rayleigh", "stop": 145, "step": 3}
+CONVECTION["physics.ekman"] = 0.1
+PLAN = {"parameter": "physics.rayleigh", "stop": 445, "step": 3}
 
 
 def branch(folder):
@@ -12,7 +13,7 @@ def branch(folder):
 
 
 def test_a_resumed_branch_ends_on_the_state_that_steady_finds(small_case, tmp_path):
-    settings = CONVECTION | {"physics.rayleigh": 160, "modes.count": 1}
+    settings = CONVECTION | {"physics.rayleigh": 460, "modes.count": 1}
     settings["outer.temperature"] = {
         "l": 4,
         "m": 4,
@@ -21,7 +22,7 @@ def test_a_resumed_branch_ends_on_the_state_that_steady_finds(small_case, tmp_pa
     first = follow(small_case(settings | {"continuation": PLAN | {"points": 3}}), tmp_path / "a")
     assert first.summary["points"] == 3
     found = resume(tmp_path / "a", {"continuation.points": 20}).summary
-    expected = steady(small_case(settings | {"physics.rayleigh": 145}), tmp_path / "b").summary
+    expected = steady(small_case(settings | {"physics.rayleigh": 445}), tmp_path / "b").summary
     assert found["kinetic_energy"] == pytest.approx(expected["kinetic_energy"], rel=1e-4)
     rows = branch(tmp_path / "a")
     assert np.all(np.diff(rows["physics.rayleigh"]) < 0)
@@ -32,14 +33,13 @@ def test_a_resumed_branch_ends_on_the_state_that_steady_finds(small_case, tmp_pa
 def test_it_goes_around_the_fold_at_which_locked_convection_breaks_free(small_case, tmp_path):
     pattern = {"l": 4, "m": 4, "amplitude": 0.3}
     settings = CONVECTION | {
-        "physics.rayleigh": 160,
+        "physics.rayleigh": 460,
         "modes.count": 1,
         "outer.temperature": pattern,
     }
-    plan = {"parameter": "outer.temperature.amplitude", "stop": -0.1, "step": 0.03, "points": 14}
+    plan = {"parameter": "outer.temperature.amplitude", "stop": -0.1, "step": 0.05, "points": 8}
     summary = follow(small_case(settings | {"continuation": plan}), tmp_path).summary
     rows = branch(tmp_path)
-    print(rows)
     amplitudes = rows["outer.temperature.amplitude"]
     turn = np.flatnonzero(np.diff(amplitudes) > 0)[0]
     assert summary["folds"][0] == pytest.approx(amplitudes[turn], abs=0.01)

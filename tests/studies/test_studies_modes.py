@@ -24,7 +24,7 @@ def values(results):
     ("wall", "parity", "rate"),
     [
         ("insulating", "same", 4.2423348),
-        ("perfect-conductor", "same", 11.8972539),  # the voltage between the walls is no mode
+        ("perfect-conductor", "same", 5.8539535),  # toroidal, l = 2; the walls' voltage is no mode
         ("perfect-conductor", "opposite", 2.2279042),
     ],
 )

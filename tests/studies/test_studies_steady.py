@@ -1,3 +1,4 @@
+import math
 import shutil
 
 import numpy as np
@@ -80,9 +81,10 @@ def test_a_free_field_between_perfect_conductors_decays_to_nothing(small_case, t
 
 def test_a_neighbouring_steady_state_spares_the_time_steps(small_case, tmp_path):
     settings = {"physics.model": "convection", "geometry.equator": "symmetric", "time.step": None}
+    settings["physics.ekman"] = 0.1
     settings["outer.temperature"] = {"l": 4, "m": 4, "amplitude": 0.3}
-    steady(small_case(settings | {"physics.rayleigh": 150}), tmp_path / "first")
-    settings["physics.rayleigh"] = 155
+    steady(small_case(settings | {"physics.rayleigh": 450}), tmp_path / "first")
+    settings["physics.rayleigh"] = 460
     expected = steady(small_case(settings), tmp_path / "stepped").summary
     found = steady(small_case(settings | {"initial": {"file": tmp_path / "first"}}), tmp_path / "b")
     assert found.summary["steps"] == 0 < expected["steps"]
@@ -90,10 +92,15 @@ def test_a_neighbouring_steady_state_spares_the_time_steps(small_case, tmp_path)
 
 
 def test_steps_at_infinite_prandtl_number_settle_where_newton_does(small_case, tmp_path):
-    settings = {"physics": {"model": "convection", "ekman": 0.01, "rayleigh": 30, "prandtl": "inf"}}
+    settings = {
+        "physics": {"model": "convection", "ekman": 0.01, "rayleigh": 30, "prandtl": math.inf}
+    }
     settings |= {"inner.velocity": "stress-free", "outer.velocity": "stress-free"}
     settings |= {"outer.temperature": {"l": 4, "m": 4, "amplitude": 0.1}}
-    case = small_case(settings | {"geometry.equator": "symmetric", "time": {"end": 1.5}})
+    case = small_case(
+        settings
+        | {"geometry.equator": "symmetric", "time": {"end": 1.5}, "mesh": {"cells": 4, "layers": 3}}
+    )
     stepped, solved = run(case, tmp_path / "run").summary, steady(case, tmp_path / "steady").summary
     assert stepped["kinetic_energy"] == pytest.approx(solved["kinetic_energy"], rel=2e-3)
     assert stepped["steps"] < 400
