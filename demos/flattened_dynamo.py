@@ -37,7 +37,7 @@ for cells, layers in (6, 5), (8, 6):
         out = f"results/flattened-{cells}-{per_cent}"
         found[per_cent] = fd.steady(flattened(latest, per_cent), out, overwrite=True).summary
         latest = fd.override(latest, {"initial": {"file": out}})
-    latest = fd.override(flattened(latest, 2), {"time": {"end": 6, "tolerance": 1e-3}})
+    latest = fd.override(flattened(latest, 2), {"time": {"end": 5, "tolerance": 1e-3}})
     series = fd.run(latest, f"results/flattened-{cells}-2", overwrite=True).series
 
     if COMM_WORLD.rank == 0:
@@ -45,7 +45,7 @@ for cells, layers in (6, 5), (8, 6):
         print(f"{label:<15}" + "".join(f"{key:>16}" for key in LABELS))
         rows = {"0%, published": (30.773, 626.41, -3.1017)}
         rows |= {f"{per_cent}%": [found[per_cent][key] for key in LABELS] for per_cent in found}
-        rows["2%, at t = 6"] = [series[key][-1] for key in LABELS]
+        rows["2%, at t = 5"] = [series[key][-1] for key in LABELS]
         for name, values in rows.items():
             print(f"{name:<15}" + "".join(f"{value:16.5g}" for value in values), flush=True)
         for panel, key in zip(panels, LABELS, strict=False):

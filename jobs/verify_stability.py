@@ -19,6 +19,7 @@ _FREE = {"inner.velocity": "stress-free", "outer.velocity": "stress-free"}
 _DEDALUS = {"physics.ekman": 2e-5 / 0.65**2, "geometry.symmetry": 13, "physics.heating": 3}
 _DEDALUS |= {"inner.temperature": (20**2 - 7**2) / 13**2 / 2}
 _LEOPACK = {"geometry.symmetry": 6, "geometry.radius_ratio": 0.4} | _FREE
+_STABLE = 5400  # a CH at which the boundary-locked flow is
 _KINEMATIC = {"geometry.shape": "ball", "physics.model": "induction", "physics.magnetic_prandtl": 1}
 
 
@@ -65,21 +66,32 @@ def _locked(buoyancy: float, energy: float, value: complex) -> Callable[[Path], 
     }
 
     def check(folder: Path) -> Outcome:
-        values = dict(_leading(_CONVECTION | _LEOPACK | settings, wanted, folder)[1])
+        case = _CONVECTION | _LEOPACK | settings
+        if buoyancy > _STABLE:  # no time steps lead to an unstable state
+            stable = override(Case(), case | {"leopack": coefficients | {"ch": _STABLE}})
+            case["modes.about"] = femdynamo.steady(stable, folder / "stable").directory
+        values = dict(_leading(case, wanted, folder / "modes")[1])
         return wanted, values | {"speed": abs(values["frequency"])}
 
     return check
 
 
-def _inviscid_ellipsoid(folder: Path) -> Outcome:
-    """Inviscid modes are dense in frequency, so the one wanted is known by its linear velocity."""
+def _ellipsoid(viscosity: float, degree: int, misfit: float, folder: Path) -> Outcome:
+    """Inviscid modes are dense in frequency, so the one wanted is known by its linear velocity.
+
+    With no viscosity at all, modes at the scale of the mesh take a share of it: the `misfit`.
+    """
     settings = {"geometry.shape": "ball", "geometry.axes": (1.2, 1, 0.8), "physics.model": "flow"}
-    settings |= {"physics.ekman": 1, "physics.viscosity": 0, "outer.velocity": "stress-free"}
+    settings |= {
+        "physics.ekman": 1,
+        "physics.viscosity": viscosity,
+        "outer.velocity": "stress-free",
+    }
     settings |= {
         "geometry.equator": "symmetric",
         "mesh.cells": 2,
         "mesh.layers": 2,
-        "mesh.degree": 6,
+        "mesh.degree": degree,
     }
     settings |= {"modes.parity": "opposite", "modes.target": (0, 1.3), "modes.count": 8}
     results = femdynamo.modes(override(Case(), settings), folder)
@@ -88,7 +100,7 @@ def _inviscid_ellipsoid(folder: Path) -> Outcome:
         u = femdynamo.load_snapshot(folder / "modes" / f"mode-{number}.h5").at("velocity", points)
         misfits.append(np.linalg.lstsq(points, u)[1].sum() / np.sum(u**2))
     frequency = abs(results.summary["eigenvalues"][np.argmin(misfits)][1])
-    wanted = {"frequency": Reference(1.29944425, 1e-3), "misfit": Reference(0, absolute=0.01)}
+    wanted = {"frequency": Reference(1.29944425, 1e-3), "misfit": Reference(0, absolute=misfit)}
     return wanted, {"frequency": frequency, "misfit": min(misfits)}
 
 
@@ -156,7 +168,8 @@ CHECKS = {
             "frequency": Reference(1.00573369 / _SPIN_OVER, 1e-4),
         },
     ),
-    "inviscid-ellipsoid": _inviscid_ellipsoid,
+    "inviscid-ellipsoid": partial(_ellipsoid, 0, 6, 0.5),
+    "nearly-inviscid-ellipsoid": partial(_ellipsoid, 1e-4, 5, 0.01),
     "locked-5400": _locked(5400, 16.914, -1.194 + 10.482j),
     "locked-5600": _locked(5600, 17.238, 0.24 + 10.81j),
 }
