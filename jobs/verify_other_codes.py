@@ -93,7 +93,7 @@ def _magic_deck(folder: Path) -> Outcome:
     case = femdynamo.load_case(_SAMPLES / "magic/dynamo_benchmark/input.nml")
     summary = femdynamo.run(case, folder).summary
     trajectory = PUBLISHED["insulating-start"].references
-    return {key: trajectory[f"{key}@{summary['time']:g}"] for key in _ENERGIES}, summary
+    return {key: trajectory[f"{key}@{case.time.end:g}"] for key in _ENERGIES}, summary
 
 
 def _first_energies(case: femdynamo.Case, folder: Path) -> dict[str, float]:

@@ -17,6 +17,9 @@ from femdynamo.solvers.linear import LinearSolver
 from femdynamo.solvers.preconditioners import Hints
 
 _ROUND_OFF = 1e-13
+# A divergence counts like the change of velocity that removes it over this length. With less, the
+# error that solves leave in the smoothest potential flows grows from step to step, on any mesh.
+_DIVERGENCE_LENGTH = 0.07
 _DRAG = 0.1  # far below any viscous decay rate; it acts on corrections only
 
 
@@ -78,8 +81,7 @@ class Stage:
         mass = {self.equation.unknowns[0]: shift}
         if mass != self._hints.mass:
             self._hints.mass = mass
-            # Weighs a divergence like the change of velocity that removes it over a node spacing.
-            self._scales["pressure"] = 0.4 * shift * self.model.domain.spacing
+            self._scales["pressure"] = _DIVERGENCE_LENGTH * shift
             self._shift.assign(shift)
             self.solver.prepare()
 

@@ -38,3 +38,10 @@ def test_iteration_counts_are_pinned_and_barely_grow_with_the_mesh(ekman, small_
     for cells, found in counts.items():
         assert found == pytest.approx(ITERATIONS[ekman, cells], rel=0.15, abs=1)
     assert np.all(counts[6] <= 1.5 * counts[3])
+
+
+def test_what_solves_leave_does_not_build_up_on_the_whole_shell(small_case, stepped):
+    settings = {"geometry": {}, "physics.ekman": 1e-3, "mesh": {"cells": 6, "layers": 5}}
+    stepper = stepped(Model(small_case(settings)), 1e-5, 80)
+    print(stepper.error)
+    assert stepper.error < 2e-6  # or the step's control would chase it
