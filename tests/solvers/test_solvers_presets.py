@@ -41,7 +41,12 @@ def test_iteration_counts_are_pinned_and_barely_grow_with_the_mesh(ekman, small_
 
 
 def test_what_solves_leave_does_not_build_up_on_the_whole_shell(small_case, stepped):
-    settings = {"geometry": {}, "physics.ekman": 1e-3, "mesh": {"cells": 6, "layers": 5}}
-    stepper = stepped(Model(small_case(settings)), 1e-5, 80)
+    def swirl(x):
+        r = np.linalg.norm(x, axis=1, keepdims=True)
+        return np.sin(np.pi * (r - 7 / 13)) * np.cross([1, 0, 0], x)
+
+    settings = {"geometry": {}, "physics": {"model": "flow", "ekman": 0.01}}
+    settings |= {"mesh": {"cells": 8, "layers": 6}, "initial": {"velocity": swirl}}
+    stepper = stepped(Model(small_case(settings)), 3e-5, 60)
     print(stepper.error)
-    assert stepper.error < 2e-6  # or the step's control would chase it
+    assert stepper.error < 3e-7  # or the step's control would chase it
