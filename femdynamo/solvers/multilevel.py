@@ -58,8 +58,8 @@ class _Jacobi:
 class Multilevel:
     """Chebyshev smoothing with the matrix-free operator, and an assembled level of degree 1.
 
-    Its PETSc options start with `prefix`. `profiles` multiply M and K. With `walls`, it includes the
-    insulators' term.
+    Its PETSc options start with `prefix`. `profiles` multiply M and K. With `walls`, it includes
+    the insulators' term.
     """
 
     def __init__(
