@@ -21,7 +21,7 @@ demo: install
 	$(MPIEXEC) .venv/bin/femdynamo benchmark insulating
 
 test: install
-	.venv/bin/pytest
+	.venv/bin/pytest -n $(RANKS) --dist loadfile
 
 verify: install
 	$(MPIEXEC) .venv/bin/python jobs/verify.py

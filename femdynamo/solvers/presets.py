@@ -78,6 +78,8 @@ def _saddle(preset: str, field: str, multiplier: str, factors: str = "upper") ->
 
 
 _FACTORISED = _python("preconditioners.AssembledPC") | prefixed("assembled_", LU)
+# At degree 2, QAMD delays thousands of pivots; Scotch is four times as fast, and more exact.
+_COARSE = _FACTORISED | {"assembled_mat_mumps_icntl_7": 3}
 _NEWTON: Options = {
     "snes_max_it": 12,
     "snes_rtol": 0,
@@ -109,7 +111,7 @@ def _two_levels(preset: str, model: str) -> Options:
     return {
         "pc_type": "mg",
         "pc_mg_type": "kaskade",
-        **prefixed("mg_coarse_", once | _FACTORISED),
+        **prefixed("mg_coarse_", once | _COARSE),
         **prefixed("mg_levels_", smoother),
     }
 
