@@ -2,6 +2,7 @@
 
 import argparse
 from argparse import Namespace
+from functools import partial
 from timeit import repeat
 
 import numpy as np
@@ -16,7 +17,7 @@ from drivers.launch import (
 )
 from drivers.references import QUANTITIES, errors
 from drivers.report import Row, table, write_report
-from drivers.stepping import Problem, compile_kernels, measure, stable_step
+from drivers.stepping import Problem, compile_kernels, fastest, measure, stable_step
 
 from femdynamo.boundary import BoundaryElements, Surface
 from femdynamo.columns.elements import lobatto
@@ -31,11 +32,13 @@ def _beside_harmonics(arguments: Namespace) -> None:
     launch, rows = Launcher(arguments.launcher, arguments.ranks), []
     problem = Problem("insulating", 8, 6, stable_step(["insulating"], 8, 6))
     compile_kernels(arguments.launcher, problem, arguments.out)
-    for exterior in _EXTERIORS:
-        options, folder = as_options({"mesh.exterior": exterior}), arguments.out / "runs" / exterior
+    choices = [as_options({"mesh.exterior": exterior}) for exterior in _EXTERIORS]
+    runs = [partial(measure, launch, problem, 20, arguments.out, starting=o) for o in choices]
+    steps = fastest(runs, arguments.repeats)
+    for exterior, options, step in zip(_EXTERIORS, choices, steps, strict=True):
+        folder = arguments.out / "runs" / exterior
         row = {"exterior": exterior, "seconds": benchmark(launch, "insulating", folder, *options)}
-        row |= errors("insulating", summary_of(folder))
-        rows.append(measure(launch, problem, 20, arguments.out, starting=options) | row)
+        rows.append(step | row | errors("insulating", summary_of(folder)))
     ratios = {key: rows[1][key] / rows[0][key] for key in ("seconds", "step")}
     headings = {"exterior": "exterior", "seconds": "benchmark, s"}
     headings |= {key: f"{label}, %" for key, label in QUANTITIES.items()}
@@ -81,6 +84,7 @@ def main() -> None:
     commands = parser.add_subparsers(required=True)
     cost = commands.add_parser("cost", help="the benchmark and a step, with either exterior")
     cost.add_argument("--ranks", type=count, default=2)
+    cost.add_argument("--repeats", type=count, default=1, help="of the steps; keep the fastest")
     growth = commands.add_parser("growth", help="memory and time on two walls")
     growth.add_argument("--cells", nargs=2, type=count, default=[8, 26])
     for command, job in (cost, _beside_harmonics), (growth, _growth):

@@ -4,6 +4,7 @@ import argparse
 import math
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
 
 from drivers.launch import Launcher, add_shared_arguments, count, exit_on_failure, positive
 from drivers.pictures import draw_scaling
@@ -13,6 +14,7 @@ from drivers.stepping import (
     WALLS,
     Problem,
     compile_kernels,
+    fastest,
     measure,
     stable_step,
     weak_mesh,
@@ -65,7 +67,7 @@ def _method(arguments: Namespace) -> str:
     return (
         f"Whole shell, degree 4, preset `{arguments.preset}`. A step's figures are means of "
         f"{arguments.steps} that follow the first {FIRST_STEPS} from the published start, on the "
-        "slowest rank. Kernels were compiled beforehand."
+        f"slowest rank, in the fastest of {arguments.repeats} run(s). Kernels were compiled before."
     )
 
 
@@ -80,9 +82,7 @@ def _parallel(arguments: Namespace) -> None:
     for walls in arguments.walls:
         problems = [Problem(walls, *size, step, arguments.preset) for size in meshes]
         compile_kernels(arguments.launcher, problems[0], arguments.out)
-        rows += with_efficiency(
-            [_measure(arguments, n, problem) for n, problem in zip(ranks, problems, strict=True)]
-        )
+        rows += with_efficiency(_measure(arguments, ranks, problems))
     sizes = {key: key for key in ("walls", "ranks", "cells", "layers", "unknowns")}
     write_report(
         arguments.out,
@@ -95,10 +95,14 @@ def _parallel(arguments: Namespace) -> None:
     draw_scaling(arguments.out / f"{kind}.png", kind, rows, _TIMERS)
 
 
-def _measure(arguments: Namespace, ranks: int, problem: Problem) -> Row:
+def _measure(arguments: Namespace, ranks: Sequence[int], problems: Sequence[Problem]) -> list[Row]:
     options = ["-options_file", arguments.options_file] if arguments.options_file else []
-    launch = Launcher(arguments.launcher, ranks)
-    return measure(launch, problem, arguments.steps, arguments.out, options)
+    launches = [Launcher(arguments.launcher, n) for n in ranks]
+    runs = [
+        partial(measure, launch, problem, arguments.steps, arguments.out, options)
+        for launch, problem in zip(launches, problems, strict=True)
+    ]
+    return fastest(runs, arguments.repeats)
 
 
 def _size(arguments: Namespace) -> None:
@@ -110,7 +114,7 @@ def _size(arguments: Namespace) -> None:
             Problem("insulating", *size, step, arguments.preset, ekman) for size in arguments.meshes
         ]
         compile_kernels(arguments.launcher, problems[0], arguments.out)
-        rows += [_measure(arguments, arguments.ranks, problem) for problem in problems]
+        rows += _measure(arguments, [arguments.ranks] * 2, problems)
         ratios += growth(*rows[-2:])
     sizes = {"ekman": "E", "time_step": "dt", "cells": "cells", "layers": "layers"}
     write_report(
@@ -184,6 +188,7 @@ def build_parser() -> argparse.ArgumentParser:
     for command, job in ((strong, _parallel), (weak, _parallel), (size, _size)):
         command.set_defaults(job=job)
         command.add_argument("--preset", choices=_PRESETS, default="tensor")
+        command.add_argument("--repeats", type=count, default=1, help="keep the fastest of so many")
         command.add_argument("--options-file", help="PETSc options for the timed runs")
     for command in (strong, weak):
         command.add_argument("--ranks", nargs="+", type=count, default=[1, 2])

@@ -4,7 +4,7 @@ import math
 import shutil
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -111,3 +111,12 @@ def measure(
         "gigabytes": memory / 1e9,
         "bytes_per_unknown": memory / summary["unknowns"],
     }
+
+
+def fastest(measurements: Sequence[Callable[[], Row]], repeats: int) -> list[Row]:
+    """Each one's row with the shortest step. They take turns, so a slow spell hits all alike."""
+    rounds = [[measurement() for measurement in measurements] for _ in range(repeats)]
+    return [
+        min(rows, key=lambda row: row["step"]) | {"repeats": [row["step"] for row in rows]}
+        for rows in zip(*rounds, strict=True)
+    ]
