@@ -20,6 +20,7 @@ from femdynamo.solvers.stepper import Stepper
 from femdynamo.studies.interrupts import Interrupts
 from femdynamo.studies.outputs import Outputs
 from femdynamo.studies.record import Record
+from femdynamo.timers import Timer
 
 _STEPS_PER_ROW = 5
 
@@ -57,6 +58,7 @@ class March:
         self._durations: list[float] = []
         self._initialisation = perf_counter() - record.started
         self._communication = self._solving = 0.0
+        self._diagnosing = Timer()
         self.row = self._measure()
         on_root(model.comm, self._open_series, self.stepper.time if notes else None)
         self._saved = perf_counter()
@@ -180,12 +182,14 @@ class March:
             self._advance(end)
             if self.steps % _STEPS_PER_ROW and self.stepper.time < end:
                 continue
-            with np.errstate(all="ignore"):
+            with self._diagnosing, np.errstate(all="ignore"):
                 self.row = row = self._measure()
             if not np.isfinite(row["kinetic_energy"] + row["magnetic_energy"]):
                 raise self._failure("the solution is no longer finite")
             last = self.stepper.time >= end
-            if self._write_row(last) and not last and not self._unstable():
+            with self._diagnosing:
+                due = self._write_row(last)
+            if due and not last and not self._unstable():
                 self.checkpoint()
             detail = f"t = {row['time']:.4f}, Ekin = {row['kinetic_energy']:.5g}"
             detail += f", Emag = {row['magnetic_energy']:.5g}" * self.model.case.physics.has_field
@@ -201,21 +205,16 @@ class March:
     def timers(self) -> dict[str, float]:
         """Seconds, on the slowest rank; all but the first are means for one step."""
         count = max(len(self._durations), 1)
-        step, communication, solving = (
-            seconds / count
-            for seconds in (sum(self._durations), self._communication, self._solving)
-        )
-        ours = [self._initialisation, step, communication, step - communication, solving]
-        names = [
-            "initialisation",
-            "step",
-            "communication",
-            "step_without_communication",
-            "linear_solver",
-        ]
-        return dict(
-            zip(names, np.max(self.model.comm.allgather(ours), axis=0).tolist(), strict=True)
-        )
+        totals = {
+            "step": sum(self._durations),
+            "communication": self._communication,
+            "step_without_communication": sum(self._durations) - self._communication,
+            "linear_solver": self._solving,
+            "diagnostics": self._diagnosing.seconds,
+        }
+        ours = {"initialisation": self._initialisation} | {k: v / count for k, v in totals.items()}
+        slowest = np.max(self.model.comm.allgather(list(ours.values())), axis=0)
+        return dict(zip(ours, slowest.tolist(), strict=True))
 
     def iterations(self) -> dict[str, float]:
         """Each solver's mean number of Krylov iterations for one solve."""
