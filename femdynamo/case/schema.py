@@ -59,9 +59,11 @@ class Case(Section):
             if self.anelastic is not None:
                 raise KeyedError("anelastic: cannot go with [leopack], whose fluid is Boussinesq")
             walls = {side: self.wall(side) for side in self.sides}
-            self._convert(
-                "leopack", standard_tables(self.leopack, self.geometry, self.physics, walls)
-            )
+            try:
+                tables = standard_tables(self.leopack, self.geometry, self.physics, walls)
+            except ArithmeticError:
+                raise KeyedError("leopack: its coefficients are too far apart in size") from None
+            self._convert("leopack", tables)
         vars(self)["inner"] = self.inner.with_defaults(**INNER_DEFAULTS)
         check_combinations(self)
         return self

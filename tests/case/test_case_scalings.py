@@ -108,6 +108,7 @@ def test_a_flux_wall_carries_the_flux_of_conduction():
         ({}, {"physics": {"gravity": "uniform"}}, "physics.gravity"),
         ({}, {"anelastic": {"scale_heights": 1}}, "anelastic"),
         ({}, {"outer": {"temperature": "function"}}, "outer.temperature"),
+        ({"ci": 1e-200, "ce": 1e200, "cf": 1e200}, {}, "leopack"),
     ],
 )
 def test_coefficients_with_no_standard_form_are_refused(changes, sections, key):
