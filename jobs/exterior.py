@@ -17,7 +17,7 @@ from drivers.launch import (
 )
 from drivers.references import QUANTITIES, errors
 from drivers.report import Row, table, write_report
-from drivers.stepping import Problem, compile_kernels, fastest, measure, stable_step
+from drivers.stepping import Problem, compile_kernels, measure, medians, stable_step
 
 from femdynamo.boundary import BoundaryElements, Surface
 from femdynamo.columns.elements import lobatto
@@ -34,7 +34,7 @@ def _beside_harmonics(arguments: Namespace) -> None:
     compile_kernels(arguments.launcher, problem, arguments.out)
     choices = [as_options({"mesh.exterior": exterior}) for exterior in _EXTERIORS]
     runs = [partial(measure, launch, problem, 20, arguments.out, starting=o) for o in choices]
-    steps = fastest(runs, arguments.repeats)
+    steps = medians(runs, arguments.repeats)
     for exterior, options, step in zip(_EXTERIORS, choices, steps, strict=True):
         folder = arguments.out / "runs" / exterior
         row = {"exterior": exterior, "seconds": benchmark(launch, "insulating", folder, *options)}
@@ -84,7 +84,7 @@ def main() -> None:
     commands = parser.add_subparsers(required=True)
     cost = commands.add_parser("cost", help="the benchmark and a step, with either exterior")
     cost.add_argument("--ranks", type=count, default=2)
-    cost.add_argument("--repeats", type=count, default=1, help="of the steps; keep the fastest")
+    cost.add_argument("--repeats", type=count, default=1, help="of the steps; keep the median")
     growth = commands.add_parser("growth", help="memory and time on two walls")
     growth.add_argument("--cells", nargs=2, type=count, default=[8, 26])
     for command, job in (cost, _beside_harmonics), (growth, _growth):

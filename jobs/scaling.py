@@ -14,8 +14,8 @@ from drivers.stepping import (
     WALLS,
     Problem,
     compile_kernels,
-    fastest,
     measure,
+    medians,
     stable_step,
     weak_mesh,
 )
@@ -67,7 +67,7 @@ def _method(arguments: Namespace) -> str:
     return (
         f"Whole shell, degree 4, preset `{arguments.preset}`. A step's figures are means of "
         f"{arguments.steps} that follow the first {FIRST_STEPS} from the published start, on the "
-        f"slowest rank, in the fastest of {arguments.repeats} run(s). Kernels were compiled before."
+        f"slowest rank, in the median of {arguments.repeats} run(s). Kernels were compiled before."
     )
 
 
@@ -102,7 +102,7 @@ def _measure(arguments: Namespace, ranks: Sequence[int], problems: Sequence[Prob
         partial(measure, launch, problem, arguments.steps, arguments.out, options)
         for launch, problem in zip(launches, problems, strict=True)
     ]
-    return fastest(runs, arguments.repeats)
+    return medians(runs, arguments.repeats)
 
 
 def _size(arguments: Namespace) -> None:
@@ -188,7 +188,7 @@ def build_parser() -> argparse.ArgumentParser:
     for command, job in ((strong, _parallel), (weak, _parallel), (size, _size)):
         command.set_defaults(job=job)
         command.add_argument("--preset", choices=_PRESETS, default="tensor")
-        command.add_argument("--repeats", type=count, default=1, help="keep the fastest of so many")
+        command.add_argument("--repeats", type=count, default=1, help="keep the median of so many")
         command.add_argument("--options-file", help="PETSc options for the timed runs")
     for command in (strong, weak):
         command.add_argument("--ranks", nargs="+", type=count, default=[1, 2])

@@ -51,6 +51,8 @@ class Stepper:
         self._momentum = AngularMomentum(model) if conserves_angular_momentum(model) else None
         rtol = _solver_tolerance(model, self.scheme)
         self.stages = [Stage(model, equation, explicit, rtol) for equation in model.equations]
+        if model.insulators:
+            _ = model.insulators.exteriors  # built now, or it would count as the cost of a step
         #: How far the last step was from its guess, relative to each field: a local error estimate.
         self.error: float | None = None
 

@@ -113,10 +113,11 @@ def measure(
     }
 
 
-def fastest(measurements: Sequence[Callable[[], Row]], repeats: int) -> list[Row]:
-    """Each one's row with the shortest step. They take turns, so a slow spell hits all alike."""
+def medians(measurements: Sequence[Callable[[], Row]], repeats: int) -> list[Row]:
+    """Each one's row with the median step. They take turns, so a slow spell hits all alike."""
     rounds = [[measurement() for measurement in measurements] for _ in range(repeats)]
     return [
-        min(rows, key=lambda row: row["step"]) | {"repeats": [row["step"] for row in rows]}
+        sorted(rows, key=lambda row: row["step"])[repeats // 2]
+        | {"repeats": [row["step"] for row in rows]}
         for rows in zip(*rounds, strict=True)
     ]
