@@ -58,57 +58,79 @@ void factorise(int n, int interior, const int *a_start, const int *a_rows, const
 }
 
 typedef struct {
-  long n, interior, groups, given;
+  long n, interior, groups, given, width; /* each factor serves `width` right-hand sides: 1 or 3 */
   const int *order, *start, *rows;
   const stored *factor; /* [group][entry] */
   const lanes *pivots;  /* [group][n] */
-  lanes *work;          /* [group][n] */
+  lanes *work;          /* [group][n][width] */
 } Factors;
 
-/* `values` is [unknown][group]; unknowns from `given` on count as zero. */
-static void forward_group(const Factors *f, int group, const lanes *values) {
+#define AHEAD 256 /* entries of L to fetch early: the processor does not look far enough by itself */
+#define SPECIALISED static inline __attribute__((always_inline)) void
+#define EACH_SIDE _Pragma("GCC unroll 3") for (int c = 0; c < width; c++)
+
+/* `values` is [unknown][width][group]; unknowns from `given` on count as zero. */
+SPECIALISED forward_group(const Factors *f, int group, const lanes *values, const long width) {
   const int *restrict start = f->start, *restrict rows = f->rows;
   const stored *restrict factor = f->factor + group * (long)start[f->interior];
-  lanes *restrict x = f->work + group * f->n;
-  for (int i = 0; i < f->n; i++)
-    x[i] = f->order[i] < f->given ? values[f->order[i] * f->groups + group] : ZERO;
+  lanes *restrict x = f->work + group * f->n * width;
+  for (int i = 0; i < f->n; i++) {
+    const long from = f->order[i];
+    EACH_SIDE x[i * width + c] =
+        from < f->given ? values[(from * width + c) * f->groups + group] : ZERO;
+  }
   for (int j = 0, interior = f->interior; j < interior; j++) {
-    const lanes known = x[j];
-    for (int p = start[j], end = start[j + 1]; p < end; p++) x[rows[p]] -= WIDEN(factor[p]) * known;
+    lanes known[3];
+    EACH_SIDE known[c] = x[j * width + c];
+    for (int p = start[j], end = start[j + 1]; p < end; p++) {
+      __builtin_prefetch(factor + p + AHEAD);
+      const lanes entry = WIDEN(factor[p]);
+      lanes *row = x + rows[p] * width;
+      EACH_SIDE row[c] -= entry * known[c];
+    }
   }
 }
 
-static void backward_group(const Factors *f, int group, lanes *values) {
+SPECIALISED backward_group(const Factors *f, int group, lanes *values, const long width) {
   const int *restrict start = f->start, *restrict rows = f->rows;
   const stored *restrict factor = f->factor + group * (long)start[f->interior];
   const lanes *restrict pivots = f->pivots + group * f->n;
-  lanes *restrict x = f->work + group * f->n;
+  lanes *restrict x = f->work + group * f->n * width;
   for (int j = f->interior - 1; j >= 0; j--) {
-    lanes even = x[j] * pivots[j], odd = ZERO;
+    lanes even[3], odd[3];
+    EACH_SIDE even[c] = x[j * width + c] * pivots[j], odd[c] = ZERO;
     int p = start[j + 1] - 1, first = start[j];
     for (; p > first; p -= 2) {
-      even -= WIDEN(factor[p]) * x[rows[p]];
-      odd -= WIDEN(factor[p - 1]) * x[rows[p - 1]];
+      __builtin_prefetch(factor + p - AHEAD);
+      EACH_SIDE even[c] -= WIDEN(factor[p]) * x[rows[p] * width + c];
+      EACH_SIDE odd[c] -= WIDEN(factor[p - 1]) * x[rows[p - 1] * width + c];
     }
-    if (p == first) even -= WIDEN(factor[p]) * x[rows[p]];
-    x[j] = even + odd;
+    if (p == first) {
+      EACH_SIDE even[c] -= WIDEN(factor[p]) * x[rows[p] * width + c];
+    }
+    EACH_SIDE x[j * width + c] = even[c] + odd[c];
   }
-  for (int i = 0; i < f->n; i++)
-    if (f->order[i] < f->given) values[f->order[i] * f->groups + group] = x[i];
+  for (int i = 0; i < f->n; i++) {
+    const long to = f->order[i];
+    if (to >= f->given) continue;
+    EACH_SIDE values[(to * width + c) * f->groups + group] = x[i * width + c];
+  }
 }
 
+#define SWEEP(name) (f->width == 3 ? name(f, group, values, 3) : name(f, group, values, 1))
+
 void forward(const Factors *f, const lanes *values) {
-  for (int group = 0; group < f->groups; group++) forward_group(f, group, values);
+  for (int group = 0; group < f->groups; group++) SWEEP(forward_group);
 }
 
 void backward(const Factors *f, lanes *values) {
-  for (int group = f->groups - 1; group >= 0; group--) backward_group(f, group, values);
+  for (int group = f->groups - 1; group >= 0; group--) SWEEP(backward_group);
 }
 
 /* Both sweeps while each group's factor is still in the cache. */
 void solve(const Factors *f, lanes *values) {
   for (int group = 0; group < f->groups; group++) {
-    forward_group(f, group, values);
-    backward_group(f, group, values);
+    SWEEP(forward_group);
+    SWEEP(backward_group);
   }
 }

@@ -60,11 +60,15 @@ class _Factors:
         columns = np.repeat(diagonal, np.diff(self.start[self.interior :]))
         return np.concatenate([diagonal, rows]), np.concatenate([diagonal, columns])
 
-    def factorise(self, groups: int, matrices: Iterable[Array]) -> Array:
-        """From each group's entries [entry, lane], the Schur complement [entry, group, lane]."""
+    def factorise(self, groups: int, width: int, matrices: Iterable[Array]) -> Array:
+        """From each group's entries [entry, lane], the Schur complement [entry, group, lane].
+
+        Solves will take `width` right-hand sides for each matrix.
+        """
         stored = self.start[self.interior]
         self._factor = aligned((groups, stored, LANES), np.float32)
-        self._pivots, self.work = (aligned((groups, self.n, LANES)) for _ in range(2))
+        self._pivots = aligned((groups, self.n, LANES))
+        self.work = aligned((groups, self.n, width, LANES))
         exact = aligned((len(self.rows), LANES))
         complement = []
         for values, pivots, factor in zip(matrices, self._pivots, self._factor, strict=True):
@@ -72,7 +76,7 @@ class _Factors:
             self.library.factorise(self.n, self.interior, *self._columns, *map(address, arrays))
             complement.append(np.vstack([pivots[self.interior :], exact[stored:]]))
         arrays = (self.order, self.start, self.rows, self._factor, self._pivots, self.work)
-        fields = [self.n, self.interior, groups, self.given, *(a.ctypes.data for a in arrays)]
+        fields = [self.n, self.interior, groups, self.given, width, *(a.ctypes.data for a in arrays)]
         self.handle = (ctypes.c_long * len(fields))(*fields)
         return np.stack(complement, axis=1)
 
@@ -84,16 +88,18 @@ class SurfaceCholesky:
         space = pair.space
         self._comm, self._timer = space.domain.comm, space.domain.communication
         self._library = load(_SOURCE, self._comm)
-        shared = np.unique(np.concatenate(self._comm.allgather(space.ids[space.owned :])))
-        kept = np.flatnonzero(np.isin(space.ids, shared))
-        self._local = _Factors(
-            self._library, abs(pair.stiffness) + abs(pair.mass), kept, space.owned
-        )
+        # With no symmetry, a vector's components have one matrix. Reading it is most of the cost.
+        alike = space.element.family == "vector" and space.domain.copies == 1
+        self._width = width = 3 if alike else 1
+        ids, owned = space.ids[::width], space.owned // width
+        stiffness, mass = (matrix[::width, ::width] for matrix in (pair.stiffness, pair.mass))
+        shared = np.unique(np.concatenate(self._comm.allgather(ids[owned:])))
+        kept = np.flatnonzero(np.isin(ids, shared))
+        self._local = _Factors(self._library, abs(stiffness) + abs(mass), kept, owned)
         self._stiffness, self._mass = (
-            np.asarray(matrix[self._local.entries])[:, None]
-            for matrix in (pair.stiffness, pair.mass)
+            np.asarray(matrix[self._local.entries])[:, None] for matrix in (stiffness, mass)
         )
-        self._places = np.searchsorted(shared, space.ids[kept])
+        self._places = np.searchsorted(shared, ids[kept])
         self._shared: _Factors | None = None
         if n := len(shared):
             ours = self._places[np.array(self._local.complement_entries())]
@@ -113,14 +119,14 @@ class SurfaceCholesky:
         groups = len(mass) // LANES
         weights = zip(stiffness.reshape(groups, LANES), mass.reshape(groups, LANES), strict=True)
         complement = self._local.factorise(
-            groups, (self._stiffness * k + self._mass * m for k, m in weights)
+            groups, self._width, (self._stiffness * k + self._mass * m for k, m in weights)
         )
         if self._shared:
             ours, total = np.zeros((2, len(self._shared.entries[0]), groups, LANES))
             ours[self._slots] = complement
             self._comm.Allreduce(ours, total)
-            self._shared.factorise(groups, total.swapaxes(0, 1))
-            self._ours, self._total = np.zeros((2, self._shared.n, groups, LANES))
+            self._shared.factorise(groups, self._width, total.swapaxes(0, 1))
+            self._ours, self._total = np.zeros((2, self._shared.n, self._width, groups, LANES))
 
     def solve(self, values: Array) -> None:
         """In place, for values [owned unknown, mode]."""
@@ -129,7 +135,7 @@ class SurfaceCholesky:
             self._library.solve(local.handle, pointer)
             return
         self._library.forward(local.handle, pointer)
-        kept = local.work[:, local.interior :].swapaxes(0, 1)
+        kept = local.work[:, local.interior :].transpose(1, 2, 0, 3)
         self._ours[self._places] = kept
         with self._timer:
             self._comm.Allreduce(self._ours, self._total)
