@@ -12,7 +12,7 @@ import femdynamo as fd
 
 case = fd.Case(
     geometry=fd.Geometry(radius_ratio=0.35, symmetry=4, equator="dipole"),
-    mesh=fd.Mesh(degree=4, cells=6, layers=5),
+    mesh=fd.Mesh(degree=5, cells=4, layers=4, across=2),
     physics=fd.Physics(ekman=1e-3, rayleigh=60, magnetic_prandtl=1),
 )
 

@@ -78,8 +78,8 @@ def _saddle(preset: str, field: str, multiplier: str, factors: str = "upper") ->
 
 
 _FACTORISED = _python("preconditioners.AssembledPC") | prefixed("assembled_", LU)
-# At degree 2, QAMD delays thousands of pivots; Scotch is four times as fast, and more exact.
-_COARSE = _FACTORISED | {"assembled_mat_mumps_icntl_7": 3}
+# At degree 2, or with both a flow and a field, QAMD delays thousands of pivots. Scotch does not.
+_DISSECTED = _FACTORISED | {"assembled_mat_mumps_icntl_7": 3}
 _NEWTON: Options = {
     "snes_max_it": 12,
     "snes_rtol": 0,
@@ -111,7 +111,7 @@ def _two_levels(preset: str, model: str) -> Options:
     return {
         "pc_type": "mg",
         "pc_mg_type": "kaskade",
-        **prefixed("mg_coarse_", once | _COARSE),
+        **prefixed("mg_coarse_", once | _DISSECTED),
         **prefixed("mg_levels_", smoother),
     }
 
@@ -155,5 +155,6 @@ def options_for(case: Case, name: str) -> Options:
 def modes_options(case: Case, direct: bool, doubled: bool) -> Options:
     """Those of the eigensolver's shifted solves. A `doubled` system comes assembled."""
     krylov = {"ksp_type": "fgmres", "ksp_gmres_restart": 200, "ksp_max_it": 600}
-    inverse = _FACTORISED if direct else _two_levels(_preset(case), case.physics.model)
+    factorised = _DISSECTED if case.physics.model == "dynamo" else _FACTORISED
+    inverse = factorised if direct else _two_levels(_preset(case), case.physics.model)
     return _own(prefixed("modes_", krylov | (LU if doubled else inverse)), case, "modes_")
