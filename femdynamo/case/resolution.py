@@ -84,7 +84,11 @@ def onset_mesh(case: Case, coarse: bool = False) -> Case:
         keys["cells"] = min(round(4 * finer**0.2), cells)
         keys["layers"] = min(round(4 * finer**0.2), layers)
     cleared = dict.fromkeys(["mesh.wall_layer", "mesh.harmonics"] * coarse)
-    return with_resolution(override(case, cleared | {f"mesh.{k}": v for k, v in keys.items()}))
+    case = override(case, cleared | {f"mesh.{k}": v for k, v in keys.items()})
+    if not case.mesh.wall_layer:  # of so few layers, thinner ones would starve the interior
+        thinnest = min(0.025, 0.2 / keys["layers"])
+        case = override(case, {"mesh.wall_layer": max(wall_layer(case), thinnest)})
+    return with_resolution(case)
 
 
 def factorises_flow(case: Case) -> bool:

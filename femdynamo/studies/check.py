@@ -21,10 +21,10 @@ SOLVERS = ("flow_", "heat_", "composition_", "induction_", "fit_", "steady_", "m
 # Fitted to measured peaks; see docs/performance.md.
 _HEXAHEDRA_PER_CUBE = 26
 _AROUND_THE_CORE = 4800
-_PER_RANK = 0.35e9
-_PER_UNKNOWN = 900
+_PER_RANK = 0.42e9
+_PER_UNKNOWN = 1400
 _PER_KRYLOV_UNKNOWN = 8 * 100
-_DIRECT = 350  # times the unknowns and the degree cubed
+_DIRECT = 105  # times the unknowns, the number at each node, and the degree cubed
 _FACTORISATION = 3000  # times the number of unknowns to the power 4/3
 
 
@@ -107,7 +107,7 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
         if is_extruded(case)
         else whole * mesh.degree**3 // radial,
         run_bytes=run + factorises_flow(case) * _FACTORISATION * count ** (4 / 3) / 2,
-        direct_bytes=run + _DIRECT * unknowns(mesh.degree, gauged=True) * mesh.degree**3,
+        direct_bytes=run + _DIRECT * unknowns(mesh.degree, gauged=True) ** 2 / (columns * layers),
         steady_bytes=run + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
     )
 

@@ -9,12 +9,14 @@ from femdynamo.case.shapes import is_axisymmetric
 from femdynamo.errors import ComputationError, InputError
 from femdynamo.files.results import Results
 from femdynamo.parallel import together, world
+from femdynamo.solvers.eigen import Mode
 from femdynamo.studies.check import require_autonomous, require_feasible
 from femdynamo.studies.marginal import Marginal, Point, control_key
 from femdynamo.studies.modes import save_modes
 from femdynamo.studies.record import Place, Record
 
 _CLOSE = 1.02  # orders within this factor of the lowest on the coarse mesh go on to the fine one
+_DOUBTFUL = 0.05
 _AXISYMMETRIC_SECTOR = 8
 
 
@@ -32,13 +34,20 @@ def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
     with Record.new(onset_mesh(sectors[orders[0]]), out, overwrite, study="onset") as record:
         rough = _survey(record, sectors)
         lowest = min(abs(point.control) for point in rough.values())
-        best: tuple[Marginal, Point] | None = None
+        best: tuple[Marginal, Point, Mode] | None = None
         for order in [m for m, point in rough.items() if abs(point.control) <= _CLOSE * lowest]:
             with record.progress(f"Refining{_label(order)}") as progress:
                 search = Marginal(onset_mesh(sectors[order]), order, progress)
                 point = search.refine(rough[order], 1e-6)
+            if abs(rough[order].control / point.control - 1) > _DOUBTFUL:
+                progress.note(
+                    f"the coarse mesh gave {rough[order].control:.4g} and the full one "
+                    f"{point.control:.4g}; check that with more mesh.layers and mesh.cells"
+                )
+            mode = search.completed()
+            search.release()
             if best is None or abs(point.control) < abs(best[1].control):
-                best = search, point
+                best = search, point, mode
         assert best
         return _finish(record, *best, rough)
 
@@ -100,9 +109,8 @@ def _survey(record: Record, sectors: dict[int | None, Case]) -> dict[int | None,
 
 
 def _finish(
-    record: Record, search: Marginal, point: Point, rough: dict[int | None, Point]
+    record: Record, search: Marginal, point: Point, mode: Mode, rough: dict[int | None, Point]
 ) -> Results:
-    mode = search.completed()
     record.describe(override(search.case, {control_key(search.case): point.control}))
     name = "critical_rayleigh" if search.case.physics.has_heat else "critical_amplitude"
     drift = -point.frequency / search.order if search.order else math.nan

@@ -1,5 +1,6 @@
 """What a study writes into its results folder."""
 
+import gc
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,6 +8,7 @@ from time import perf_counter
 from typing import IO, Any, Self
 
 from firedrake import COMM_WORLD
+from firedrake.petsc import PETSc
 
 from femdynamo.case import Case, dump_case
 from femdynamo.case.resolution import with_resolution
@@ -33,6 +35,9 @@ class Record:
     def __init__(self, folder: Path, case: Case, notes: Mapping[str, Any]) -> None:
         self.folder, self.case, self.notes = folder, with_resolution(case), dict(notes)
         self.comm = COMM_WORLD
+        # In parallel, PETSc keeps the factorisations of a script's earlier studies until told.
+        gc.collect()
+        PETSc.garbage_cleanup(self.comm)
         self.started = perf_counter()
         self._lock: IO[bytes] | None = None
         on_root(self.comm, self._take_folder)

@@ -76,7 +76,14 @@ class _Factors:
             self.library.factorise(self.n, self.interior, *self._columns, *map(address, arrays))
             complement.append(np.vstack([pivots[self.interior :], exact[stored:]]))
         arrays = (self.order, self.start, self.rows, self._factor, self._pivots, self.work)
-        fields = [self.n, self.interior, groups, self.given, width, *(a.ctypes.data for a in arrays)]
+        fields = [
+            self.n,
+            self.interior,
+            groups,
+            self.given,
+            width,
+            *(a.ctypes.data for a in arrays),
+        ]
         self.handle = (ctypes.c_long * len(fields))(*fields)
         return np.stack(complement, axis=1)
 
