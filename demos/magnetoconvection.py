@@ -3,7 +3,7 @@
 mpiexec -n 2 python demos/magnetoconvection.py
 
 The published value is that of Barik et al. (2023) with no field. The first row should match it, and
-in the others the last column is the field's effect.
+in the others the last column is the field's effect. It takes about ten minutes on two cores.
 """
 
 import math
