@@ -16,7 +16,6 @@ from femdynamo.studies.modes import save_modes
 from femdynamo.studies.record import Place, Record
 
 _CLOSE = 1.02  # orders within this factor of the lowest on the coarse mesh go on to the fine one
-_DOUBTFUL = 0.05
 _AXISYMMETRIC_SECTOR = 8
 
 
@@ -39,11 +38,6 @@ def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
             with record.progress(f"Refining{_label(order)}") as progress:
                 search = Marginal(onset_mesh(sectors[order]), order, progress)
                 point = search.refine(rough[order], 1e-6)
-            if abs(rough[order].control / point.control - 1) > _DOUBTFUL:
-                progress.note(
-                    f"the coarse mesh gave {rough[order].control:.4g} and the full one "
-                    f"{point.control:.4g}; check that with more mesh.layers and mesh.cells"
-                )
             mode = search.completed()
             search.release()
             if best is None or abs(point.control) < abs(best[1].control):
