@@ -11,7 +11,7 @@ H5PY=3.16.0
 
 DEBIAN=(
   build-essential gfortran flex bison pkg-config cmake ninja-build python3-dev python3-venv
-  libopenmpi-dev openmpi-bin libopenblas-dev libhdf5-openmpi-dev libmumps-dev
+  libopenmpi-dev openmpi-bin libopenblas-dev libhdf5-openmpi-dev libmumps-ptscotch-dev
   libscalapack-openmpi-dev libptscotch-dev libmetis-dev libsuitesparse-dev zlib1g-dev
   libglu1-mesa libgl1 libxcursor1 libxinerama1 libxft2 libxrender1
 )
@@ -41,7 +41,7 @@ debian_packages
 python=${PYTHON:-python3}
 tag=$("$python" -c 'import sys; print("py%d.%d" % sys.version_info[:2])')
 cache=${FEMDYNAMO_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/femdynamo}
-stack=$cache/firedrake-$FIREDRAKE-petsc-$PETSC-slepc-$SLEPC-h5py-$H5PY-$tag
+stack=$cache/firedrake-$FIREDRAKE-petsc-$PETSC-slepc-$SLEPC-h5py-$H5PY-scotch-$tag
 mkdir -p "$stack/stages"
 exec 4>"$stack/lock"
 flock 4 # two checkouts may ask at once
@@ -69,6 +69,9 @@ build_tools() {
 }
 
 build_petsc() {
+  # Debian's plain MUMPS has no Scotch, and would silently order with PORD instead.
+  local mumps
+  mumps=$(printf -- '-l%s_ptscotch,' dmumps zmumps smumps cmumps mumps_common pord)
   local options=(
     --with-fortran-bindings=0 --with-x=0 "--with-make-np=$(env -u OMP_NUM_THREADS nproc)"
     --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
@@ -76,7 +79,7 @@ build_petsc() {
     --with-hdf5-include=/usr/include/hdf5/openmpi '--with-hdf5-lib=[-lhdf5_openmpi_hl,-lhdf5_openmpi]'
     --with-scalapack-lib=-lscalapack-openmpi
     --with-mumps-include=/usr/include
-    '--with-mumps-lib=[-ldmumps,-lzmumps,-lsmumps,-lcmumps,-lmumps_common,-lpord]'
+    "--with-mumps-lib=[${mumps%,}]"
     --with-ptscotch-include=/usr/include/scotch
     '--with-ptscotch-lib=[-lptesmumps,-lptscotch,-lptscotcherr,-lscotch]'
     --with-metis-include=/usr/include --with-metis-lib=-lmetis
