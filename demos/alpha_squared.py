@@ -3,13 +3,13 @@
 mpiexec -n 2 python demos/alpha_squared.py
 """
 
-import femdynamo as fd
+import femdynamo
 
-case = fd.Case(
-    geometry=fd.Geometry(shape="ball"),
-    physics=fd.Physics(model="induction", magnetic_prandtl=1),
-    flow=fd.Flow(alpha=1, amplitude=3),  # α may also be a function of position
-    onset=fd.Onset(orders=(0, 0)),
+case = femdynamo.Case(
+    geometry=femdynamo.Geometry(shape="ball"),
+    physics=femdynamo.Physics(model="induction", magnetic_prandtl=1),
+    flow=femdynamo.Flow(alpha=1, amplitude=3),  # α may also be a function of position
+    onset=femdynamo.Onset(orders=(0, 0)),
 )
 
-fd.compare(fd.onset(case).summary, critical_amplitude=4.493409458)
+femdynamo.compare(femdynamo.onset(case).summary, critical_amplitude=4.493409458)

@@ -5,14 +5,14 @@ mpiexec -n 2 python demos/ball_convection.py
 
 import math
 
-import femdynamo as fd
+import femdynamo
 
-case = fd.Case(
-    geometry=fd.Geometry(shape="ball", symmetry=3, equator="symmetric"),
-    physics=fd.Physics(model="convection", ekman=6e-4, rayleigh=190, heating=3),
-    outer=fd.Wall(velocity="stress-free", temperature=0),
-    initial=fd.Initial(temperature=fd.NamedTemperature(name="marti", amplitude=0.1)),
+case = femdynamo.Case(
+    geometry=femdynamo.Geometry(shape="ball", symmetry=3, equator="symmetric"),
+    physics=femdynamo.Physics(model="convection", ekman=6e-4, rayleigh=190, heating=3),
+    outer=femdynamo.Wall(velocity="stress-free", temperature=0),
+    initial=femdynamo.Initial(temperature=femdynamo.NamedTemperature(name="marti", amplitude=0.1)),
 )
 
-density = fd.steady(case).summary["kinetic_energy"]
-fd.compare({"total_energy": 4 * math.pi / 3 * density}, total_energy=29.12045)
+density = femdynamo.steady(case).summary["kinetic_energy"]
+femdynamo.compare({"total_energy": 4 * math.pi / 3 * density}, total_energy=29.12045)

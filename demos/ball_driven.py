@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-import femdynamo as fd
+import femdynamo
 
 VISCOSITY = 0.01  # in the paper's units; here it is 1
 SPEED = math.sqrt(3 / (2 * math.pi)) / VISCOSITY
@@ -19,12 +19,14 @@ def wall_velocity(x):
     return SPEED * (normal[:, :1] * normal - [1, 0, 0])
 
 
-case = fd.Case(
-    geometry=fd.Geometry(shape="ball", equator="symmetric"),
-    mesh=fd.Mesh(cells=4, layers=5),
-    physics=fd.Physics(model="flow", ekman=1e-3),
-    outer=fd.Wall(velocity=wall_velocity),
+case = femdynamo.Case(
+    geometry=femdynamo.Geometry(shape="ball", equator="symmetric"),
+    mesh=femdynamo.Mesh(cells=4, layers=5),
+    physics=femdynamo.Physics(model="flow", ekman=1e-3),
+    outer=femdynamo.Wall(velocity=wall_velocity),
 )
 
-density = fd.steady(case).summary["kinetic_energy"]
-fd.compare({"total_energy": 4 * math.pi / 3 * density * VISCOSITY**2}, total_energy=0.06183074756)
+density = femdynamo.steady(case).summary["kinetic_energy"]
+femdynamo.compare(
+    {"total_energy": 4 * math.pi / 3 * density * VISCOSITY**2}, total_energy=0.06183074756
+)

@@ -8,25 +8,25 @@ than zero angular momentum, so those below come from a spectral calculation with
 
 import math
 
-import femdynamo as fd
+import femdynamo
 
-case = fd.from_leopack(
-    fd.Leopack(ca=1, cb1=1, cd=1, ce=0, cg=316.22777, ch=5400, ci=1),  # CE = 0: infinite Pr
-    geometry=fd.Geometry(radius_ratio=0.4, symmetry=6, equator="symmetric"),
-    mesh=fd.Mesh(degree=5, cells=5, layers=4, across=4),
-    physics=fd.Physics(model="convection"),
-    inner=fd.Wall(velocity="stress-free"),
-    outer=fd.Wall(
+case = femdynamo.from_leopack(
+    femdynamo.Leopack(ca=1, cb1=1, cd=1, ce=0, cg=316.22777, ch=5400, ci=1),  # CE = 0: infinite Pr
+    geometry=femdynamo.Geometry(radius_ratio=0.4, symmetry=6, equator="symmetric"),
+    mesh=femdynamo.Mesh(degree=5, cells=5, layers=4, across=4),
+    physics=femdynamo.Physics(model="convection"),
+    inner=femdynamo.Wall(velocity="stress-free"),
+    outer=femdynamo.Wall(
         velocity="stress-free",
-        temperature=fd.Harmonic(l=6, m=6, amplitude=0.070898154 * math.sqrt(2)),
+        temperature=femdynamo.Harmonic(l=6, m=6, amplitude=0.070898154 * math.sqrt(2)),
     ),
-    modes=fd.Modes(about="steady", count=3),
+    modes=femdynamo.Modes(about="steady", count=3),
 )
 
-summary = fd.modes(case).summary
+summary = femdynamo.modes(case).summary
 volume = 4 * math.pi / 3 * (case.geometry.outer_radius**3 - case.geometry.inner_radius**3)
 growth, frequency = summary["eigenvalues"][0]
-fd.compare(
+femdynamo.compare(
     {"energy": volume * summary["kinetic_energy"], "growth": growth, "frequency": abs(frequency)},
     energy=16.914,
     growth=-1.194,

@@ -9,14 +9,14 @@ mpiexec -n 2 python demos/flattened_dynamo.py
 import matplotlib.pyplot as plt
 from mpi4py.MPI import COMM_WORLD
 
-import femdynamo as fd
+import femdynamo
 
-case = fd.Case(
-    geometry=fd.Geometry(symmetry=4, equator="dipole"),
-    physics=fd.Physics(ekman=1e-3, rayleigh=100, prandtl=1, magnetic_prandtl=5),
-    initial=fd.Initial(
-        temperature=fd.Harmonic(l=4, m=4, amplitude=0.2),
-        magnetic=fd.NamedField(name="christensen", amplitude=5),
+case = femdynamo.Case(
+    geometry=femdynamo.Geometry(symmetry=4, equator="dipole"),
+    physics=femdynamo.Physics(ekman=1e-3, rayleigh=100, prandtl=1, magnetic_prandtl=5),
+    initial=femdynamo.Initial(
+        temperature=femdynamo.Harmonic(l=4, m=4, amplitude=0.2),
+        magnetic=femdynamo.NamedField(name="christensen", amplitude=5),
     ),
 )
 LABELS = {
@@ -28,17 +28,17 @@ figure, panels = plt.subplots(1, 4, figsize=(12, 3), layout="constrained")
 
 
 def flattened(case, per_cent):
-    return fd.override(case, {"geometry.axes": (1, 1, 1 - per_cent / 100)})
+    return femdynamo.override(case, {"geometry.axes": (1, 1, 1 - per_cent / 100)})
 
 
 for cells, layers in (6, 5), (8, 6):
-    latest, found = fd.override(case, {"mesh": {"cells": cells, "layers": layers}}), {}
+    latest, found = femdynamo.override(case, {"mesh": {"cells": cells, "layers": layers}}), {}
     for per_cent in (0, 0.5, 1):
         out = f"results/flattened-{cells}-{per_cent}"
-        found[per_cent] = fd.steady(flattened(latest, per_cent), out, overwrite=True).summary
-        latest = fd.override(latest, {"initial": {"file": out}})
-    latest = fd.override(flattened(latest, 2), {"time": {"end": 5, "tolerance": 1e-3}})
-    series = fd.run(latest, f"results/flattened-{cells}-2", overwrite=True).series
+        found[per_cent] = femdynamo.steady(flattened(latest, per_cent), out, overwrite=True).summary
+        latest = femdynamo.override(latest, {"initial": {"file": out}})
+    latest = femdynamo.override(flattened(latest, 2), {"time": {"end": 5, "tolerance": 1e-3}})
+    series = femdynamo.run(latest, f"results/flattened-{cells}-2", overwrite=True).series
 
     if COMM_WORLD.rank == 0:
         label = f"R = {found[0]['resolution']:.0f}"

@@ -3,21 +3,21 @@
 mpiexec -n 2 python demos/insulating_dynamo.py
 """
 
-import femdynamo as fd
+import femdynamo
 
-case = fd.Case(
-    geometry=fd.Geometry(radius_ratio=0.35, symmetry=4, equator="dipole"),
-    physics=fd.Physics(ekman=1e-3, rayleigh=100, prandtl=1, magnetic_prandtl=5),
-    inner=fd.Wall(velocity="no-slip", temperature=1, magnetic="insulating"),
-    outer=fd.Wall(velocity="no-slip", temperature=0, magnetic="insulating"),
-    initial=fd.Initial(
-        temperature=fd.Harmonic(l=4, m=4, amplitude=0.2),
-        magnetic=fd.NamedField(name="christensen", amplitude=5),
+case = femdynamo.Case(
+    geometry=femdynamo.Geometry(radius_ratio=0.35, symmetry=4, equator="dipole"),
+    physics=femdynamo.Physics(ekman=1e-3, rayleigh=100, prandtl=1, magnetic_prandtl=5),
+    inner=femdynamo.Wall(velocity="no-slip", temperature=1, magnetic="insulating"),
+    outer=femdynamo.Wall(velocity="no-slip", temperature=0, magnetic="insulating"),
+    initial=femdynamo.Initial(
+        temperature=femdynamo.Harmonic(l=4, m=4, amplitude=0.2),
+        magnetic=femdynamo.NamedField(name="christensen", amplitude=5),
     ),
 )
 
-results = fd.steady(case)  # fd.run(case) would step in time instead
-fd.compare(
+results = femdynamo.steady(case)  # femdynamo.run(case) would step in time instead
+femdynamo.compare(
     results.summary,
     kinetic_energy=30.773,
     magnetic_energy=626.41,

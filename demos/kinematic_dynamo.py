@@ -2,12 +2,13 @@
 
 mpiexec -n 2 python demos/kinematic_dynamo.py
 
-The flow is written out, so that you can change it. `fd.Flow(name="dudley-james-t1s2")` is the same.
+The flow is written out, so that you can change it.
+`femdynamo.Flow(name="dudley-james-t1s2")` is the same.
 """
 
 import numpy as np
 
-import femdynamo as fd
+import femdynamo
 
 
 def toroidal(x):
@@ -21,11 +22,11 @@ def poloidal(x):
     return 0.13 * np.pi * np.sinc(r) * (3 * x[:, 2] ** 2 - r**2) / 2
 
 
-case = fd.Case(
+case = femdynamo.Case(
     # The field that grows is a dipole in the plane of the equator: m = 1, with Bz odd in z.
-    geometry=fd.Geometry(shape="ball", symmetry=1, equator="quadrupole"),
-    physics=fd.Physics(model="induction", magnetic_prandtl=1),  # time is then magnetic
-    flow=fd.Flow(toroidal=toroidal, poloidal=poloidal, amplitude=70),  # a rough guess of Rm
+    geometry=femdynamo.Geometry(shape="ball", symmetry=1, equator="quadrupole"),
+    physics=femdynamo.Physics(model="induction", magnetic_prandtl=1),  # time is then magnetic
+    flow=femdynamo.Flow(toroidal=toroidal, poloidal=poloidal, amplitude=70),  # a rough guess of Rm
 )
 
-fd.compare(fd.onset(case).summary, critical_amplitude=94.923, frequency=-18.210)
+femdynamo.compare(femdynamo.onset(case).summary, critical_amplitude=94.923, frequency=-18.210)

@@ -8,17 +8,17 @@ in the others the last column is the field's effect. It takes about ten minutes 
 
 import math
 
-import femdynamo as fd
+import femdynamo
 
-case = fd.Case(
-    geometry=fd.Geometry(radius_ratio=0.35, symmetry=4, equator="dipole"),
-    mesh=fd.Mesh(degree=5, cells=4, layers=4, across=2),
-    physics=fd.Physics(ekman=1e-3, rayleigh=60, magnetic_prandtl=1),
+case = femdynamo.Case(
+    geometry=femdynamo.Geometry(radius_ratio=0.35, symmetry=4, equator="dipole"),
+    mesh=femdynamo.Mesh(degree=5, cells=4, layers=4, across=2),
+    physics=femdynamo.Physics(ekman=1e-3, rayleigh=60, magnetic_prandtl=1),
 )
 
 critical = {}
 for elsasser in (0, 0.1, 1):
     field = (0, 0, math.sqrt(elsasser)) if elsasser else None
-    results = fd.onset(fd.override(case, {"physics.imposed_field": field}))
+    results = femdynamo.onset(femdynamo.override(case, {"physics.imposed_field": field}))
     critical[f"Ra, Elsasser {elsasser}"] = results.summary["critical_rayleigh"]
-fd.compare(critical, **dict.fromkeys(critical, 55.9043))
+femdynamo.compare(critical, **dict.fromkeys(critical, 55.9043))

@@ -3,12 +3,12 @@
 mpiexec -n 2 python demos/onset.py
 """
 
-import femdynamo as fd
+import femdynamo
 
-case = fd.Case(
-    geometry=fd.Geometry(radius_ratio=0.35, equator="symmetric"),
-    physics=fd.Physics(model="convection", ekman=1e-3, rayleigh=100),  # a rough guess of Ra
-    onset=fd.Onset(orders=(2, 7)),
+case = femdynamo.Case(
+    geometry=femdynamo.Geometry(radius_ratio=0.35, equator="symmetric"),
+    physics=femdynamo.Physics(model="convection", ekman=1e-3, rayleigh=100),  # a rough guess of Ra
+    onset=femdynamo.Onset(orders=(2, 7)),
 )
 
-fd.compare(fd.onset(case).summary, critical_rayleigh=55.9043, order=4, drift=5.773)
+femdynamo.compare(femdynamo.onset(case).summary, critical_rayleigh=55.9043, order=4, drift=5.773)

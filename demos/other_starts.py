@@ -8,20 +8,20 @@ mpiexec -n 2 python demos/other_starts.py
 
 from mpi4py.MPI import COMM_WORLD
 
-import femdynamo as fd
+import femdynamo
 
 for m, published in (5, "keeps a dipolar field"), (3, "loses its field"):
-    case = fd.Case(
-        geometry=fd.Geometry(symmetry=m, equator="dipole"),
-        mesh=fd.Mesh(cells=6, layers=5),
-        physics=fd.Physics(ekman=1e-3, rayleigh=100, prandtl=1, magnetic_prandtl=5),
-        initial=fd.Initial(
-            temperature=fd.Harmonic(l=m, m=m, amplitude=0.2),
-            magnetic=fd.NamedField(name="christensen", amplitude=5),
+    case = femdynamo.Case(
+        geometry=femdynamo.Geometry(symmetry=m, equator="dipole"),
+        mesh=femdynamo.Mesh(cells=6, layers=5),
+        physics=femdynamo.Physics(ekman=1e-3, rayleigh=100, prandtl=1, magnetic_prandtl=5),
+        initial=femdynamo.Initial(
+            temperature=femdynamo.Harmonic(l=m, m=m, amplitude=0.2),
+            magnetic=femdynamo.NamedField(name="christensen", amplitude=5),
         ),
-        time=fd.Time(end=6, tolerance=1e-3),
+        time=femdynamo.Time(end=6, tolerance=1e-3),
     )
-    series = fd.run(case, f"results/start-{m}", overwrite=True).series
+    series = femdynamo.run(case, f"results/start-{m}", overwrite=True).series
     if COMM_WORLD.rank == 0:
         print(f"Y_{m}^{m} start (published: {published})")
         for row in series["time"].searchsorted([0, 2, 4, 5, 6]):

@@ -5,20 +5,22 @@ mpiexec -n 2 python demos/precession.py
 
 from scipy.interpolate import CubicSpline
 
-import femdynamo as fd
+import femdynamo
 
 MAGIC = {1e-4: 0.075389, 1e-3: 6.9400, 2e-3: 26.207}
 
-case = fd.Case(
-    mesh=fd.Mesh(cells=4, layers=8, wall_layer=0.025),  # the flow is smooth but for its wall layers
-    physics=fd.Physics(model="flow", ekman=1e-3),
-    precession=fd.Precession(rate=-0.01, angle=23.5),
-    time=fd.Time(end=2e-3, step=2e-5),
+case = femdynamo.Case(
+    mesh=femdynamo.Mesh(
+        cells=4, layers=8, wall_layer=0.025
+    ),  # the flow is smooth but for its wall layers
+    physics=femdynamo.Physics(model="flow", ekman=1e-3),
+    precession=femdynamo.Precession(rate=-0.01, angle=23.5),
+    time=femdynamo.Time(end=2e-3, step=2e-5),
 )
 
-series = fd.run(case).series
+series = femdynamo.run(case).series
 energy = CubicSpline(series["time"], series["kinetic_energy"])
-fd.compare(
+femdynamo.compare(
     {f"Ekin({t})": float(energy(t)) for t in MAGIC},
     **{f"Ekin({t})": value for t, value in MAGIC.items()},
 )

@@ -4,7 +4,7 @@
 
 Time steps take Φ = 0. A steady state needs Φ, which then enforces the Coulomb gauge. Pseudo-vacuum
 walls are the natural condition, a perfect conductor has n×A = 0, and an insulator adds the energy
-of the field beyond the wall to `diffusion` (see `femdynamo.discretisation.exterior`). An imposed
+of the field beyond the wall to `diffusion` (see `femdynamo.exterior.insulators`). An imposed
 field is carried by the flow, but does not diffuse.
 """
 

@@ -80,7 +80,9 @@ def magnetic_traction(state: Fields, test: Fields, setting: Setting) -> Expr:
 
 def poincare_force(state: Fields, test: Fields, setting: Setting) -> Expr:
     """ρ (2Ω′×u + dΩ/dt×r) · v, in a frame that precesses or librates."""
-    force = 2 * cross(setting.wobble, state.velocity) + cross(setting.spin_up, setting.position)
+    force = 2 * cross(setting.frame_rotation, state.velocity) + cross(
+        setting.spin_up, setting.position
+    )
     return setting.density * dot(force, test.velocity)
 
 
@@ -99,7 +101,7 @@ FLOW = Equation(
         Term(buoyancy, needs=("temperature",)),
         Term(lorentz_force, needs=("potential",)),
         Term(magnetic_traction, needs=("potential", "sliding_normal")),
-        Term(poincare_force, needs=("wobble",)),
+        Term(poincare_force, needs=("frame_rotation",)),
         Term(body_force, needs=("force",)),
     ),
 )

@@ -63,7 +63,7 @@ class Setting:
     on_wall: Expr = None  # the walls' delta function, which makes a term a surface integral
     sliding_normal: Expr = None  # the outward normal on stress-free walls, and 0 on others
 
-    wobble: Expr = None  # the frame's angular velocity, less ẑ/E
+    frame_rotation: Expr = None  # the frame's angular velocity, less ẑ/E
     spin_up: Expr = None  # its rate of change
     force: Expr = None
     imposed_field: Expr = None

@@ -19,8 +19,8 @@ from drivers.references import QUANTITIES, errors
 from drivers.report import Row, table, write_report
 from drivers.stepping import Problem, compile_kernels, measure, medians, stable_step
 
-from femdynamo.boundary import BoundaryElements, Surface
-from femdynamo.columns.elements import lobatto
+from femdynamo.exterior.boundary_elements import BoundaryElements, Surface
+from femdynamo.fem.columns.elements import lobatto
 from femdynamo.meshes.cubed_sphere import cubed_sphere
 from femdynamo.meshes.extrusion import curved_cells
 

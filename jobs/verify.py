@@ -13,10 +13,10 @@ from pathlib import Path
 from time import perf_counter
 
 import femdynamo
+from femdynamo.benchmarks import PUBLISHED
+from femdynamo.benchmarks.reference import HEADING, Reference, comparison
 from femdynamo.files.folder import fresh_folder
 from femdynamo.parallel import on_root, world
-from femdynamo.studies.published import PUBLISHED
-from femdynamo.studies.published.reference import HEADING, Reference, comparison
 
 Outcome = tuple[Mapping[str, Reference], Mapping[str, float]]
 

@@ -10,8 +10,8 @@ import numpy as np
 
 import femdynamo
 from femdynamo import Case, override
-from femdynamo.studies.published import PUBLISHED
-from femdynamo.studies.published.reference import Reference
+from femdynamo.benchmarks import PUBLISHED
+from femdynamo.benchmarks.reference import Reference
 
 Outcome = tuple[Mapping[str, Reference], Mapping[str, Any]]
 

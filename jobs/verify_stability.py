@@ -10,7 +10,7 @@ import numpy as np
 
 import femdynamo
 from femdynamo import Case, override
-from femdynamo.studies.published.reference import Reference
+from femdynamo.benchmarks.reference import Reference
 
 Outcome = tuple[Mapping[str, Reference], Mapping[str, Any]]
 

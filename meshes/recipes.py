@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.case.resolution import cell_size, resolved, wall_layer
-from femdynamo.case.shapes import wall_points
+from femdynamo.case.rules.shapes import wall_points
 from femdynamo.meshes.cubed_sphere import Surface, cubed_sphere
 from femdynamo.meshes.extrusion import Array, graded_layers
 from femdynamo.meshes.hexahedra import Hexahedra
 from femdynamo.meshes.reading import read_mesh
+from femdynamo.meshes.resolution import cell_size, resolved, wall_layer
 from femdynamo.meshes.tetrahedra import tetrahedral_shell
 from femdynamo.meshes.unstructured import unstructured_sphere
 

@@ -91,8 +91,8 @@ def small_case():
 @pytest.fixture(scope="session")
 def stepped():
     """`stepped(model, step, count, state=None)` is a stepper that has taken so many even steps."""
-    from femdynamo.solvers.starting import initial_state
-    from femdynamo.solvers.stepper import Stepper
+    from femdynamo.model.starts import initial_state
+    from femdynamo.solvers.time.stepper import Stepper
 
     def take(model, step, count, state=None):
         stepper = Stepper(model, [initial_state(model) if state is None else state], [0.0])

@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 import femdynamo
+from femdynamo.benchmarks import PUBLISHED
 from femdynamo.case import parse_case
-from femdynamo.case.checks import check_case
-from femdynamo.case.output import BUILT_IN
-from femdynamo.case.starts import check_start
+from femdynamo.case.rules.checks import check_case
+from femdynamo.case.rules.starts import check_start
+from femdynamo.case.schema.output import BUILT_IN
 from femdynamo.cli.arguments import COMMANDS
-from femdynamo.studies.published import PUBLISHED
 
 ROOT = Path(__file__).parents[1]
 PAGES = [

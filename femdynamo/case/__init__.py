@@ -1,19 +1,19 @@
 """A case: the immutable, validated description of one simulation."""
 
-from femdynamo.case.analysis import Continuation, Modes, Onset
-from femdynamo.case.effects import Anelastic, Composition, Flow, Libration, Precession
-from femdynamo.case.files import dump_case, load_case, parse_case
-from femdynamo.case.geometry import Geometry, Mesh, Refinement
-from femdynamo.case.initial import Initial, NamedField, NamedFlow, NamedTemperature, Noise
-from femdynamo.case.leopack import Leopack
-from femdynamo.case.numerics import Solver, Time
-from femdynamo.case.output import Diagnostic, Output
-from femdynamo.case.overrides import override
-from femdynamo.case.patterns import Harmonic, Pattern, Profile, RadialTable
-from femdynamo.case.physics import Physics
-from femdynamo.case.scalings import from_leopack, from_magic
-from femdynamo.case.schema import Case
-from femdynamo.case.walls import Wall
+from femdynamo.case.io.overrides import override
+from femdynamo.case.io.scalings import from_leopack, from_magic
+from femdynamo.case.io.toml import dump_case, load_case, parse_case
+from femdynamo.case.schema.analysis import Continuation, Modes, Onset
+from femdynamo.case.schema.case import Case
+from femdynamo.case.schema.effects import Anelastic, Composition, Flow, Libration, Precession
+from femdynamo.case.schema.geometry import Geometry, Mesh, Refinement
+from femdynamo.case.schema.initial import Initial, NamedField, NamedFlow, NamedTemperature, Noise
+from femdynamo.case.schema.leopack import Leopack
+from femdynamo.case.schema.numerics import Solver, Time
+from femdynamo.case.schema.output import Diagnostic, Output
+from femdynamo.case.schema.patterns import Harmonic, Pattern, Profile, RadialTable
+from femdynamo.case.schema.physics import Physics
+from femdynamo.case.schema.walls import Wall
 
 __all__ = [
     "Anelastic",

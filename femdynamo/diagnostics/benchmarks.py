@@ -3,14 +3,14 @@
 import numpy as np
 from ufl import grad, inner
 
-from femdynamo.case import background
-from femdynamo.columns.elements import Array, gauss
-from femdynamo.columns.sampling import Sampler
-from femdynamo.discretisation.layout import Variables
-from femdynamo.discretisation.model import Model
+from femdynamo.case.functions import background
+from femdynamo.fem.columns.elements import Array, gauss
+from femdynamo.fem.columns.sampling import Sampler
+from femdynamo.fem.kernels.kernel import Values
+from femdynamo.fem.layout import Variables
 from femdynamo.forms.momentum import viscous_stress
-from femdynamo.kernels.kernel import Values
 from femdynamo.meshes.extrusion import radial_nodes
+from femdynamo.model.model import Model
 
 
 def zonal_energy(model: Model, state: Array) -> float:

@@ -6,30 +6,30 @@ import numpy as np
 import ufl
 from ufl import cross, dot, grad
 
-from femdynamo.columns.grid import SIDES
+from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row
 from femdynamo.diagnostics.energies import Energies
-from femdynamo.diagnostics.moment import Measure, Row, Subject
+from femdynamo.fem.columns.grid import SIDES
 from femdynamo.forms import induction, momentum
-from femdynamo.solvers.rotations import momentum_about
-from femdynamo.solvers.starting import rest_state
+from femdynamo.model.rotations import momentum_about
+from femdynamo.model.starts import rest_state
 
 
-def _walls(subject: Subject) -> dict[int, tuple[Any, Any]]:
+def _walls(context: DiagnosticContext) -> dict[int, tuple[Any, Any]]:
     """For each side, a function that is 1 on it alone, and the normal that points upwards."""
-    domain = subject.model.domain
+    domain = context.model.domain
     up = ufl.JacobianInverse(domain.mesh)[2, :]
     return {
         side: (
-            subject.at_walls.given(None, domain.wall_points(side)[..., None]),
+            context.at_walls.given(None, domain.wall_points(side)[..., None]),
             up / ufl.sqrt(up**2),
         )
         for side in domain.sides
     }
 
 
-def _tractions(subject: Subject, normal: Any) -> dict[str, Any]:
+def _tractions(context: DiagnosticContext, normal: Any) -> dict[str, Any]:
     """The force on what lies below a surface."""
-    fields, setting = subject.fields, subject.at_walls.setting
+    fields, setting = context.fields, context.at_walls.setting
     tractions = {"viscous": dot(momentum.viscous_stress(fields.velocity, setting), normal)}
     if fields.potential is not None:
         field = setting.whole_field(fields)
@@ -39,8 +39,8 @@ def _tractions(subject: Subject, normal: Any) -> dict[str, Any]:
     return tractions
 
 
-def power(subject: Subject) -> Measure:
-    model, fields, rates = subject.model, subject.fields, subject.rates
+def power(context: DiagnosticContext) -> Measure:
+    model, fields, rates = context.model, context.fields, context.rates
     setting, insulators = model.setting, model.insulators
     terms = dict.fromkeys(["rate", "buoyancy", "forcing", "viscous", "ohmic"], 0)
     work: Any = 0
@@ -51,13 +51,13 @@ def power(subject: Subject) -> Measure:
         terms["viscous"] = fluid * momentum.viscosity(fields, fields, setting)
         if fields.temperature is not None:
             terms["buoyancy"] = -fluid * momentum.buoyancy(fields, fields, setting)
-        if setting.wobble is not None:
+        if setting.frame_rotation is not None:
             terms["forcing"] -= fluid * momentum.poincare_force(fields, fields, setting)
         if setting.force is not None:
             terms["forcing"] -= fluid * momentum.body_force(fields, fields, setting)
-        for side, (wall, normal) in _walls(subject).items():
+        for side, (wall, normal) in _walls(context).items():
             if side not in model.coefficients.sliding:
-                traction = sum(_tractions(subject, normal).values())
+                traction = sum(_tractions(context, normal).values())
                 work += (2 * side - 1) * wall * dot(traction, fields.velocity)
     if fields.potential is not None:
         electric = induction.comoving_electric_field(fields, setting)
@@ -68,10 +68,10 @@ def power(subject: Subject) -> Measure:
             terms["forcing"] = (
                 scale * setting.conductivity * dot(electric, electric + rates.potential)
             )
-    inside, on_walls = subject.integrator(terms), subject.integrator({"walls": work}, on_walls=True)
+    inside, on_walls = context.integrator(terms), context.integrator({"walls": work}, on_walls=True)
 
     def measure() -> Row:
-        row, physics = inside() | on_walls(), subject.case.physics
+        row, physics = inside() | on_walls(), context.case.physics
         if insulators:
             outside = model.domain.copies * insulators.product(
                 fields.potential.buffer, rates.potential.buffer
@@ -79,15 +79,15 @@ def power(subject: Subject) -> Measure:
             row["rate"] += outside / (physics.ekman * physics.magnetic_prandtl)
         gain = row["buoyancy"] + row["forcing"] + row["walls"] - row["viscous"] - row["ohmic"]
         row["imbalance"] = row["rate"] - gain
-        return {name: value / subject.volume for name, value in row.items()}
+        return {name: value / context.volume for name, value in row.items()}
 
     return measure
 
 
-def torques(subject: Subject) -> Measure:
-    fields, setting, geometry = subject.fields, subject.model.setting, subject.case.geometry
+def torques(context: DiagnosticContext) -> Measure:
+    fields, setting, geometry = context.fields, context.model.setting, context.case.geometry
     tilts = geometry.symmetry == 1 and not geometry.mirrored
-    momenta = subject.integrator(
+    momenta = context.integrator(
         {
             f"momentum_{name}": momentum_about(axis, fields.velocity, setting)
             * (tilts or axis == 2)
@@ -95,43 +95,43 @@ def torques(subject: Subject) -> Measure:
         }
     )
     on_walls = {}
-    for side, (wall, normal) in _walls(subject).items():
-        pressure = -subject.at_walls.setting.density * fields.pressure * normal
-        for kind, traction in (_tractions(subject, normal) | {"pressure": pressure}).items():
+    for side, (wall, normal) in _walls(context).items():
+        pressure = -context.at_walls.setting.density * fields.pressure * normal
+        for kind, traction in (_tractions(context, normal) | {"pressure": pressure}).items():
             torque = cross(setting.position, traction)[2]
             on_walls[f"{SIDES[side]}_{kind}"] = (1 - 2 * side) * wall * torque
-    on_solids = subject.integrator(on_walls, on_walls=True)
+    on_solids = context.integrator(on_walls, on_walls=True)
     return lambda: momenta() | on_solids()
 
 
-def nusselt(subject: Subject) -> Measure:
+def nusselt(context: DiagnosticContext) -> Measure:
     """Nu is the flow through a wall for each unit of difference, over that of conduction."""
-    model, walls, moment = subject.model, _walls(subject), subject.moment
-    scalars, integrands = subject.at_walls.setting.scalars, {}
+    model, walls, moment = context.model, _walls(context), context.moment
+    scalars, integrands = context.at_walls.setting.scalars, {}
     for side, (wall, normal) in walls.items():
         integrands[f"area {side}"] = wall
         for name, scalar in scalars.items():
-            field = getattr(subject.fields, name)
+            field = getattr(context.fields, name)
             flux = -scalar.capacity * scalar.diffusivity * dot(grad(field), normal)
             integrands |= {f"{name} {side}": wall * field, f"{name} flow {side}": wall * flux}
-    on_walls = subject.integrator(integrands, on_walls=True)
-    inside = subject.integrator(
-        {n: model.setting.fluid * getattr(subject.fields, n) for n in scalars}
+    on_walls = context.integrator(integrands, on_walls=True)
+    inside = context.integrator(
+        {n: model.setting.fluid * getattr(context.fields, n) for n in scalars}
     )
 
     def flows() -> dict[tuple[str, int], tuple[float, float]]:
         """Each with the difference that drives it: in a ball, that from the mean."""
         sums, totals, found = on_walls(), inside(), {}
         for name in scalars:
-            means = [totals[name] / subject.volume]
+            means = [totals[name] / context.volume]
             means += [sums[f"{name} {side}"] / sums[f"area {side}"] for side in walls]
             for side in walls:
                 found[name, side] = sums[f"{name} flow {side}"], means[-2] - means[-1]
         return found
 
-    subject.load(moment._replace(state=rest_state(model)))
+    context.load(moment._replace(state=rest_state(model)))
     at_rest = flows()
-    subject.load(moment)
+    context.load(moment)
 
     def measure() -> Row:
         row = {}
@@ -145,11 +145,11 @@ def nusselt(subject: Subject) -> Measure:
     return measure
 
 
-def numbers(subject: Subject) -> Measure:
-    energies, physics = Energies(subject.model), subject.case.physics
+def numbers(context: DiagnosticContext) -> Measure:
+    energies, physics = Energies(context.model), context.case.physics
 
     def measure() -> Row:
-        found, row = energies(subject.moment.state), {}
+        found, row = energies(context.moment.state), {}
         if physics.has_flow:
             row["reynolds"] = np.sqrt(2 * found["kinetic_energy"])
             row["rossby"] = row["reynolds"] * physics.ekman / np.abs(physics.rotation)

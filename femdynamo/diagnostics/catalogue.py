@@ -6,9 +6,9 @@ import numpy as np
 
 from femdynamo.case import Diagnostic
 from femdynamo.diagnostics import budgets, dipole, helicity, pointwise, spectra
-from femdynamo.diagnostics.moment import Measure, Subject
+from femdynamo.diagnostics.context import DiagnosticContext, Measure
 
-_MAKERS: dict[str, Callable[[Subject], Measure]] = {
+_MAKERS: dict[str, Callable[[DiagnosticContext], Measure]] = {
     "energy-parts": spectra.energy_parts,
     "power": budgets.power,
     "nusselt": budgets.nusselt,
@@ -25,15 +25,17 @@ _MAKERS: dict[str, Callable[[Subject], Measure]] = {
 }
 
 
-def measure_for(subject: Subject, name: str, entry: Diagnostic) -> Callable[[], dict[str, float]]:
+def measure_for(
+    context: DiagnosticContext, name: str, entry: Diagnostic
+) -> Callable[[], dict[str, float]]:
     """Its rows are flat: an array's entries get names like `g[1][0]`."""
     function = entry.function
-    measure = pointwise.own(subject, name, function) if function else _MAKERS[name](subject)
+    measure = pointwise.own(context, name, function) if function else _MAKERS[name](context)
 
     def flat() -> dict[str, float]:
         with np.errstate(all="ignore"):
             row = measure()
-        return {"time": subject.moment.time} | {
+        return {"time": context.moment.time} | {
             key + "".join(f"[{i}]" for i in index): float(value)
             for key, values in row.items()
             for index, value in np.ndenumerate(values)

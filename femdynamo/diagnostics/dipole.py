@@ -4,28 +4,28 @@ from collections.abc import Callable
 
 import numpy as np
 
-from femdynamo.case.resolution import resolved
-from femdynamo.columns.elements import Array
-from femdynamo.columns.grid import OUTER
-from femdynamo.columns.harmonics import RealHarmonics
-from femdynamo.diagnostics.moment import Measure, Row, Subject
-from femdynamo.discretisation.exterior import Insulators
+from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row
+from femdynamo.exterior.insulators import Insulators
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.grid import OUTER
+from femdynamo.fem.columns.harmonics import RealHarmonics
+from femdynamo.meshes.resolution import resolved
 
 _HIGHEST = 12
 
 
-def _coefficients(subject: Subject) -> Callable[[], Array]:
+def _coefficients(context: DiagnosticContext) -> Callable[[], Array]:
     """Schmidt's g and h at the outer wall's nominal radius: [g or h, l, m]."""
-    model, geometry = subject.model, subject.case.geometry
+    model, geometry = context.model, context.case.geometry
     space, outside = model.layout.spaces["potential"], model.insulators
     if outside is None or OUTER not in outside.sides:
-        outside = Insulators(subject.case, space, [OUTER])
-    highest = min(_HIGHEST, resolved(subject.case).harmonics)
+        outside = Insulators(context.case, space, [OUTER])
+    highest = min(_HIGHEST, resolved(context.case).harmonics)
     harmonics = RealHarmonics(1, highest, geometry.symmetry, -space.parity * geometry.mirrored)
     degrees, radius = harmonics.degrees, model.domain.grid.wall_radii[OUTER]
 
     def measure() -> Array:
-        flux = outside.fluxes(subject.fields.potential.buffer)[OUTER]
+        flux = outside.fluxes(context.fields.potential.buffer)[OUTER]
         values = outside.exteriors[OUTER].multipoles(flux, harmonics) / radius ** (degrees + 2)
         table = np.zeros((2, highest + 1, highest + 1))
         places = harmonics.sines.astype(int), degrees, harmonics.orders
@@ -35,13 +35,13 @@ def _coefficients(subject: Subject) -> Callable[[], Array]:
     return measure
 
 
-def gauss(subject: Subject) -> Measure:
-    coefficients = _coefficients(subject)
+def gauss(context: DiagnosticContext) -> Measure:
+    coefficients = _coefficients(context)
     return lambda: dict(zip("gh", coefficients(), strict=True))
 
 
-def dipole(subject: Subject) -> Measure:
-    coefficients = _coefficients(subject)
+def dipole(context: DiagnosticContext) -> Measure:
+    coefficients = _coefficients(context)
 
     def measure() -> Row:
         g, h = coefficients()

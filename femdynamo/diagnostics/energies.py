@@ -2,11 +2,11 @@
 
 from ufl import dot
 
-from femdynamo.columns.elements import Array
-from femdynamo.columns.grid import SIDES
-from femdynamo.discretisation.layout import Variables
-from femdynamo.discretisation.model import Model
-from femdynamo.kernels.kernel import Values
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.grid import SIDES
+from femdynamo.fem.kernels.kernel import Values
+from femdynamo.fem.layout import Variables
+from femdynamo.model.model import Model
 
 
 class Energies:

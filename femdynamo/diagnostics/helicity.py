@@ -4,15 +4,15 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from ufl import curl, dot
 
-from femdynamo.case.shapes import is_spherical
-from femdynamo.columns.elements import Array
-from femdynamo.diagnostics.moment import Measure, Row, Subject
+from femdynamo.case.rules.shapes import is_spherical
+from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row
 from femdynamo.diagnostics.spheres import Spheres
+from femdynamo.fem.columns.elements import Array
 from femdynamo.forms.induction import comoving_electric_field
 
 
-def helicity(subject: Subject) -> Measure:
-    fields, setting, geometry = subject.fields, subject.model.setting, subject.case.geometry
+def helicity(context: DiagnosticContext) -> Measure:
+    fields, setting, geometry = context.fields, context.model.setting, context.case.geometry
     densities, parities = {}, {}
     if fields.velocity is not None:
         densities["kinetic"] = dot(fields.velocity, curl(fields.velocity))
@@ -31,9 +31,9 @@ def helicity(subject: Subject) -> Measure:
         survives = not geometry.mirrored or parities.get(name, False)
         integrands[name] = setting.fluid * density * int(survives)
         integrands[f"{name}_north"] = setting.fluid * north * density
-    integrate = subject.integrator(integrands)
-    if fields.potential is not None and is_spherical(subject.case):
-        return lambda: {**integrate(), **_magnetic(subject)}
+    integrate = context.integrator(integrands)
+    if fields.potential is not None and is_spherical(context.case):
+        return lambda: {**integrate(), **_magnetic(context)}
     return integrate
 
 
@@ -54,10 +54,10 @@ def _voltage(spheres: Spheres, electric: Array) -> Array:
     return spheres.synthesise(voltage[None])
 
 
-def _magnetic(subject: Subject) -> Row:
+def _magnetic(context: DiagnosticContext) -> Row:
     """∂(A·B)/∂t = −2E·B − ∇·(φB + E×A)."""
-    spheres, rate = subject.spheres, subject.columns("potential", rate=True)
-    field, change = (spheres.sample(f, "curl") for f in (subject.columns("potential"), rate))
+    spheres, rate = context.spheres, context.columns("potential", rate=True)
+    field, change = (spheres.sample(f, "curl") for f in (context.columns("potential"), rate))
     potential, electric = _potential(spheres, field), -spheres.sample(rate)
     flux = _voltage(spheres, electric) * field + np.cross(electric, potential)
     densities = {

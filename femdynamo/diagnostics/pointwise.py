@@ -8,11 +8,11 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import ArrayLike
 
-from femdynamo.columns.elements import Array, gauss
-from femdynamo.columns.sampling import PointSampler
-from femdynamo.diagnostics.moment import Measure, Row, Subject
+from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row
 from femdynamo.errors import InputError
-from femdynamo.kernels.kernel import Values
+from femdynamo.fem.columns.elements import Array, gauss
+from femdynamo.fem.columns.sampling import PointSampler
+from femdynamo.fem.kernels.kernel import Values
 
 _SCALARS = ("temperature", "composition")
 
@@ -38,27 +38,27 @@ class State:
         return self._comm.allreduce(np.tensordot(self._weights, np.asarray(values), 1))
 
 
-def _sampler(subject: Subject) -> Callable[[], dict[str, Array]]:
+def _sampler(context: DiagnosticContext) -> Callable[[], dict[str, Array]]:
     """Each field in the fluid's cells: [cell, point, component]."""
-    fields, domain = subject.fields, subject.model.domain
-    parts = {name: [getattr(fields, name)] for name in subject.model.setting.scalars}
+    fields, domain = context.fields, context.model.domain
+    parts = {name: [getattr(fields, name)] for name in context.model.setting.scalars}
     if fields.velocity is not None:
         parts["velocity"] = list(fields.velocity)
     if fields.potential is not None:
-        parts["magnetic"] = list(subject.model.setting.whole_field(fields))
-    values = Values(subject.model.rule, [e for part in parts.values() for e in part])
+        parts["magnetic"] = list(context.model.setting.whole_field(fields))
+    values = Values(context.model.rule, [e for part in parts.values() for e in part])
     fluid, cuts = domain.in_layers(*domain.grid.fluid), np.cumsum([*map(len, parts.values())])
     return lambda: dict(zip(parts, np.split(values()[fluid], cuts[:-1], axis=-1), strict=True))
 
 
-def own(subject: Subject, name: str, function: Callable[[State], Any]) -> Measure:
-    sample, domain = _sampler(subject), subject.model.domain
+def own(context: DiagnosticContext, name: str, function: Callable[[State], Any]) -> Measure:
+    sample, domain = _sampler(context), context.model.domain
     fluid = domain.in_layers(*domain.grid.fluid)
     position, weights = domain.positions()[fluid].reshape(-1, 3), domain.weights[fluid].ravel()
 
     def measure() -> Row:
         fields = {n: v.ravel() if n in _SCALARS else v.reshape(-1, 3) for n, v in sample().items()}
-        state = State(subject.moment.time, position, weights / domain.volume, domain.comm, **fields)
+        state = State(context.moment.time, position, weights / domain.volume, domain.comm, **fields)
         try:
             found = function(state)
             named = found if isinstance(found, Mapping) else {name: found}
@@ -74,27 +74,27 @@ def own(subject: Subject, name: str, function: Callable[[State], Any]) -> Measur
     return measure
 
 
-def probes(subject: Subject) -> Measure:
-    model = subject.model
-    sampler = PointSampler(model.domain.grid, np.array(subject.case.output.probes), model.comm)
+def probes(context: DiagnosticContext) -> Measure:
+    model = context.model
+    sampler = PointSampler(model.domain.grid, np.array(context.case.output.probes), model.comm)
 
     def measure() -> Row:
         row = {}
         for name in model.layout.spaces:
             if name in _SCALARS:
-                row[name] = sampler(subject.columns(name))[:, 0]
+                row[name] = sampler(context.columns(name))[:, 0]
             elif name == "velocity":
-                row[name] = sampler(subject.columns(name))
+                row[name] = sampler(context.columns(name))
             elif name == "potential":
-                row["magnetic"] = sampler(subject.columns(name), "curl")
+                row["magnetic"] = sampler(context.columns(name), "curl")
         return row
 
     return measure
 
 
-def resolution(subject: Subject) -> Measure:
+def resolution(context: DiagnosticContext) -> Measure:
     """The share of each field's mean square, or variance, in the cells' highest degree."""
-    sample, domain = _sampler(subject), subject.model.domain
+    sample, domain = _sampler(context), context.model.domain
     (nodes, weights), k = gauss(domain.points), domain.degree
     line = legvander(2 * nodes - 1, k).T * weights * np.sqrt(2 * np.arange(k + 1) + 1)[:, None]
     transform = np.kron(np.kron(line, line), line)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from femdynamo.columns.elements import Array
-from femdynamo.columns.grid import ColumnField
-from femdynamo.columns.sampling import Sampler
-from femdynamo.discretisation.layout import Variables
-from femdynamo.discretisation.model import Model
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.grid import ColumnField
+from femdynamo.fem.columns.sampling import Sampler
+from femdynamo.fem.kernels.kernel import Values
+from femdynamo.fem.layout import Variables
 from femdynamo.forms.system import drifting
-from femdynamo.kernels.kernel import Values
-from femdynamo.solvers.fitting import continuous_field
+from femdynamo.model.fitting import continuous_field
+from femdynamo.model.model import Model
 
 _SAMPLES = 4096
 

@@ -6,14 +6,14 @@ In other shapes the surfaces are those of nominal radius. Each rank has some of 
 import numpy as np
 from scipy.special import sph_legendre_p_all
 
-from femdynamo.case import background
-from femdynamo.case.resolution import resolved
-from femdynamo.case.shapes import is_spherical
-from femdynamo.columns.elements import Array, gauss
-from femdynamo.columns.grid import ColumnField
-from femdynamo.columns.sampling import Quantity, Sampler
-from femdynamo.discretisation.model import Model
+from femdynamo.case.functions import background
+from femdynamo.case.rules.shapes import is_spherical
+from femdynamo.fem.columns.elements import Array, gauss
+from femdynamo.fem.columns.grid import ColumnField
+from femdynamo.fem.columns.sampling import Quantity, Sampler
 from femdynamo.meshes.extrusion import radial_nodes
+from femdynamo.meshes.resolution import resolved
+from femdynamo.model.model import Model
 
 _HIGHEST = 127
 

@@ -4,7 +4,7 @@ import os
 
 from femdynamo.case import Case
 from femdynamo.case import load_case as load_toml
-from femdynamo.case.overrides import Settings
+from femdynamo.case.io.overrides import Settings
 from femdynamo.files.foreign.namelists import is_namelist
 
 

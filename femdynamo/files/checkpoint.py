@@ -15,10 +15,10 @@ import h5py
 import numpy as np
 
 from femdynamo.case import Case, dump_case, parse_case
-from femdynamo.columns.elements import Array, Element
-from femdynamo.columns.grid import ColumnField, Grid
-from femdynamo.columns.matching import align, centres, match_axes, match_columns
 from femdynamo.errors import ComputationError, InputError
+from femdynamo.fem.columns.elements import Array, Element
+from femdynamo.fem.columns.grid import ColumnField, Grid
+from femdynamo.fem.columns.matching import align, centres, match_axes, match_columns
 from femdynamo.parallel import on_root, together
 
 FORMAT = 1

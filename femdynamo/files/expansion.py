@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from femdynamo.case.resolution import resolved
-from femdynamo.case.shapes import is_spherical
+from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.radial import chebyshev_radii
 from femdynamo.files.foreign.spectral import NAMES, SpectralSolution, analyse
 from femdynamo.files.stored import Stored
+from femdynamo.meshes.resolution import resolved
 
 
 def expand(stored: Stored) -> SpectralSolution:

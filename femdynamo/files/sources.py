@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from femdynamo.columns.elements import Array
-from femdynamo.columns.grid import ColumnField, Grid
 from femdynamo.errors import InputError
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.files.checkpoint import newest_good, read_checkpoint
 from femdynamo.files.foreign.solutions import read_solution
 from femdynamo.files.foreign.spectral import SpectralSolution

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.case.shapes import is_spherical
-from femdynamo.columns.elements import Array, lagrange
-from femdynamo.columns.grid import ColumnField, Grid, turn
-from femdynamo.columns.sampling import PointSampler, Quantity, Sampler
+from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.errors import InputError
+from femdynamo.exterior.vacuum import Vacuum
+from femdynamo.fem.columns.elements import Array, lagrange
+from femdynamo.fem.columns.grid import ColumnField, Grid, turn
+from femdynamo.fem.columns.sampling import PointSampler, Quantity, Sampler
 from femdynamo.files.checkpoint import newest_good, read_checkpoint
 from femdynamo.files.foreign.tables import first_bytes
 from femdynamo.files.paths import expanded
-from femdynamo.files.vacuum import Vacuum
 
 _STORED_AS = {
     "velocity": "velocity",

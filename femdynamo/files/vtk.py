@@ -6,7 +6,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from femdynamo.columns.elements import Array
+from femdynamo.fem.columns.elements import Array
 from femdynamo.files.stored import Stored, images
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femdynamo.columns.elements import Array
+from femdynamo.fem.columns.elements import Array
 from femdynamo.files.foreign.harmonics import frames
 
 

@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from femdynamo.case.shapes import is_spherical
-from femdynamo.columns.elements import Array
-from femdynamo.columns.grid import INNER, OUTER, Grid, turn
-from femdynamo.columns.locating import frames, locate_rays, mean_of_best
+from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.errors import InputError
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.grid import INNER, OUTER, Grid, turn
+from femdynamo.fem.columns.locating import frames, locate_rays, mean_of_best
 from femdynamo.files.stored import Stored, images
 from femdynamo.plots.quantities import QUANTITIES
 

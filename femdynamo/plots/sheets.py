@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from femdynamo.columns.elements import Array
+from femdynamo.fem.columns.elements import Array
 from femdynamo.plots.sections import Panel
 
 Limits = tuple[float, float]

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femdynamo.case import Case, override
-from femdynamo.columns.elements import Array
 from femdynamo.diagnostics.energies import Energies
-from femdynamo.discretisation.model import Model
 from femdynamo.errors import ComputationError, InputError
+from femdynamo.fem.columns.elements import Array
 from femdynamo.files.branch import write_branch
 from femdynamo.files.results import Results
+from femdynamo.model.model import Model
+from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root
-from femdynamo.solvers.balance import SMALL
-from femdynamo.solvers.linear import NotConvergedError
-from femdynamo.solvers.newton import Newton, Parameter
-from femdynamo.solvers.starting import load_stored_flow
+from femdynamo.simulation.interrupts import Interrupts
+from femdynamo.simulation.writer import Place, ResultsWriter
+from femdynamo.solvers.linear.krylov import NotConvergedError
+from femdynamo.solvers.steady.newton import Newton, Parameter
+from femdynamo.solvers.steady.system import SMALL
 from femdynamo.studies import steady
-from femdynamo.studies.interrupts import Interrupts
 from femdynamo.studies.modes import find_modes
-from femdynamo.studies.record import Place, Record
 
 _RESIDUAL = 1e-4
 _HALVINGS = 5
@@ -48,8 +48,8 @@ def follow(case: Case, out: Place | None = None, *, overwrite: bool = False) -> 
     if plan.stop == _first_value(case):
         raise InputError(f"continuation.stop: is the value that {plan.parameter} starts from")
     override(case, {plan.parameter: plan.stop})
-    with steady.start(case, out, overwrite, study="follow") as record:
-        return from_steady(record, steady.settle(record))
+    with steady.start(case, out, overwrite, study="follow") as writer:
+        return from_steady(writer, steady.settle(writer))
 
 
 def _first_value(case: Case) -> float:
@@ -67,17 +67,17 @@ def branch_model(case: Case) -> Model:
     return model
 
 
-def from_steady(record: Record, found: steady.Settled) -> Results:
-    point = _Point(found.newton.state, _first_value(record.case), found.newton.drift or 0.0)
-    return _Branch(record, branch_model(record.case), [point], None).follow()
+def from_steady(writer: ResultsWriter, found: steady.Settled) -> Results:
+    point = _Point(found.newton.state, _first_value(writer.case), found.newton.drift or 0.0)
+    return _Branch(writer, branch_model(writer.case), [point], None).follow()
 
 
 def from_checkpoint(
-    record: Record, model: Model, states: Sequence[Array], notes: Mapping[str, Any]
+    writer: ResultsWriter, model: Model, states: Sequence[Array], notes: Mapping[str, Any]
 ) -> Results:
     rows, key = notes["branch"]["rows"][::-1], notes["branch"]["parameter"]
     points = [_Point(s, row[key], row["drift"]) for s, row in zip(states, rows, strict=False)]
-    return _Branch(record, model, points, notes["branch"]).follow()
+    return _Branch(writer, model, points, notes["branch"]).follow()
 
 
 class _Branch:
@@ -87,12 +87,16 @@ class _Branch:
     """
 
     def __init__(
-        self, record: Record, model: Model, points: list[_Point], saved: Mapping[str, Any] | None
+        self,
+        writer: ResultsWriter,
+        model: Model,
+        points: list[_Point],
+        saved: Mapping[str, Any] | None,
     ) -> None:
-        assert record.case.continuation
-        self.record, self.model, self.points = record, model, points
-        self._plan = plan = record.case.continuation
-        self._first = _first_value(record.case)
+        assert writer.case.continuation
+        self.writer, self.model, self.points = writer, model, points
+        self._plan = plan = writer.case.continuation
+        self._first = _first_value(writer.case)
         self._unit = max(abs(self._first), abs(plan.stop))
         self._parameter = Parameter(self._apply, points[0].value, self._unit, 0 * points[0].state)
         self._newton = Newton(model, points[0].state, points[0].drift, self._parameter)
@@ -110,7 +114,7 @@ class _Branch:
 
     def _apply(self, value: float) -> None:
         try:
-            self.model.adopt(override(self.record.case, {self._plan.parameter: value}))
+            self.model.adopt(override(self.writer.case, {self._plan.parameter: value}))
         except InputError as error:
             raise NotConvergedError(f"Newton's method left the range of {error}") from None
 
@@ -126,7 +130,7 @@ class _Branch:
     def _correct(self, guess: _Point, holds_value: bool) -> _Point:
         newton, parameter = self._newton, self._parameter
         newton.state[:], parameter.value = guess.state, guess.value
-        newton.balance.frame.assign(guess.drift)
+        newton.system.frame.assign(guess.drift)
         if holds_value:
             parameter.normal, parameter.weight = 0 * guess.state, 1.0
         else:
@@ -163,7 +167,7 @@ class _Branch:
             raise ComputationError(
                 f"the branch cannot be followed beyond {self._plan.parameter} = "
                 f"{self.points[0].value:.6g} ({problem}); its points so far are in "
-                f"{self.record.folder / 'branch.csv'}"
+                f"{self.writer.folder / 'branch.csv'}"
             )
         self.points = [point, self.points[0]]
         length = self._distance(*self.points)
@@ -175,7 +179,7 @@ class _Branch:
         row = {plan.parameter: point.value, **self._energies(point.state), "drift": point.drift}
         row["length"] = self._rows[-1]["length"] + self._distance(*self.points) if self._rows else 0
         if plan.stability:
-            found = find_modes(newton.balance, newton.state, self.model.case, rough=True)[1]
+            found = find_modes(newton.system, newton.state, self.model.case, rough=True)[1]
             row |= {"growth": found[0].value.real, "frequency": found[0].value.imag}
             row["unstable_modes"] = sum(mode.value.real > 0 for mode in found)
         self._rows.append(row)
@@ -186,8 +190,8 @@ class _Branch:
         }
         branch |= {"length": self._length, "longest": self._longest}
         states = [p.state for p in self.points]
-        self.record.checkpoint(self.model, states, [0.0] * len(states), branch=branch)
-        on_root(self.model.comm, write_branch, self.record.folder / "branch.csv", self._rows)
+        self.writer.checkpoint(self.model, states, [0.0] * len(states), branch=branch)
+        on_root(self.model.comm, write_branch, self.writer.folder / "branch.csv", self._rows)
 
     def _has_ended(self) -> bool:
         fraction = (self.points[0].value - self._first) / (self._plan.stop - self._first)
@@ -206,8 +210,8 @@ class _Branch:
     def follow(self) -> Results:
         from femdynamo.plots.branch import draw_branch  # Matplotlib takes a second to load
 
-        record, key, stopped = self.record, self._plan.parameter, None
-        with record.progress("Following the branch") as progress, Interrupts(record) as interrupts:
+        writer, key, stopped = self.writer, self._plan.parameter, None
+        with writer.progress("Following the branch") as progress, Interrupts(writer) as interrupts:
             if not self._rows:
                 self.points = [self._correct(self.points[0], True)]
                 self._save()
@@ -216,7 +220,7 @@ class _Branch:
                 self._save()
                 detail = f"point {len(self._rows)}, {key} = {self.points[0].value:.6g}"
                 progress.update(len(self._rows) / self._plan.points, detail)
-        on_root(record.comm, write_branch, record.folder / "branch.csv", self._rows)
-        on_root(record.comm, draw_branch, record.folder / "branch.png", key, self._rows)
+        on_root(writer.comm, write_branch, writer.folder / "branch.csv", self._rows)
+        on_root(writer.comm, draw_branch, writer.folder / "branch.png", key, self._rows)
         values = self._rows[-1] | {"points": len(self._rows), "folds": self._folds()}
-        return record.finish(self.model, values | ({"stopped": stopped} if stopped else {}), {})
+        return writer.finish(self.model, values | ({"stopped": stopped} if stopped else {}), {})

@@ -8,7 +8,7 @@ import numpy as np
 from femdynamo.case import Case, override
 from femdynamo.errors import ComputationError
 from femdynamo.progress import Progress
-from femdynamo.solvers.eigen import Eigensolver, Mode
+from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
 from femdynamo.studies.modes import at_rest
 
 _TRIALS = 14
@@ -37,9 +37,9 @@ class Marginal:
 
     def __init__(self, case: Case, order: int | None, progress: Progress) -> None:
         self.case, self.order, self._progress = case, order, progress
-        self._balance, self.state = at_rest(case)
-        self.model = self._balance.model
-        self._solver = Eigensolver(self._balance, self.state, direct=True)
+        self._system, self.state = at_rest(case)
+        self.model = self._system.model
+        self._solver = Eigensolver(self._system, self.state, direct=True)
         self._mode: Mode | None = None
         self._factorised = Point(math.inf, 0j)
         physics = case.physics
@@ -60,7 +60,7 @@ class Marginal:
         if not ours:
             return None
         self._mode = max(ours, key=lambda mode: mode.value.real)
-        value = self._mode.value - 1j * self._mode.order * float(self._balance.frame)
+        value = self._mode.value - 1j * self._mode.order * float(self._system.frame)
         self._progress.update(None, f"growth rate {value.real:.3g} at {control:.6g}")
         return Point(control, value)
 
@@ -95,7 +95,7 @@ class Marginal:
             or abs(expected.value - last.value) > aside
         ):
             if self.order:  # not quite still, or the mesh would pin the wave
-                self._balance.frame.assign(-(expected.frequency - aside / 2) / self.order)
+                self._system.frame.assign(-(expected.frequency - aside / 2) / self.order)
             self._solver.shifted.prepare(expected.value.real + aside)
             self._factorised = expected
         start = self._mode.vector if self._mode else None
@@ -142,7 +142,7 @@ class Marginal:
         """The last mode that was computed, in the frame of the walls."""
         assert self._mode
         mode = self._solver.completed(self._mode)
-        return mode._replace(value=mode.value - 1j * mode.order * float(self._balance.frame))
+        return mode._replace(value=mode.value - 1j * mode.order * float(self._system.frame))
 
     def release(self) -> None:
         self._solver.shifted.destroy()

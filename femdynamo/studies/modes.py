@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.case.checks import check_case
-from femdynamo.case.shapes import is_axisymmetric
-from femdynamo.columns.elements import Array
-from femdynamo.discretisation.model import Model
+from femdynamo.case.rules.checks import check_case
+from femdynamo.case.rules.shapes import is_axisymmetric
 from femdynamo.errors import ComputationError, InputError
+from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import Checkpoint, Header, write_state_file
 from femdynamo.files.results import Results
+from femdynamo.model.model import Model
+from femdynamo.model.starts import load_stored_flow, rest_state
 from femdynamo.parallel import together, world
-from femdynamo.solvers.balance import SMALL, Balance
-from femdynamo.solvers.eigen import Eigensolver, Mode
-from femdynamo.solvers.starting import load_stored_flow, rest_state
+from femdynamo.simulation.writer import Place, ResultsWriter
+from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
+from femdynamo.solvers.steady.system import SMALL, SteadySystem
 from femdynamo.studies import steady
 from femdynamo.studies.check import factorises, require_autonomous, require_feasible
-from femdynamo.studies.record import Place, Record
 
 _SEED = 1e-3  # a mode's greatest nodal value, in the state that a run can start from
 
@@ -27,19 +27,19 @@ _SEED = 1e-3  # a mode's greatest nodal value, in the state that a run can start
 def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
     """Find the `modes.count` eigenvalues nearest to `modes.target`, about `modes.about`."""
     if case.modes.about == "steady":
-        with steady.start(case, out, overwrite, study="modes") as record:
-            return about_steady(record, steady.settle(record))
+        with steady.start(case, out, overwrite, study="modes") as writer:
+            return about_steady(writer, steady.settle(writer))
     with together(world()):
         check_case(case)
         require_autonomous(case, "modes")
         stored = None if case.modes.about == "rest" else _stored(case)
     require_feasible(case, steady=True, direct=factorises(case))
-    with Record.new(case, out, overwrite, study="modes") as record:
+    with ResultsWriter.new(case, out, overwrite, study="modes") as writer:
         if stored:
-            return about_steady(record, steady.refine(record, record.case, stored))
-        with record.progress("Setting up"):
-            balance, state = at_rest(record.case)
-        return _report(record, balance, state, {})
+            return about_steady(writer, steady.refine(writer, writer.case, stored))
+        with writer.progress("Setting up"):
+            system, state = at_rest(writer.case)
+        return _report(writer, system, state, {})
 
 
 def _stored(case: Case) -> steady.Solution:
@@ -51,20 +51,20 @@ def _stored(case: Case) -> steady.Solution:
     return solution
 
 
-def at_rest(case: Case) -> tuple[Balance, Array]:
+def at_rest(case: Case) -> tuple[SteadySystem, Array]:
     """Conduction, with any imposed field or prescribed flow."""
     model = Model(case, gauged=True)
     load_stored_flow(model)
     state = rest_state(model)
-    return Balance(model, state, 0.0), state
+    return SteadySystem(model, state, 0.0), state
 
 
-def about_steady(record: Record, found: steady.Settled) -> Results:
-    return _report(record, found.newton.balance, found.newton.state, steady.describe(found))
+def about_steady(writer: ResultsWriter, found: steady.Settled) -> Results:
+    return _report(writer, found.newton.system, found.newton.state, steady.describe(found))
 
 
 def find_modes(
-    balance: Balance, state: Array, case: Case, rough: bool = False
+    system: SteadySystem, state: Array, case: Case, rough: bool = False
 ) -> tuple[Model, list[Mode]]:
     """Those that [modes] asks for, the fastest growing first, and the model that holds them.
 
@@ -72,12 +72,12 @@ def find_modes(
     """
     wanted, target = case.modes, complex(*case.modes.target)
     # In a frame that drifts with a wave, its frequency is near zero, and the shift can be real.
-    follows = wanted.order and target.imag and not balance.drifts and is_axisymmetric(case)
+    follows = wanted.order and target.imag and not system.drifts and is_axisymmetric(case)
     aside = 0.02 * abs(target) + 0.01  # keeps the shift off an eigenvalue that is exactly there
     drift = -(target.imag - aside) / wanted.order if follows and wanted.order else 0.0
-    balance.frame.assign(float(balance.frame) + drift)
+    system.frame.assign(float(system.frame) + drift)
     solver = Eigensolver(
-        balance,
+        system,
         state,
         direct=factorises(case),
         frequency=0.0 if follows else target.imag,
@@ -105,20 +105,22 @@ def find_modes(
     chosen = sorted(found, key=distance)[: wanted.count]
     chosen = chosen if rough else [solver.completed(mode) for mode in chosen]
     solver.shifted.destroy()
-    balance.frame.assign(float(balance.frame) - drift)
+    system.frame.assign(float(system.frame) - drift)
     chosen = [mode._replace(value=mode.value - 1j * mode.order * drift) for mode in chosen]
     return solver.model, sorted(chosen, key=lambda mode: -mode.value.real)
 
 
-def _report(record: Record, balance: Balance, state: Array, values: dict[str, Any]) -> Results:
-    with record.progress("Finding eigenvalues"):
-        model, found = find_modes(balance, state, record.case)
-    base = state if model is balance.model else None
-    return record.finish(model, values | save_modes(record, model, base, found), {})
+def _report(
+    writer: ResultsWriter, system: SteadySystem, state: Array, values: dict[str, Any]
+) -> Results:
+    with writer.progress("Finding eigenvalues"):
+        model, found = find_modes(system, state, writer.case)
+    base = state if model is system.model else None
+    return writer.finish(model, values | save_modes(writer, model, base, found), {})
 
 
 def save_modes(
-    record: Record, model: Model, base: Array | None, found: Sequence[Mode]
+    writer: ResultsWriter, model: Model, base: Array | None, found: Sequence[Mode]
 ) -> dict[str, Any]:
     """Write each mode, and return what the summary says of them all.
 
@@ -133,7 +135,7 @@ def save_modes(
         states = [start, model.columns(x.real, walls=False), model.columns(x.imag, walls=False)]
         about = {"growth": mode.value.real, "frequency": mode.value.imag, "order": mode.order}
         header = Header(model.case, [0.0] * 3, {"mode": about})
-        path = record.folder / "modes" / f"mode-{number}.h5"
+        path = writer.folder / "modes" / f"mode-{number}.h5"
         write_state_file(path, Checkpoint(header, model.domain.grid, states), model.comm)
     return {
         "eigenvalues": [(mode.value.real, mode.value.imag) for mode in found],

@@ -3,17 +3,17 @@
 import math
 
 from femdynamo.case import Case, override
-from femdynamo.case.checks import check_case
-from femdynamo.case.resolution import onset_mesh
-from femdynamo.case.shapes import is_axisymmetric
+from femdynamo.case.rules.checks import check_case
+from femdynamo.case.rules.shapes import is_axisymmetric
 from femdynamo.errors import ComputationError, InputError
 from femdynamo.files.results import Results
+from femdynamo.meshes.resolution import onset_mesh
 from femdynamo.parallel import together, world
-from femdynamo.solvers.eigen import Mode
+from femdynamo.simulation.writer import Place, ResultsWriter
+from femdynamo.solvers.eigen.eigensolver import Mode
 from femdynamo.studies.check import require_autonomous, require_feasible
 from femdynamo.studies.marginal import Marginal, Point, control_key
 from femdynamo.studies.modes import save_modes
-from femdynamo.studies.record import Place, Record
 
 _CLOSE = 1.02  # orders within this factor of the lowest on the coarse mesh go on to the fine one
 _AXISYMMETRIC_SECTOR = 8
@@ -30,12 +30,12 @@ def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
     sectors = {order: _sector(case, order) for order in orders}
     for sector in sectors.values():
         require_feasible(onset_mesh(sector), steady=True, direct=True)
-    with Record.new(onset_mesh(sectors[orders[0]]), out, overwrite, study="onset") as record:
-        rough = _survey(record, sectors)
+    with ResultsWriter.new(onset_mesh(sectors[orders[0]]), out, overwrite, study="onset") as writer:
+        rough = _survey(writer, sectors)
         lowest = min(abs(point.control) for point in rough.values())
         best: tuple[Marginal, Point, Mode] | None = None
         for order in [m for m, point in rough.items() if abs(point.control) <= _CLOSE * lowest]:
-            with record.progress(f"Refining{_label(order)}") as progress:
+            with writer.progress(f"Refining{_label(order)}") as progress:
                 search = Marginal(onset_mesh(sectors[order]), order, progress)
                 point = search.refine(rough[order], 1e-6)
             mode = search.completed()
@@ -43,7 +43,7 @@ def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
             if best is None or abs(point.control) < abs(best[1].control):
                 best = search, point, mode
         assert best
-        return _finish(record, *best, rough)
+        return _finish(writer, *best, rough)
 
 
 def _orders(case: Case) -> list[int | None]:
@@ -82,12 +82,12 @@ def _label(order: int | None) -> str:
     return "" if order is None else f" m = {order}"
 
 
-def _survey(record: Record, sectors: dict[int | None, Case]) -> dict[int | None, Point]:
+def _survey(writer: ResultsWriter, sectors: dict[int | None, Case]) -> dict[int | None, Point]:
     """Each order's onset on a coarse mesh. Orders that never grow are left out."""
     rough: dict[int | None, Point] = {}
-    guess, failures = Marginal.guess(record.case), []
+    guess, failures = Marginal.guess(writer.case), []
     for order, sector in sectors.items():
-        with record.progress(f"Searching{_label(order)}") as progress:
+        with writer.progress(f"Searching{_label(order)}") as progress:
             search = Marginal(onset_mesh(sector, coarse=True), order, progress)
             try:
                 rough[order] = search.refine(search.seek(guess), 2e-3)
@@ -103,13 +103,17 @@ def _survey(record: Record, sectors: dict[int | None, Case]) -> dict[int | None,
 
 
 def _finish(
-    record: Record, search: Marginal, point: Point, mode: Mode, rough: dict[int | None, Point]
+    writer: ResultsWriter,
+    search: Marginal,
+    point: Point,
+    mode: Mode,
+    rough: dict[int | None, Point],
 ) -> Results:
-    record.describe(override(search.case, {control_key(search.case): point.control}))
+    writer.describe(override(search.case, {control_key(search.case): point.control}))
     name = "critical_rayleigh" if search.case.physics.has_heat else "critical_amplitude"
     drift = -point.frequency / search.order if search.order else math.nan
     values = {name: point.control, "order": mode.order, "frequency": point.frequency}
     values |= {"drift": drift} if search.order else {}
     survey = {"by_order": [(m, found.control) for m, found in rough.items()]}
-    saved = save_modes(record, search.model, search.state, [mode])
-    return record.finish(search.model, values | saved | (survey if len(rough) > 1 else {}), {})
+    saved = save_modes(writer, search.model, search.state, [mode])
+    return writer.finish(search.model, values | saved | (survey if len(rough) > 1 else {}), {})

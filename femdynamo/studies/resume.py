@@ -8,21 +8,22 @@ from typing import Any
 from firedrake import COMM_WORLD
 
 from femdynamo.case import Case, dump_case, load_case, override
-from femdynamo.case.resolution import with_resolution
-from femdynamo.discretisation.model import Model
 from femdynamo.errors import InputError
 from femdynamo.files.checkpoint import Header, newest_good, read_checkpoint
 from femdynamo.files.folder import require_idle
 from femdynamo.files.paths import expanded
 from femdynamo.files.results import Results
+from femdynamo.meshes.resolution import on_mesh, with_resolution
+from femdynamo.model.model import Model
+from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, together
-from femdynamo.solvers.starting import load_stored_flow
+from femdynamo.simulation.sizes import sizes
+from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.studies import continuation, steady
 from femdynamo.studies.benchmark import conclude
-from femdynamo.studies.check import require_feasible, sizes
-from femdynamo.studies.ladder import on_mesh, rungs
+from femdynamo.studies.check import require_feasible
+from femdynamo.studies.mesh_sequence import mesh_sequence
 from femdynamo.studies.modes import about_steady
-from femdynamo.studies.record import Place, Record
 from femdynamo.studies.run import run_from
 
 _FREE = {"format", "initial", "time", "solver", "output", "modes", "onset", "continuation"}
@@ -48,34 +49,34 @@ def resume(directory: Place, settings: Iterable[str] | Mapping[str, Any] = ()) -
             f"time.end: {case.time.end:g} is before the checkpoint's t = {header.times[0]:g}"
         )
     require_feasible(case, steady=not is_run)
-    rung = on_mesh(case, notes["mesh"])
-    require_feasible(rung)
+    level = on_mesh(case, notes["mesh"])
+    require_feasible(level)
     kept = {key: value for key, value in notes.items() if key in ("study", "benchmark", "unfold")}
-    with Record(folder, case, kept) as record:
-        results = _carry_on(record, rung, path, header)
-        return conclude(record, results) if "benchmark" in notes else results
+    with ResultsWriter(folder, case, kept) as writer:
+        results = _carry_on(writer, level, path, header)
+        return conclude(writer, results) if "benchmark" in notes else results
 
 
-def _carry_on(record: Record, rung: Case, path: Path, header: Header) -> Results:
+def _carry_on(writer: ResultsWriter, level: Case, path: Path, header: Header) -> Results:
     notes = header.notes
-    model = continuation.branch_model(record.case) if "branch" in notes else Model(rung)
+    model = continuation.branch_model(writer.case) if "branch" in notes else Model(level)
     load_stored_flow(model)
     with together(COMM_WORLD):
         checkpoint = read_checkpoint(path, model.domain.grid)
     states = [model.state(fields) for fields in checkpoint.states]
     if "branch" in notes:
-        return continuation.from_checkpoint(record, model, states, notes)
+        return continuation.from_checkpoint(writer, model, states, notes)
     if notes["study"] == "run":
-        return run_from(record, model, states, header.times, notes)
+        return run_from(writer, model, states, header.times, notes)
     if "solved" in notes:
-        ladder = rungs(record.case, COMM_WORLD.size)
-        finer = [c for c in ladder if sizes(c).unknowns > sizes(rung).unknowns] or ladder[-1:]
+        sequence = mesh_sequence(writer.case, COMM_WORLD.size)
+        finer = [c for c in sequence if sizes(c).unknowns > sizes(level).unknowns] or sequence[-1:]
         solution = steady.Solution(checkpoint.grid, checkpoint.states[0], notes["solved"])
-        found = steady.climb(record, finer, solution)
+        found = steady.climb(writer, finer, solution)
     else:
-        found = steady.settle(record, model, states, header.times, notes)
+        found = steady.settle(writer, model, states, header.times, notes)
     endings = {"steady": steady.finish, "modes": about_steady, "follow": continuation.from_steady}
-    return endings[notes["study"]](record, found)
+    return endings[notes["study"]](writer, found)
 
 
 def _current_case(folder: Path, header: Header) -> Case:

@@ -10,31 +10,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.case.starts import check_start
-from femdynamo.columns.elements import Array
-from femdynamo.columns.grid import ColumnField, Grid
+from femdynamo.case.rules.starts import check_start
 from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.diagnostics.probe import point_values
-from femdynamo.discretisation.model import Model
 from femdynamo.errors import ComputationError
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.files.results import Results
 from femdynamo.files.series import read_series
 from femdynamo.files.sources import read_source
+from femdynamo.meshes.resolution import mesh_keys
+from femdynamo.model.fitting import steady_rate, transfer
+from femdynamo.model.model import Model
+from femdynamo.model.starts import initial_state, load_stored_flow
 from femdynamo.parallel import on_root, together, world
-from femdynamo.solvers.fitting import steady_rate, transfer
-from femdynamo.solvers.linear import NotConvergedError
-from femdynamo.solvers.newton import Newton
-from femdynamo.solvers.starting import initial_state, load_stored_flow
-from femdynamo.studies.check import require_autonomous, require_feasible, sizes
-from femdynamo.studies.interrupts import Interrupts
-from femdynamo.studies.ladder import Settling, mesh_keys, rungs
-from femdynamo.studies.march import March
-from femdynamo.studies.outputs import Outputs
-from femdynamo.studies.record import Place, Record
+from femdynamo.simulation.interrupts import Interrupts
+from femdynamo.simulation.loop import TimeLoop
+from femdynamo.simulation.outputs import Outputs
+from femdynamo.simulation.sizes import sizes
+from femdynamo.simulation.writer import Place, ResultsWriter
+from femdynamo.solvers.linear.krylov import NotConvergedError
+from femdynamo.solvers.steady.newton import Newton
+from femdynamo.studies.check import require_autonomous, require_feasible
+from femdynamo.studies.mesh_sequence import Settling, mesh_sequence
 
 _ATTEMPTS = 6
 _PATH_TOLERANCE = 3e-3  # of the time steps, which need only to head the right way
-_RUNG_RESIDUAL = 2.0  # less than the next mesh starts from
+_COARSE_RESIDUAL = 2.0  # less than the next mesh starts from
 _FINAL_RESIDUAL = 1e-4
 _UNSTEPPED = {"time": 0.0, "steps": 0, "timers": {}}
 
@@ -54,73 +56,73 @@ class Settled(NamedTuple):
 
 def steady(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
     """Step on a coarse mesh until the energies are calm, then solve on finer and finer ones."""
-    with start(case, out, overwrite) as record:
-        return finish(record, settle(record))
+    with start(case, out, overwrite) as writer:
+        return finish(writer, settle(writer))
 
 
 def start(
     case: Case, out: Place | None, overwrite: bool, study: str = "steady", **notes: Any
-) -> Record:
+) -> ResultsWriter:
     with together(world()):
         check_start(case)
     require_autonomous(case, study)
     require_feasible(case, steady=True)
-    return Record.new(case, out, overwrite, study=study, **notes)
+    return ResultsWriter.new(case, out, overwrite, study=study, **notes)
 
 
 def settle(
-    record: Record,
+    writer: ResultsWriter,
     model: Model | None = None,
     states: Sequence[Array] = (),
     times: Sequence[float] = (0.0,),
     notes: Mapping[str, Any] | None = None,
 ) -> Settled:
     """From the case's start, or from a checkpoint of the time steps."""
-    ladder = rungs(record.case, record.comm.size)
-    if model is None and (found := _from_a_neighbour(record, ladder[1:] or ladder)):
+    sequence = mesh_sequence(writer.case, writer.comm.size)
+    if model is None and (found := _from_a_neighbour(writer, sequence[1:] or sequence)):
         return found
-    with record.progress("Setting up"):
-        model = model or Model(ladder[0])
+    with writer.progress("Setting up"):
+        model = model or Model(sequence[0])
         load_stored_flow(model)
-        march = March(
-            record, model, states or [initial_state(model)], times, notes, _PATH_TOLERANCE
+        loop = TimeLoop(
+            writer, model, states or [initial_state(model)], times, notes, _PATH_TOLERANCE
         )
     settling = Settling(
-        record.case, on_root(record.comm, read_series, record.folder / "series.csv")
+        writer.case, on_root(writer.comm, read_series, writer.folder / "series.csv")
     )
-    limit = max(record.case.time.end, 4 * settling.scale)
-    first, *finer = ladder[1:] or ladder
-    with closing(march):
+    limit = max(writer.case.time.end, 4 * settling.scale)
+    first, *finer = sequence[1:] or sequence
+    with closing(loop):
         for _ in range(_ATTEMPTS):
             stage = f"Stepping at R = {sizes(model.case).resolution:.0f} until calm"
-            with record.progress(stage) as progress, Interrupts(record) as interrupts:
-                if reason := march.until(limit, progress, interrupts, settling):
+            with writer.progress(stage) as progress, Interrupts(writer) as interrupts:
+                if reason := loop.until(limit, progress, interrupts, settling):
                     raise ComputationError(
-                        f"stopped by {reason} at t = {march.stepper.time:.4g}, before a steady "
-                        f"state was found; resume {record.folder} to carry on"
+                        f"stopped by {reason} at t = {loop.stepper.time:.4g}, before a steady "
+                        f"state was found; resume {writer.folder} to carry on"
                     )
-            stepped = {"time": march.stepper.time, "steps": march.steps, "timers": march.timers()}
-            drift = np.nan_to_num(march.row.get("drift", 0.0))
+            stepped = {"time": loop.stepper.time, "steps": loop.steps, "timers": loop.timers()}
+            drift = np.nan_to_num(loop.row.get("drift", 0.0))
             guess = Solution(
-                model.domain.grid, model.columns(march.stepper.state), stepped | {"drift": drift}
+                model.domain.grid, model.columns(loop.stepper.state), stepped | {"drift": drift}
             )
             try:
-                newton, solution = refine(record, first, guess)
+                newton, solution = refine(writer, first, guess)
                 if settling.is_near(Energies(newton.model)(newton.state)):
                     break
                 problem = "Newton's method found a state far from the stepped one"
             except NotConvergedError as error:
                 problem = str(error)
             progress.note(problem)
-            if march.stepper.time >= limit:
-                raise _unsettled(march, problem)
-            settling.not_before = 1.4 * march.stepper.time
+            if loop.stepper.time >= limit:
+                raise _unsettled(loop, problem)
+            settling.not_before = 1.4 * loop.stepper.time
         else:
-            raise _unsettled(march, problem)
-    _save(record, newton, solution)
+            raise _unsettled(loop, problem)
+    _save(writer, newton, solution)
     if finer:
         del newton
-        return climb(record, finer, solution)
+        return climb(writer, finer, solution)
     return Settled(newton, solution)
 
 
@@ -133,9 +135,9 @@ def stored_solution(path: str) -> Solution | None:
     return Solution(source.grid, source.fields, source.notes["solved"])
 
 
-def _from_a_neighbour(record: Record, ladder: Sequence[Case]) -> Settled | None:
+def _from_a_neighbour(writer: ResultsWriter, sequence: Sequence[Case]) -> Settled | None:
     """If the start is a steady state of a similar case, Newton's method may need no time steps."""
-    case = record.case
+    case = writer.case
     with together(world()):
         stored = stored_solution(case.initial.file) if case.initial.file else None
     needed = {"temperature": case.physics.has_heat, "composition": case.has_composition}
@@ -144,7 +146,7 @@ def _from_a_neighbour(record: Record, ladder: Sequence[Case]) -> Settled | None:
         return None
     try:
         newton, solution = refine(
-            record, ladder[0], stored._replace(notes=stored.notes | _UNSTEPPED)
+            writer, sequence[0], stored._replace(notes=stored.notes | _UNSTEPPED)
         )
     except NotConvergedError:
         return None
@@ -153,29 +155,29 @@ def _from_a_neighbour(record: Record, ladder: Sequence[Case]) -> Settled | None:
     before = energies(transfer(newton.model, stored.grid, stored.fields))
     if not all(0 < 0.65 * before[key] < after[key] < before[key] / 0.65 for key in after):
         return None
-    _save(record, newton, solution)
-    return climb(record, ladder[1:], solution) if ladder[1:] else Settled(newton, solution)
+    _save(writer, newton, solution)
+    return climb(writer, sequence[1:], solution) if sequence[1:] else Settled(newton, solution)
 
 
-def climb(record: Record, ladder: Sequence[Case], solution: Solution) -> Settled:
+def climb(writer: ResultsWriter, sequence: Sequence[Case], solution: Solution) -> Settled:
     """From a steady state on a coarser mesh."""
-    for rung in ladder:
-        newton, solution = refine(record, rung, solution)
-        _save(record, newton, solution)
+    for level in sequence:
+        newton, solution = refine(writer, level, solution)
+        _save(writer, newton, solution)
     return Settled(newton, solution)
 
 
-def _unsettled(march: March, problem: str) -> ComputationError:
+def _unsettled(loop: TimeLoop, problem: str) -> ComputationError:
     return ComputationError(
-        f"no steady state by t = {march.stepper.time:.3g} ({problem}); the case may be periodic "
-        f"or chaotic: see {march.record.folder / 'series.csv'}, and use run"
+        f"no steady state by t = {loop.stepper.time:.3g} ({problem}); the case may be periodic "
+        f"or chaotic: see {loop.writer.folder / 'series.csv'}, and use run"
     )
 
 
-def refine(record: Record, rung: Case, guess: Solution) -> Settled:
-    tolerance = _FINAL_RESIDUAL if mesh_keys(rung) == mesh_keys(record.case) else _RUNG_RESIDUAL
-    with record.progress(f"Newton at R = {sizes(rung).resolution:.0f}") as progress:
-        model = Model(rung, gauged=True)
+def refine(writer: ResultsWriter, level: Case, guess: Solution) -> Settled:
+    tolerance = _FINAL_RESIDUAL if mesh_keys(level) == mesh_keys(writer.case) else _COARSE_RESIDUAL
+    with writer.progress(f"Newton at R = {sizes(level).resolution:.0f}") as progress:
+        model = Model(level, gauged=True)
         load_stored_flow(model)
         newton = Newton(
             model, transfer(model, guess.grid, guess.fields), guess.notes["drift"] or 0.0
@@ -197,8 +199,8 @@ def refine(record: Record, rung: Case, guess: Solution) -> Settled:
     )
 
 
-def _save(record: Record, newton: Newton, solution: Solution) -> None:
-    record.checkpoint(newton.model, [newton.state], [solution.notes["time"]], solved=solution.notes)
+def _save(writer: ResultsWriter, newton: Newton, solution: Solution) -> None:
+    writer.checkpoint(newton.model, [newton.state], [solution.notes["time"]], solved=solution.notes)
 
 
 def describe(found: Settled) -> dict[str, Any]:
@@ -209,10 +211,10 @@ def describe(found: Settled) -> dict[str, Any]:
     return values | rotation_rates(newton.model, newton.state)
 
 
-def finish(record: Record, found: Settled) -> Results:
+def finish(writer: ResultsWriter, found: Settled) -> Results:
     newton, time = found.newton, found.solution.notes["time"]
-    with closing(Outputs(record, newton.model)) as outputs:
+    with closing(Outputs(writer, newton.model)) as outputs:
         outputs.discard_after(-1.0, -1)
-        outputs(time, newton.state, partial(steady_rate, newton.balance), 0)
+        outputs(time, newton.state, partial(steady_rate, newton.system), 0)
         outputs.sum_up(time, newton.state)
-    return record.finish(newton.model, describe(found), found.solution.notes["timers"])
+    return writer.finish(newton.model, describe(found), found.solution.notes["timers"])

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from femdynamo.case import Case, override
-from femdynamo.columns.elements import Array
-from femdynamo.discretisation.model import Model
+from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import checkpoints_in, read_checkpoint
 from femdynamo.files.results import Results
+from femdynamo.model.fitting import transfer
+from femdynamo.model.model import Model
 from femdynamo.parallel import on_root, together
-from femdynamo.solvers.fitting import transfer
-from femdynamo.studies.record import Record
+from femdynamo.simulation.writer import ResultsWriter
 from femdynamo.studies.run import run_from
 
 DURATION = 0.1
@@ -31,19 +31,19 @@ def _disturbance(model: Model, name: str, points: Array) -> Array:
     return np.repeat(pattern, model.layout.spaces[name].element.components, axis=1)
 
 
-def run_unfolded(record: Record) -> Results:
+def run_unfolded(writer: ResultsWriter) -> Results:
     """The run takes over the folder, with its clock at zero."""
-    newest = on_root(record.comm, checkpoints_in, record.folder)[0]
-    with together(record.comm):
-        checkpoint = read_checkpoint(newest, part=record.comm.rank, parts=record.comm.size)
-    case = override(whole_shell(record.case), {"time.end": record.notes["unfold"]})
-    with record.progress("Unfolding onto the whole shell"):
+    newest = on_root(writer.comm, checkpoints_in, writer.folder)[0]
+    with together(writer.comm):
+        checkpoint = read_checkpoint(newest, part=writer.comm.rank, parts=writer.comm.size)
+    case = override(whole_shell(writer.case), {"time.end": writer.notes["unfold"]})
+    with writer.progress("Unfolding onto the whole shell"):
         model = Model(case)
         state = transfer(model, checkpoint.grid, checkpoint.states[0])
         name = "temperature" if case.physics.has_heat else "velocity"
         state[model.layout.slices[name]] += model.layout.spaces[name].interpolate(
             partial(_disturbance, model, name)
         )
-    record.notes = {"study": "run", "benchmark": record.notes["benchmark"]}
-    record.describe(case)
-    return run_from(record, model, [state], [0.0])
+    writer.notes = {"study": "run", "benchmark": writer.notes["benchmark"]}
+    writer.describe(case)
+    return run_from(writer, model, [state], [0.0])

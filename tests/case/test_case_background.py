@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 
 from femdynamo.case import Case, override
-from femdynamo.case.background import density, dissipation_number, gravity, reference_temperature
-from femdynamo.case.evaluate import profile
-from femdynamo.case.resolution import resolved, with_resolution
-from femdynamo.case.scalars import hydrostatic_profile, scalar_cases
-from femdynamo.case.shapes import is_axisymmetric, is_spherical, wall_points
-from femdynamo.case.surfaces import height_above, sample_directions
+from femdynamo.case.functions.background import (
+    density,
+    dissipation_number,
+    gravity,
+    reference_temperature,
+)
+from femdynamo.case.functions.evaluate import profile
+from femdynamo.case.functions.scalars import hydrostatic_profile, scalar_cases
+from femdynamo.case.functions.surfaces import height_above, sample_directions
+from femdynamo.case.rules.shapes import is_axisymmetric, is_spherical, wall_points
+from femdynamo.meshes.resolution import resolved, with_resolution
 
 RI, RO = 7 / 13, 20 / 13
 R = np.linspace(RI, RO, 11)

@@ -8,9 +8,9 @@ from typing import Literal, get_args, get_origin
 import pytest
 
 from femdynamo.case import Case, Harmonic, NamedField, Noise, RadialTable, Refinement, parse_case
-from femdynamo.case.named_flows import NAMED_FLOWS
-from femdynamo.case.resolution import with_resolution
-from femdynamo.case.starts import check_start
+from femdynamo.case.functions.named_flows import NAMED_FLOWS
+from femdynamo.case.rules.starts import check_start
+from femdynamo.meshes.resolution import with_resolution
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "case-files.md").read_text(encoding="utf-8")
@@ -64,7 +64,7 @@ def test_every_choice_and_inline_table_is_named():
 
 def test_the_default_tolerance_is_that_of_the_step_control():
     # Read as text, since importing the module takes Firedrake.
-    source = (ROOT / "femdynamo" / "solvers" / "control.py").read_text(encoding="utf-8")
+    source = (ROOT / "femdynamo" / "solvers" / "time" / "control.py").read_text(encoding="utf-8")
     default = re.search(r"^DEFAULT_TOLERANCE = (\S+)", source, re.MULTILINE)[1]
     assert float(defaults("time")["tolerance"]) == float(default)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from femdynamo.case import Case, Initial, dump_case, load_case, override, parse_case
-from femdynamo.case.starts import check_start
+from femdynamo.case.rules.starts import check_start
 from femdynamo.errors import InputError
 
 TEXT = """\

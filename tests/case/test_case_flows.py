@@ -5,8 +5,8 @@ import pytest
 from scipy.special import lpmv
 
 from femdynamo.case import Case
-from femdynamo.case.flows import alpha, prescribed_velocity
-from femdynamo.case.named_flows import NAMED_FLOWS
+from femdynamo.case.functions.flows import alpha, prescribed_velocity
+from femdynamo.case.functions.named_flows import NAMED_FLOWS
 
 _GENERATOR = np.random.default_rng(0)
 WALL = _GENERATOR.normal(size=(200, 3))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from femdynamo.case import Case, override
-from femdynamo.case.starts import initial_magnetic, scalar_start
-from femdynamo.case.surfaces import sample_directions, wall_points
+from femdynamo.case.functions.starts import initial_magnetic, scalar_start
+from femdynamo.case.functions.surfaces import sample_directions, wall_points
 
 SHAPES = [
     {},

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from femdynamo.case import Case, dump_case, override, parse_case
-from femdynamo.case.resolution import with_resolution
 from femdynamo.errors import InputError
+from femdynamo.meshes.resolution import with_resolution
 
 KEYS = [
     f"{name}.{key}"

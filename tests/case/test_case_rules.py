@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from femdynamo.case import Case, override
-from femdynamo.case.checks import check_case
+from femdynamo.case.rules.checks import check_case
 from femdynamo.errors import InputError
 
 FILE = "geometry.shape=file geometry.file=a.msh"

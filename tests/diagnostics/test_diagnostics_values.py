@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 from femdynamo import Diagnostic, InputError, load_results, override, run
 from femdynamo.case import dump_case
-from femdynamo.case.output import BUILT_IN
+from femdynamo.case.schema.output import BUILT_IN
 
 RI, RO = 7 / 13, 20 / 13
 VOLUME = 4 * np.pi / 3 * (RO**3 - RI**3)

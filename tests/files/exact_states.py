@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from femdynamo.case import Case, override
-from femdynamo.columns.elements import Element, lobatto
-from femdynamo.columns.grid import SIDES, ColumnField, Grid
+from femdynamo.fem.columns.elements import Element, lobatto
+from femdynamo.fem.columns.grid import SIDES, ColumnField, Grid
 from femdynamo.files.checkpoint import Checkpoint, Header, write_state_file
 from femdynamo.meshes.extrusion import curved_cells, radial_nodes
 from femdynamo.meshes.recipes import is_extruded, layering, shaped, surface_mesh, volume_mesh

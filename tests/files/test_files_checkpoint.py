@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from femdynamo.columns.elements import Element
-from femdynamo.columns.grid import ColumnField, Grid
 from femdynamo.errors import ComputationError, InputError
+from femdynamo.fem.columns.elements import Element
+from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.files.checkpoint import (
     Checkpoint,
     DamagedCheckpointError,

@@ -9,7 +9,7 @@ import pytest
 
 from femdynamo import InputError, convert, load_case
 from femdynamo.case import dump_case
-from femdynamo.columns.elements import gauss, lagrange
+from femdynamo.fem.columns.elements import gauss, lagrange
 from femdynamo.files.foreign.solutions import read_solution
 from femdynamo.files.vtk import node_order
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from femdynamo import Case, InputError, load_results
+from femdynamo.benchmarks.report import cig_report
 from femdynamo.case import dump_case
-from femdynamo.files.report import cig_report
 from femdynamo.files.results import write_summary
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from femdynamo import load_case, override
+from femdynamo.benchmarks import PUBLISHED
 from femdynamo.case import dump_case
-from femdynamo.studies.check import sizes
-from femdynamo.studies.published import PUBLISHED
+from femdynamo.simulation.sizes import sizes
 
 JOBS = Path(__file__).resolve().parents[2] / "jobs"
 with pytest.MonkeyPatch.context() as patch:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from femdynamo.case import Case
-from femdynamo.columns.elements import gauss, lagrange, lobatto
+from femdynamo.fem.columns.elements import gauss, lagrange, lobatto
 from femdynamo.meshes.cubed_sphere import cubed_sphere, wedges
 from femdynamo.meshes.export import write_mesh
 from femdynamo.meshes.extrusion import curved_cells, graded_layers

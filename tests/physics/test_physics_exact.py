@@ -6,14 +6,14 @@ from scipy.optimize import brentq
 from scipy.special import spherical_jn, spherical_yn
 
 from femdynamo import Case, override
-from femdynamo.columns.sampling import PointSampler
 from femdynamo.diagnostics.benchmarks import driving_torque
 from femdynamo.diagnostics.energies import Energies, rotation_rates
-from femdynamo.discretisation.model import Model
-from femdynamo.solvers.newton import Newton
-from femdynamo.solvers.rotations import AngularMomentum
-from femdynamo.solvers.starting import initial_state, rest_state
-from femdynamo.solvers.stepper import Stepper
+from femdynamo.fem.columns.sampling import PointSampler
+from femdynamo.model.model import Model
+from femdynamo.model.rotations import AngularMomentum
+from femdynamo.model.starts import initial_state, rest_state
+from femdynamo.solvers.steady.newton import Newton
+from femdynamo.solvers.time.stepper import Stepper
 
 RI, RO = 7 / 13, 20 / 13
 MESH = {"cells": 2, "layers": 4, "wall_layer": 0.25}
@@ -93,8 +93,8 @@ def test_a_free_core_follows_a_turning_mantle():
 )
 def test_a_free_solid_spins_down_at_the_exact_rate(settings, free, fixed, inertia):
     def mismatch(k):
-        balance = inertia * k**2 * bessel(k, free) / free + 8 * np.pi / 3 * free**3 * shear(k, free)
-        return np.linalg.det([balance, bessel(k, fixed)])
+        system = inertia * k**2 * bessel(k, free) / free + 8 * np.pi / 3 * free**3 * shear(k, free)
+        return np.linalg.det([system, bessel(k, fixed)])
 
     exact = first_root(mismatch) ** 2
     case = override(FLOW, settings | {"initial.velocity": swirl})

@@ -5,12 +5,12 @@ import pytest
 import sympy as sp
 
 from femdynamo import Case, override
-from femdynamo.columns.elements import Element
-from femdynamo.discretisation.model import Model
-from femdynamo.discretisation.spaces import Space
+from femdynamo.fem.columns.elements import Element
+from femdynamo.fem.kernels.kernel import Values
+from femdynamo.fem.spaces import Space
 from femdynamo.forms.symbols import Fields
 from femdynamo.forms.system import residual
-from femdynamo.kernels.kernel import Values
+from femdynamo.model.model import Model
 
 X = x, y, z = sp.symbols("x y z")
 POSITION, AXIS = sp.Matrix(X), sp.Matrix([0, 0, 1])
@@ -60,7 +60,7 @@ def strong(rho=1, zeta=1, di=0, nu=1, kappa=1, eta=1, gravity=POSITION / RO, spi
     tau = rho * nu * (gradient + gradient.T - anelastic * sp.Rational(2, 3) * div(U) * sp.eye(3))
     b = curl(A) + more.get("imposed", zero)
     lorentz = curl(b).cross(b) + (1 - anelastic) * grad(b.dot(b) / 2)
-    omega = spin * AXIS / E + more.get("wobble", zero)
+    omega = spin * AXIS / E + more.get("frame_rotation", zero)
     inertial = U + gradient * U + 2 * omega.cross(U) + more.get("spin_up", zero).cross(POSITION)
     driving = more.get("force", zero) + (RA * T + more.get("ra_c", 0) * C) * gravity / E
     viscous = sp.Matrix([div(tau[i, :]) for i in range(3)])
@@ -116,7 +116,7 @@ EFFECTS = {
             "physics.imposed_field": (1.0, 0.0, 2.0),
         },
         {
-            "wobble": (0.3 * _P + 0.2 * sp.sin(1.5 * TIME / E) * AXIS) / E,
+            "frame_rotation": (0.3 * _P + 0.2 * sp.sin(1.5 * TIME / E) * AXIS) / E,
             "spin_up": (0.3 * _P.cross(AXIS) + 0.3 * sp.cos(1.5 * TIME / E) * AXIS) / E**2,
             "force": TIME * sp.Matrix([y, z, 1]),
             "imposed": sp.Matrix([1, 0, 2]),

@@ -2,9 +2,9 @@ import numpy as np
 from ufl import cross, curl, dot
 
 from femdynamo.diagnostics.energies import Energies
-from femdynamo.discretisation.layout import Variables
-from femdynamo.discretisation.model import Model
-from femdynamo.kernels.kernel import Values
+from femdynamo.fem.kernels.kernel import Values
+from femdynamo.fem.layout import Variables
+from femdynamo.model.model import Model
 
 STEP = 2.5e-4
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from femdynamo.diagnostics.energies import Energies
-from femdynamo.discretisation.model import Model
+from femdynamo.model.model import Model
 
 RI, RO, PM = 7 / 13, 20 / 13, 2.0
 AXIS = np.array([0.0, 0.0, 1.0])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from femdynamo.discretisation.model import Model
+from femdynamo.model.model import Model
 
 # Mean iterations of the flow, heat and induction solvers to gain six digits, by E and cells.
 ITERATIONS = {

@@ -3,9 +3,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from femdynamo.discretisation.model import Model
-from femdynamo.solvers.schemes import SCHEMES
-from femdynamo.solvers.stepper import Stepper
+from femdynamo.model.model import Model
+from femdynamo.solvers.time.schemes import SCHEMES
+from femdynamo.solvers.time.stepper import Stepper
 
 ORDERS = {"cnab2": 2, "sbdf2": 2, "sbdf3": 3, "sbdf4": 4, "ars222": 2, "ars443": 3, "bpr353": 3}
 SPAN = 0.01

@@ -10,7 +10,7 @@ import pytest
 
 from femdynamo import load_results, modes, run
 from femdynamo.case import dump_case
-from femdynamo.discretisation.model import Model
+from femdynamo.model.model import Model
 
 ENERGIES = ("kinetic_energy", "magnetic_energy")
 FORMATS = [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)]

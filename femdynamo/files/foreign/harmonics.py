@@ -1,4 +1,4 @@
-"""Spherical harmonic transforms in the convention of `femdynamo.case.formulas.real_harmonic`.
+"""Spherical harmonic transforms in the convention of a case's `real_harmonic`.
 
 Coefficients a stand for the sum over m >= 0 of Re(a Y_l^m), doubled where m > 0. A vector has
 three sets, Q, S and T, for Q Y e_r + S grad Y + T grad Y ∧ e_r on the unit sphere.
@@ -11,7 +11,7 @@ import ducc0
 import numpy as np
 from numpy.typing import NDArray
 
-from femdynamo.case.values import Array
+from femdynamo.case.schema.values import Array
 from femdynamo.files.foreign.radial import Complex
 
 Integers: TypeAlias = NDArray[np.int64]

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from femdynamo.case.values import Array
+from femdynamo.case.schema.values import Array
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.harmonics import Integers, Modes
 from femdynamo.files.foreign.leopack_files import Vector, find, read_vector, stem_of, write_vector

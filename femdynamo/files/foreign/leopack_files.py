@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from femdynamo.case.values import Array
+from femdynamo.case.schema.values import Array
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.harmonics import HIGHEST_DEGREE, Integers
 from femdynamo.files.foreign.radial import MOST_RADII

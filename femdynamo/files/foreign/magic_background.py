@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femdynamo.case.background import density
-from femdynamo.case.schema import Case
-from femdynamo.case.values import Array
+from femdynamo.case.functions.background import density
+from femdynamo.case.schema.case import Case
+from femdynamo.case.schema.values import Array
 from femdynamo.files.foreign.magic_deck import Deck
 from femdynamo.files.foreign.radial import Profiles
 from femdynamo.files.foreign.spectral import SpectralSolution

@@ -4,7 +4,7 @@ import difflib
 import re
 from typing import Any, NoReturn
 
-from femdynamo.case.values import show
+from femdynamo.case.schema.values import show
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.magic_settings import GROUP_OF, TRANSLATED, UNSUPPORTED, Value
 from femdynamo.files.foreign.namelists import Entry, parse_namelists

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from femdynamo.case.values import Array
+from femdynamo.case.schema.values import Array
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.harmonics import HIGHEST_DEGREE, Modes
 from femdynamo.files.foreign.radial import MOST_RADII, chebyshev_radii

@@ -5,10 +5,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from femdynamo.case.overrides import Settings, apply_settings, override
-from femdynamo.case.resolution import resolved
-from femdynamo.case.schema import Case
-from femdynamo.case.text import read_text
+from femdynamo.case.io.overrides import Settings, apply_settings, override
+from femdynamo.case.io.text import read_text
+from femdynamo.case.schema.case import Case
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.magic_background import read_background
 from femdynamo.files.foreign.magic_checkpoint import checkpoint_time
@@ -17,6 +16,7 @@ from femdynamo.files.foreign.magic_scalars import read_scalar
 from femdynamo.files.foreign.magic_starts import read_start, start_file
 from femdynamo.files.foreign.magic_walls import read_walls
 from femdynamo.files.paths import expanded
+from femdynamo.meshes.resolution import resolved
 
 _MODES = {
     0: ("velocity", "temperature", "magnetic"),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femdynamo.case.values import Array
+from femdynamo.case.schema.values import Array
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.tables import write_text
 from femdynamo.files.paths import expanded

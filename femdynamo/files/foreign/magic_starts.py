@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from femdynamo.case.values import Array
+from femdynamo.case.schema.values import Array
 from femdynamo.files.foreign.magic_deck import Deck
 from femdynamo.files.paths import expanded
 

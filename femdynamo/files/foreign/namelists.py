@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from femdynamo.case.values import show
+from femdynamo.case.schema.values import show
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.tables import decode, first_bytes
 from femdynamo.files.paths import expanded

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
-from femdynamo.case.values import Array
+from femdynamo.case.schema.values import Array
 
 Complex: TypeAlias = NDArray[np.complex128]
 

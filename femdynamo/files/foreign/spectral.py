@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femdynamo.case.values import Array
+from femdynamo.case.schema.values import Array
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.harmonics import Modes, frames
 from femdynamo.files.foreign.radial import Complex, Profiles, interpolation

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femdynamo.case.values import Array, show
+from femdynamo.case.schema.values import Array, show
 from femdynamo.errors import InputError
 
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)

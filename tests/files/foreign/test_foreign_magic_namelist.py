@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from femdynamo.case.background import density, dissipation_number
-from femdynamo.case.starts import check_start
+from femdynamo.case.functions.background import density, dissipation_number
+from femdynamo.case.rules.starts import check_start
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.magic_background import in_anelastic_units
 from femdynamo.files.foreign.magic_namelist import load_magic_case

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from femdynamo.case.formulas import christensen, real_harmonic
+from femdynamo.case.functions.formulas import christensen, real_harmonic
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.harmonics import Modes
 from femdynamo.files.foreign.radial import Profiles, chebyshev_radii

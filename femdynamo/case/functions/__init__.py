@@ -1,0 +1,1 @@
+"""What a case means as functions of position: walls, profiles, flows and starts."""

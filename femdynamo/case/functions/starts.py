@@ -1,0 +1,93 @@
+"""The initial fields of a case, at positions `x` of shape (n, 3)."""
+
+from itertools import product
+
+import numpy as np
+
+from femdynamo.case.functions.evaluate import pattern, vector, wall_axes
+from femdynamo.case.functions.formulas import NAMED_FIELDS, marti_temperature, marti_velocity
+from femdynamo.case.functions.noise import magnetic_noise, scalar_noise
+from femdynamo.case.functions.surfaces import sample_directions, wall_points
+from femdynamo.case.io.overrides import override
+from femdynamo.case.schema.case import Case
+from femdynamo.case.schema.initial import (
+    PUBLISHED_AMPLITUDE,
+    NamedField,
+    NamedFlow,
+    NamedTemperature,
+)
+from femdynamo.case.schema.patterns import Harmonic, terms
+from femdynamo.case.schema.values import Array
+
+
+def scalar_start(case: Case, name: str, x: Array) -> tuple[Array, bool]:
+    """The start of "temperature" or "composition", of shape (n,), and whether it is the whole.
+
+    If it is not, it is to be added to the conduction state.
+    """
+    values = np.zeros(len(x))
+    if name not in scalar_names(case):
+        return values, False
+    start, key = getattr(case.initial, name), f"initial.{name}"
+    if callable(start):
+        values = pattern(start, x, key)
+    nominal = x / wall_axes(case, "outer")
+    for term in terms(start):
+        if isinstance(term, Harmonic):
+            values += _envelope(case, term.l, nominal) * pattern(term, nominal, key)
+        elif isinstance(term, NamedTemperature):
+            values += term.amplitude * marti_temperature(nominal)
+    if case.initial.noise is not None:
+        values += scalar_noise(case, case.initial.noise, name, x)
+    return values, callable(start)
+
+
+def with_even_walls(case: Case) -> Case:
+    """The case with the mean of each wall's temperature, composition or flux."""
+    means: dict[str, object] = {}
+    keys = ("temperature", "heat_flux", "composition", "composition_flux")
+    for side, name in product(case.sides, keys):
+        spec, key = getattr(case.wall(side), name), f"{side}.{name}"
+        if spec is not None:
+            if not callable(spec):
+                spec = tuple(term for term in terms(spec) if not getattr(term, "l", 0))
+            means[key] = pattern(spec, wall_points(case, side, sample_directions()), key).mean()
+    return override(case, means)
+
+
+def initial_magnetic(case: Case, x: Array) -> Array:
+    """The initial magnetic field in Cartesian components, of shape (n, 3)."""
+    start, noise = case.initial.magnetic, case.initial.noise
+    if not case.physics.has_field:
+        return np.zeros((len(x), 3))
+    if start is None:
+        return np.zeros((len(x), 3)) if noise is None else magnetic_noise(case, noise, x)
+    if not isinstance(start, NamedField):
+        return vector(start, x, "initial.magnetic")
+    field = NAMED_FIELDS[start.name](x, case.geometry.inner_radius, case.geometry.outer_radius)
+    return start.amplitude / PUBLISHED_AMPLITUDE[start.name] * field
+
+
+def initial_velocity(case: Case, x: Array) -> Array:
+    """The initial velocity in Cartesian components, of shape (n, 3)."""
+    start = case.initial.velocity
+    if start is None or not case.physics.has_flow:
+        return np.zeros((len(x), 3))
+    if isinstance(start, NamedFlow):
+        # Stretched with the container, it stays solenoidal and tangent to the wall.
+        axes = wall_axes(case, "outer")
+        return start.amplitude * axes * marti_velocity(x / axes)
+    return vector(start, x, "initial.velocity")
+
+
+def scalar_names(case: Case) -> list[str]:
+    return ["temperature"] * case.physics.has_heat + ["composition"] * case.has_composition
+
+
+def _envelope(case: Case, degree: int, nominal: Array) -> Array:
+    r = np.linalg.norm(nominal, axis=1)
+    if case.geometry.shape == "ball":
+        r = np.minimum(r, 1.0)
+        return r**degree * (1 - r**2)
+    depth = 2 * r - case.geometry.inner_radius - case.geometry.outer_radius
+    return np.maximum(1 - depth**2, 0.0) ** 3

@@ -1,0 +1,132 @@
+"""Faults of a case that take sampling to find. Those in its keys alone are in rules.py."""
+
+import numpy as np
+
+from femdynamo.case.functions.background import reference_temperature
+from femdynamo.case.functions.evaluate import depends_on_time, profile, vector
+from femdynamo.case.functions.surfaces import (
+    height_above,
+    is_sphere,
+    relief,
+    sample_directions,
+    sample_fluid,
+    wall_points,
+)
+from femdynamo.case.rules.ingredients import forcing, profiles, wall_shape
+from femdynamo.case.schema.case import Case
+from femdynamo.case.schema.values import Function, show_point
+from femdynamo.errors import InputError
+
+# About 1.4 degrees apart.
+_DIRECTIONS = 20_000
+_SIGNED = ("physics.heating", "physics.stratification", "composition.source")
+
+
+def check_case(case: Case) -> None:
+    """Raise InputError if the shape, coefficients or forcing cannot work, whatever the start."""
+    _check_gap(case)
+    _check_centre(case)
+    _check_steady(case)
+    for side in case.sides:
+        _check_wall(case, side)
+    for part in forcing(case):
+        part.check(case.geometry)
+    _check_signs(case)
+
+
+def _check_gap(case: Case) -> None:
+    if case.geometry.shape == "file" or all(is_sphere(case, side) for side in case.sides):
+        return
+    directions = np.vstack([np.eye(3), -np.eye(3), sample_directions(_DIRECTIONS)])
+    for side in case.sides:
+        radii = relief(case, side, directions)
+        if radii.min() <= 0:
+            raise InputError(
+                f"{side}.topography: takes the wall through its own centre, in the direction "
+                f"{show_point(directions[radii.argmin()])}"
+            )
+    if "inner" in case.sides:
+        points = wall_points(case, "inner", directions)
+        heights = height_above(case, "outer", points)
+        if heights.max() >= -1e-12:
+            raise InputError(
+                f"inner: the wall meets or crosses the outer one at "
+                f"{show_point(points[heights.argmax()])}; reduce the offset, stretch or topography"
+            )
+
+
+def _check_centre(case: Case) -> None:
+    polytrope = case.anelastic is not None and case.anelastic.is_polytrope
+    singular = polytrope or (case.physics.has_heat and case.physics.gravity == "inverse-square")
+    if singular and height_above(case, "inner", np.zeros((1, 3)))[0] >= 0:
+        cause = "the polytrope" if polytrope else "physics.gravity = 'inverse-square'"
+        raise InputError(f"inner.offset: leaves the origin in the fluid, where {cause} is infinite")
+
+
+def _check_steady(case: Case) -> None:
+    """These are sampled once, so a function of time would stay at its value for t = 0."""
+    sampled_once = {
+        "physics.imposed_field": case.physics.imposed_field,
+        "flow.velocity": case.flow and case.flow.velocity,
+        **{f"{side}.velocity": case.wall(side).velocity for side in case.sides},
+    }
+    for key, spec in sampled_once.items():
+        if depends_on_time(spec):
+            raise InputError(
+                f"{key}: must be a function of position alone; only physics.force may take the time"
+            )
+
+
+def _check_wall(case: Case, side: str) -> None:
+    wall = case.wall(side)
+    for part in wall_shape(case, side):
+        part.check(case.geometry)
+        if wall.rotation != 0 and case.geometry.shape != "file" and not part.is_axisymmetric():
+            raise InputError(
+                f"{side}.rotation: a wall that turns must be axisymmetric, which {part.key} is not"
+            )
+    if case.physics.has_flow and callable(wall.velocity) and case.geometry.shape != "file":
+        _check_tangential(case, side, wall.velocity)
+    # No insulator lies within a conducting core, but one lies beyond a conducting mantle.
+    insulated = wall.magnetic == "insulating" or (wall.magnetic, side) == ("conducting", "outer")
+    by_harmonics = case.physics.has_field and insulated and case.mesh.exterior == "harmonic"
+    if by_harmonics and not is_sphere(case, side):
+        raise InputError(
+            f"mesh.exterior: 'harmonic' needs a centred sphere, which the {side} wall is not; "
+            "use 'auto' or 'boundary-element'"
+        )
+
+
+def _check_tangential(case: Case, side: str, function: Function) -> None:
+    x = wall_points(case, side, sample_directions())
+    velocity = vector(function, x, f"{side}.velocity")
+    normals = np.transpose([height_above(case, side, x + 1e-6 * axis) for axis in np.eye(3)])
+    across = abs(np.sum(velocity * normals, axis=1)) / np.linalg.norm(normals, axis=1)
+    if across.max() > 1e-3 * abs(velocity).max():
+        raise InputError(
+            f"{side}.velocity: must lie along the wall, but crosses it with a speed of "
+            f"{across.max():.3g} at {show_point(x[across.argmax()])}"
+        )
+
+
+def _check_signs(case: Case) -> None:
+    x = sample_fluid(case)
+    slippery = all(case.wall(side).velocity == "stress-free" for side in case.sides)
+    for key, spec in profiles(case).items():
+        if key in _SIGNED or not callable(spec):
+            continue
+        values = profile(case, spec, x, key)
+        least, may_vanish = values.min(), key == "physics.viscosity" and slippery
+        if least < 0 or (least == 0 and not may_vanish):
+            raise InputError(
+                f"{key}: must be {'at least' if may_vanish else 'greater than'} 0, "
+                f"but is {least:.4g} at {show_point(x[values.argmin()])}"
+            )
+    if case.anelastic is not None and case.anelastic.is_polytrope:
+        top = wall_points(case, "outer", sample_directions(_DIRECTIONS))
+        values = reference_temperature(case, top)
+        if values.min() <= 0:
+            raise InputError(
+                "anelastic.scale_heights: the polytrope ends below the outer wall at "
+                f"{show_point(top[values.argmin()])}; reduce it or outer.topography"
+            )

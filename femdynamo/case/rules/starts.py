@@ -1,0 +1,63 @@
+"""The faults of a case's initial fields."""
+
+from functools import partial
+
+from femdynamo.case.functions.evaluate import pattern
+from femdynamo.case.functions.formulas import marti_temperature
+from femdynamo.case.functions.starts import initial_magnetic, initial_velocity, scalar_names
+from femdynamo.case.functions.surfaces import sample_fluid
+from femdynamo.case.rules.checks import check_case
+from femdynamo.case.rules.symmetry import Sampled, Spectral, field_parity
+from femdynamo.case.schema.case import Case
+from femdynamo.case.schema.initial import (
+    NamedField,
+    NamedFlow,
+    NamedTemperature,
+)
+from femdynamo.errors import InputError
+
+
+def check_start(case: Case) -> None:
+    """Raise InputError if `check_case` does, or if the case cannot start from its fields."""
+    check_case(case)
+    _check_names(case)
+    geometry, physics, initial, x = case.geometry, case.physics, case.initial, sample_fluid(case)
+    for name in scalar_names(case):
+        start, key = getattr(initial, name), f"initial.{name}"
+        if callable(start):
+            Sampled(key, partial(pattern, start, key=key), x).check(geometry)
+        elif isinstance(start, NamedTemperature):
+            Sampled(key, marti_temperature, x).check(geometry)
+        else:
+            Spectral(key, start).check(geometry)
+    Sampled("initial.velocity", partial(initial_velocity, case), x).check(geometry)
+    seeds = (initial.magnetic, initial.noise, initial.file, physics.imposed_field)
+    if physics.has_field and all(seed is None for seed in seeds):
+        raise InputError(
+            f"initial.magnetic: the model {physics.model!r} needs one, or its field would "
+            'stay zero; try { name = "christensen" }'
+        )
+    if initial.magnetic is not None:
+        parity = field_parity(geometry)
+        Sampled("initial.magnetic", partial(initial_magnetic, case), x, parity).check(geometry)
+
+
+def _check_names(case: Case) -> None:
+    """Refuse a published start in a container where its formula does not hold."""
+    physics, shape = case.physics, case.geometry.shape
+    solved = {
+        "temperature": physics.has_heat,
+        "velocity": physics.has_flow,
+        "magnetic": physics.has_field,
+    }
+    for key in filter(solved.get, solved):
+        start = getattr(case.initial, key)
+        if not isinstance(start, NamedField | NamedFlow | NamedTemperature):
+            continue
+        if (start.name, shape) in (("marti", "shell"), ("magic-core", "ball")):
+            raise InputError(f"initial.{key}: {start.name!r} is not defined in a {shape}")
+        if start.name in ("christensen", "jackson") and case.inner.magnetic == "conducting":
+            raise InputError(
+                f"initial.magnetic: {start.name!r} is infinite at the centre of a conducting core; "
+                "use 'christensen-core'"
+            )

@@ -1,0 +1,1 @@
+"""The magnetic field beyond an insulating wall, by harmonics or boundary elements."""

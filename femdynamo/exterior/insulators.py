@@ -1,0 +1,126 @@
+"""The potential field beyond insulating walls.
+
+Its energy is a quadratic form in the flux B·n through the wall. Adding that form to the curl–curl
+form makes B match the potential field, with no unknowns outside the conductor.
+"""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from femdynamo.case import Case
+from femdynamo.case.rules.shapes import is_sphere
+from femdynamo.exterior.boundary_elements import BoundaryElements, Surface
+from femdynamo.exterior.harmonics import Harmonics, Moments, flux_weights
+from femdynamo.fem.columns.elements import Array, gauss
+from femdynamo.fem.columns.grid import INNER, SIDES
+from femdynamo.fem.columns.harmonics import RealHarmonics
+from femdynamo.fem.spaces import Space
+from femdynamo.meshes.resolution import resolved
+
+
+class PotentialField(Protocol):
+    """The exterior of one wall. Fluxes are B·(∂x/∂ξ × ∂x/∂η) at the Gauss points of its faces."""
+
+    def __call__(self, flux: Array) -> Array:
+        """The gradient of ½∫B² beyond the wall, for one sector, with respect to the fluxes."""
+
+    def multipoles(self, flux: Array, harmonics: RealHarmonics) -> Array:
+        """c such that B = −∇ Σ c Y/r^(l+1) far outside, for harmonics from degree 1."""
+
+
+def uses_boundary_elements(case: Case, side: int) -> bool:
+    return case.mesh.exterior == "boundary-element" or not is_sphere(case, SIDES[side])
+
+
+class Insulators:
+    """Adds the term of the walls on these `sides` to operators on the vector potential."""
+
+    def __init__(self, case: Case, space: Space, sides: list[int]) -> None:
+        self.space, self.sides, self._case = space, sides, case
+        element, grid = space.element, space.domain.grid
+        edges = {side: space.extent.layers[side] for side in sides}
+        self.faces = {side: grid.faces(side, edge) for side, edge in edges.items()}
+        self._radii = {side: float(grid.radii[edge]) for side, edge in edges.items()}
+        self._exteriors: dict[int, PotentialField] = {}
+        points = gauss(element.degree)[0]
+        curl = np.hstack([-element.on_surface(0, points, 1), element.on_surface(1, points, 0)])
+        index = [
+            np.hstack(
+                [
+                    nodes[grid.touches[:, side], :, :, edge * element.degree].reshape(
+                        -1, curl.shape[1] // 2
+                    )
+                    for nodes in space.column_index[:2]
+                ]
+            )
+            for side, edge in edges.items()
+        ]
+        self._places, local = np.unique(np.vstack(index), return_inverse=True)
+        pick = sparse.eye_array(len(self._places), format="csr")[local.ravel()]
+        faces = sparse.eye_array(sum(map(len, index)))
+        self._flux = sparse.csr_array(
+            sparse.kron(faces, sparse.csr_array(curl.round(12)), "csr") @ pick
+        )
+        self._transpose = sparse.csr_array(self._flux.T)
+        self._cuts = np.cumsum([len(rows) * len(curl) for rows in index])[:-1]
+
+    @property
+    def exteriors(self) -> dict[int, PotentialField]:
+        """Built on first use, since a preconditioner's coarse level never needs them."""
+        if not self._exteriors:
+            grid, comm, moments = self.space.domain.grid, self.space.domain.comm, None
+            degree, highest = self.space.element.degree, resolved(self._case).harmonics
+            mirror = -self.space.parity * grid.mirrored  # B·n has the opposite parity to A
+            for side, faces in self.faces.items():
+                inside = side == INNER
+                if uses_boundary_elements(self._case, side):
+                    outward = grid.outward(side, self.space.extent.layers[side])
+                    surface = Surface(
+                        faces, outward, degree, symmetry=grid.symmetry, mirror=mirror, comm=comm
+                    )
+                    self._exteriors[side] = BoundaryElements(surface, highest, inside=inside)
+                    continue
+                if moments is None or grid.directions is None:
+                    moments = Moments(faces, degree, highest, grid.symmetry, mirror)
+                self._exteriors[side] = Harmonics(
+                    faces, degree, moments, radius=self._radii[side], inside=inside, comm=comm
+                )
+        return self._exteriors
+
+    def fluxes(self, potential: Array) -> dict[int, Array]:
+        """Through each wall, from a buffer of the potential."""
+        return dict(
+            zip(self.sides, np.split(self._flux @ potential[self._places], self._cuts), strict=True)
+        )
+
+    def add(self, weight: float, potential: Array, test: Array) -> None:
+        """Add `weight` times the term for the buffer `potential` to the buffer `test`."""
+        gradients = [self.exteriors[side](flux) for side, flux in self.fluxes(potential).items()]
+        test[self._places] += self._transpose @ (weight * np.concatenate(gradients))
+
+    def product(self, first: Array, second: Array) -> float:
+        """∫B·B′ beyond the walls of the sector, for two buffers of the potential."""
+        others = self.fluxes(second)
+        ours = sum(others[side] @ self.exteriors[side](q) for side, q in self.fluxes(first).items())
+        return float(self.space.domain.comm.allreduce(ours))
+
+    def _lengths(self, degree: float) -> dict[int, float]:
+        """∫B² beyond each wall over ∫(B·n)² dS on it, for a harmonic of this degree."""
+        return {side: radius / (degree + (side != INNER)) for side, radius in self._radii.items()}
+
+    def local_weights(self, degree: float) -> dict[int, float]:
+        """For preconditioners: that ratio on the unit sphere, by radial node (0 or −1)."""
+        return {
+            -side: length / self._radii[side] ** 2 for side, length in self._lengths(degree).items()
+        }
+
+    def local_matrix(self, degree: float) -> sparse.csr_array:
+        """That approximation, as a matrix on buffers."""
+        k, lengths = self.space.element.degree, self._lengths(degree)
+        weights = np.concatenate(
+            [lengths[side] * flux_weights(f, k) for side, f in self.faces.items()]
+        )
+        flux = self._flux @ sparse.eye_array(self.space.buffer_size, format="csr")[self._places]
+        return sparse.csr_array(flux.T @ sparse.diags_array(weights) @ flux)

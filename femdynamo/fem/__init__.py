@@ -1,0 +1,1 @@
+"""Domains, spaces, operators and kernels. Nothing here knows any physics."""

@@ -1,0 +1,69 @@
+"""Maps between spaces on one mesh: from a lower degree, and the gradient."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from femdynamo.fem.columns.elements import Array, Element, lagrange
+from femdynamo.fem.layout import Layout
+from femdynamo.fem.spaces import Space, distributed_matrix
+from femdynamo.fem.symmetry import Unknowns
+
+
+def _in_cell(target: Element, source: Element, component: int, axes: int = 3) -> sparse.csr_array:
+    """One component of `target` from the same of `source`, or from a scalar's derivative."""
+    gradient = target.family != source.family
+    lines = [
+        lagrange(
+            source.nodes(component, a), target.nodes(component, a), int(gradient and a == component)
+        )
+        for a in range(axes)
+    ]
+    return sparse.csr_array(reduce(np.kron, lines).round(13))
+
+
+def surface_map(
+    target: Unknowns, source: Unknowns, element: Element | None = None
+) -> sparse.csr_array:
+    """From the local unknowns of `source`, taken as of `element`, to the owned ones of `target`."""
+    element = element or source.element
+    parts = [_in_cell(target.element, element, i, axes=2) for i in target.components]
+    cell = (
+        sparse.block_diag(parts)
+        if element.family == target.element.family
+        else sparse.vstack(parts)
+    )
+    cells = sparse.kron(sparse.eye_array(target.domain.columns), cell, "csr")
+    return sparse.csr_array(cells[target.master_entries()] @ source.cell_expansion())
+
+
+def space_map(target: Space, source: Space) -> tuple[sparse.csr_array, Array]:
+    """To the owned unknowns of `target`, from those of `source` whose global numbers it returns."""
+    parts = [_in_cell(target.element, source.element, i) for i in range(target.element.components)]
+    same = target.element.family == source.element.family
+    cell = sparse.csr_array(sparse.block_diag(parts) if same else sparse.vstack(parts))
+    entry = np.zeros(target.buffer_size, dtype=int)
+    entry[target.cell_index.ravel()] = np.arange(target.cell_index.size)
+    nodal = target.blocks[-1].stop
+    cells, places = np.divmod(entry[:nodal], target.element.size)
+    rows = cell[places]
+    buffer = source.cell_index[np.repeat(cells, np.diff(rows.indptr)), rows.indices]
+    from_buffer = sparse.csr_array(
+        (rows.data, buffer, rows.indptr), shape=(nodal, source.buffer_size)
+    )
+    solids = sparse.eye_array(target.size - nodal, source.buffer_size, k=source.blocks[-1].stop)
+    expansion, ids = source.expansion()
+    return sparse.csr_array(sparse.vstack([from_buffer, solids], "csr") @ expansion), ids
+
+
+def embedding(fine: Layout, coarse: Layout) -> Any:
+    """A PETSc matrix, for changes of the fields (which are zero where the walls hold them)."""
+    blocks, ids = [], []
+    for (name, source), target in zip(coarse.spaces.items(), fine.spaces.values(), strict=True):
+        block, numbers = space_map(target, source)
+        blocks.append(block)
+        ids.append(coarse.global_numbers(name, numbers))
+    rows = sparse.csr_array(sparse.block_diag(blocks, format="csr"))
+    return distributed_matrix(rows, np.concatenate(ids), coarse.size, fine.comm)

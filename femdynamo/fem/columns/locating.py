@@ -1,0 +1,86 @@
+"""Finds the cells that rays and points lie in."""
+
+from functools import reduce
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from femdynamo.fem.columns.elements import Array, lagrange, lobatto
+
+_INSIDE = 1e-6
+_NEARLY = 0.03  # in reference cells: how far a point may lie beyond a curved wall's approximation
+_SLACK = (1.0, 0.5, 0.2, 0.1, 0.1, 0.1, 0.1, _NEARLY)  # for each step of Newton's method
+
+
+def tensor_weights(nodes: list[Array], place: Array, derivative: int | None = None) -> Array:
+    """The tensor-product polynomials, or a derivative, at each place: [place, polynomial]."""
+    tables = [lagrange(n, place[:, axis], int(derivative == axis)) for axis, n in enumerate(nodes)]
+
+    def outer(a: Array, b: Array) -> Array:
+        return (a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] * b.shape[1])
+
+    return reduce(outer, tables)
+
+
+def frames(shapes: Array, place: Array) -> Array:
+    """The reference derivatives and then the position, at one place in each face or cell."""
+    nodes = [lobatto(shapes.shape[1])] * place.shape[1]
+    weights = np.stack([tensor_weights(nodes, place, d) for d in [*range(len(nodes)), None]], -1)
+    return shapes.reshape(*weights.shape[:2], 3).swapaxes(1, 2) @ weights
+
+
+def _candidates(shapes: Array, targets: Array) -> tuple[Array, Array]:
+    """The pairs of a target and a shape whose bounding sphere holds it."""
+    if not len(shapes) or not len(targets):
+        return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+    nodes = shapes.reshape(len(shapes), -1, 3)
+    centres = (nodes.max(axis=1) + nodes.min(axis=1)) / 2
+    reach = np.linalg.norm(nodes - centres[:, None], axis=-1).max(axis=1)
+    near = cKDTree(targets, balanced_tree=False).query_ball_point(centres, 1.05 * reach)
+    found = np.repeat(np.arange(len(shapes)), [len(points) for points in near])
+    return np.concatenate([np.zeros(0), *near]).astype(int), found
+
+
+def _search(shapes: Array, targets: Array, points: Array, found: Array) -> tuple[Array, ...]:
+    place = np.full((len(points), shapes.ndim - 2), 0.5)
+    for slack in _SLACK:
+        frame = frames(shapes[found], place)
+        if place.shape[1] == 2:
+            step = np.linalg.solve(frame, targets[points, :, None])[..., 0]
+            place = place + step[:, :2] / step[:, 2:]
+        else:
+            jacobian = frame[..., :3] + 1e-14 * np.eye(3)  # cells at a ball's centre are collapsed
+            place = (
+                place
+                + np.linalg.solve(jacobian, (targets[points] - frame[..., 3])[..., None])[..., 0]
+            )
+        keep = np.all(np.abs(place - 0.5) <= 0.5 + slack, axis=1)
+        points, found, place = points[keep], found[keep], place[keep]
+    excess = np.abs(place - 0.5).max(axis=1, initial=0) - 0.5
+    return points, found, place, np.where(excess < _INSIDE, 0, excess)
+
+
+def locate_rays(faces: Array, directions: Array) -> tuple[Array, ...]:
+    """The arrays (direction, face, place in it, how far outside it), with an entry for every face
+    that a ray from the origin meets or nearly meets."""
+    on_sphere = faces / np.linalg.norm(faces, axis=-1, keepdims=True)
+    return _search(faces, directions, *_candidates(on_sphere, directions))
+
+
+def locate_points(cells: Array, points: Array) -> tuple[Array, ...]:
+    """The same for points in cells [cell, a, b, c, 3]."""
+    pairs = np.array(_candidates(cells, points))
+    chunks = np.array_split(pairs, 1 + pairs.shape[1] // 20000, axis=1)
+    parts = [_search(cells, points, *chunk) for chunk in chunks]
+    return tuple(np.concatenate(part) for part in zip(*parts, strict=True))
+
+
+def mean_of_best(count: int, targets: Array, excess: Array, values: Array) -> Array:
+    """For each target, the mean of the values from the cells that hold it best; NaN for none."""
+    least = np.full(count, np.inf)
+    np.minimum.at(least, targets, excess)
+    best = excess <= least[targets] + 1e-9
+    shares = np.bincount(targets[best], minlength=count)
+    total = np.zeros((count, *values.shape[1:]))
+    np.add.at(total, targets[best], values[best])
+    return total / np.where(shares, shares, np.nan).reshape(-1, *[1] * (values.ndim - 1))

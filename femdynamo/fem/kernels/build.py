@@ -1,0 +1,32 @@
+"""Compiles C through Firedrake's disk cache."""
+
+import ctypes
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyop2 import compilation
+
+from femdynamo.fem.columns.elements import Array
+
+_HEADER = Path(__file__).with_name("lanes.h").read_text()
+
+
+def load(source: str, comm: Any) -> Any:
+    """The library built from `source`, which may use all that lanes.h defines. Collective."""
+    flags = ("-Wno-unused", "-Wno-psabi")
+    return compilation.load(_HEADER + source, "c", cppargs=flags, ldargs=("-lm",), comm=comm)
+
+
+def address(array: Array) -> ctypes.c_void_p:
+    """A pointer to `array` that also keeps it alive."""
+    assert array.flags.c_contiguous
+    return array.ctypes.data_as(ctypes.c_void_p)
+
+
+def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, dtype=np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype).reshape(shape)

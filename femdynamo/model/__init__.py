@@ -1,0 +1,1 @@
+"""A case, discretised: its table of fields, its coefficients and its starts."""

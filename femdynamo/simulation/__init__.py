@@ -1,0 +1,1 @@
+"""A model that steps in time, and the observers that record it."""

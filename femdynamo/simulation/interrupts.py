@@ -1,0 +1,90 @@
+"""What a user or a batch system can tell a running study: to stop, or to reload [output]."""
+
+import signal
+import sys
+import threading
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+from mpi4py import MPI
+
+from femdynamo.case import Diagnostic, Output, load_case, override
+from femdynamo.errors import InputError
+from femdynamo.parallel import on_root
+from femdynamo.simulation.writer import ResultsWriter
+
+_SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
+_REASONS = (None, "reload", "output.limit_minutes", "the stop file", "SIGUSR1", "SIGTERM")
+_SECONDS_BETWEEN_LOOKS = 0.5  # spares a cluster's file system
+
+
+class Interrupts:
+    """Within `with`, the signals ask for a stop instead of ending the process."""
+
+    def __init__(self, writer: ResultsWriter) -> None:
+        self._writer, self._signalled = writer, 0
+        self._handlers: dict[int, Any] = {}
+        self._looked = -np.inf
+        self._edited = self._stamp()
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            self._handlers = {number: signal.signal(number, self._note) for number in _SIGNALS}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _note(self, number: int, _: Any) -> None:
+        self._signalled = _REASONS.index(signal.Signals(number).name)
+
+    def _stamp(self) -> int | None:
+        try:
+            return (self._writer.folder / "case.toml").stat().st_mtime_ns
+        except OSError:
+            return None
+
+    def _look(self) -> str | None:
+        writer, now = self._writer, perf_counter()
+        limit = writer.case.output.limit_minutes
+        if limit and now - writer.started > 60 * limit:
+            return "output.limit_minutes"
+        if now - self._looked < _SECONDS_BETWEEN_LOOKS:
+            return None
+        self._looked, before, self._edited = now, self._edited, self._stamp()
+        if (writer.folder / "stop").exists():
+            return "the stop file"
+        return "reload" if self._edited not in (before, None) else None
+
+    def reason(self) -> str | None:
+        """Why to stop, if at all. It is the same on every rank, and all must ask."""
+        comm = self._writer.comm
+        code = np.array([max(self._signalled, 0 if comm.rank else _REASONS.index(self._look()))])
+        comm.Allreduce(MPI.IN_PLACE, code, MPI.MAX)
+        if _REASONS[code[0]] == "reload":
+            self._reload()
+            return None
+        return _REASONS[code[0]]
+
+    def _reload(self) -> None:
+        writer = self._writer
+        try:
+            output = on_root(writer.comm, self._read)
+            # The file has only the word "function" for each of the user's own diagnostics.
+            known, keys = writer.case.output.diagnostics, dict(output)
+            keys["diagnostics"] = {
+                name: Diagnostic(every=new.every, function=known.get(name, new).function)
+                for name, new in output.diagnostics.items()
+                if name in known or new.function is None
+            }
+            writer.case = override(writer.case, {f"output.{k}": v for k, v in keys.items()})
+            note = "[output] was reloaded"
+        except InputError as error:
+            note = f"warning: [output] stays as it was: {error}"
+        if writer.comm.rank == 0:
+            print(note, file=sys.stderr, flush=True)
+
+    def _read(self) -> Output:
+        return load_case(self._writer.folder / "case.toml").output

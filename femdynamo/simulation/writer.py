@@ -1,0 +1,98 @@
+"""What a study writes into its results folder."""
+
+import gc
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from time import perf_counter
+from typing import IO, Any, Self
+
+from firedrake import COMM_WORLD
+from firedrake.petsc import PETSc
+
+from femdynamo.case import Case, dump_case
+from femdynamo.fem.columns.elements import Array
+from femdynamo.files.checkpoint import Checkpoint, Header, write_checkpoint
+from femdynamo.files.folder import fresh_folder, lock_folder, prepare_folder, write_atomically
+from femdynamo.files.results import Results, load_results, write_summary
+from femdynamo.meshes.export import write_mesh
+from femdynamo.meshes.resolution import mesh_keys, with_resolution
+from femdynamo.model.model import Model
+from femdynamo.parallel import install_excepthook, on_root
+from femdynamo.progress import Progress
+from femdynamo.simulation.sizes import sizes
+
+Place = str | os.PathLike[str]
+
+
+class ResultsWriter:
+    """It holds the folder's lock until its `with` block ends.
+
+    `notes` go into every checkpoint, to tell `resume` what the study was.
+    """
+
+    def __init__(self, folder: Path, case: Case, notes: Mapping[str, Any]) -> None:
+        self.folder, self.case, self.notes = folder, with_resolution(case), dict(notes)
+        self.comm = COMM_WORLD
+        # In parallel, PETSc keeps the factorisations of a script's earlier studies until told.
+        gc.collect()
+        PETSc.garbage_cleanup(self.comm)
+        self.started = perf_counter()
+        self._lock: IO[bytes] | None = None
+        on_root(self.comm, self._take_folder)
+        self.describe(self.case)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._lock:
+            self._lock.close()
+
+    @classmethod
+    def new(cls, case: Case, out: Place | None, overwrite: bool, **notes: Any) -> "ResultsWriter":
+        place = out or on_root(COMM_WORLD, fresh_folder, notes.get("benchmark", notes["study"]))
+        return cls(on_root(COMM_WORLD, prepare_folder, place, overwrite), case, notes)
+
+    def _take_folder(self) -> None:
+        self._lock = lock_folder(self.folder)
+        (self.folder / "stop").unlink(missing_ok=True)
+
+    def describe(self, case: Case) -> None:
+        """Make this the folder's case."""
+        self.case = with_resolution(case)
+
+        def write() -> None:
+            (self.folder / "summary.json").unlink(missing_ok=True)  # its presence means "ended"
+            write_atomically(self.folder / "case.toml", dump_case(self.case))
+            write_mesh(self.folder / "mesh.vtu", self.case)
+
+        on_root(self.comm, write)
+
+    def progress(self, stage: str) -> Progress:
+        return Progress(stage, enabled=self.comm.rank == 0)
+
+    def checkpoint(
+        self, model: Model, states: Sequence[Array], times: Sequence[float], **notes: Any
+    ) -> None:
+        header = Header(
+            self.case, list(times), self.notes | notes | {"mesh": mesh_keys(model.case)}
+        )
+        fields = [model.columns(state) for state in states]
+        write_checkpoint(self.folder, Checkpoint(header, model.domain.grid, fields), self.comm)
+
+    def finish(
+        self, model: Model, values: Mapping[str, Any], timers: Mapping[str, float]
+    ) -> Results:
+        summary = {
+            **values,
+            "resolution": sizes(self.case).resolution,
+            "unknowns": self.comm.allreduce(model.layout.size),
+            "ranks": self.comm.size,
+            "timers": {"total": perf_counter() - self.started, **timers},
+        }
+        on_root(self.comm, write_summary, self.folder, summary)
+        return on_root(self.comm, load_results, self.folder)
+
+
+install_excepthook()  # after Firedrake's own, which would print a traceback for bad input

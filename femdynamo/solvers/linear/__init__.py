@@ -1,0 +1,1 @@
+"""Krylov solvers, their presets and their preconditioners."""

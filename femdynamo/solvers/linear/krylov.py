@@ -1,0 +1,101 @@
+"""A PETSc Krylov solver for a matrix-free operator."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from firedrake.petsc import PETSc
+from petsctools import OptionsManager
+
+from femdynamo.errors import ComputationError, FemdynamoError, InputError
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.layout import Layout
+from femdynamo.fem.operators import Jacobian
+from femdynamo.solvers.linear.preconditioners import BlockApproximation
+from femdynamo.solvers.linear.presets import options_for
+from femdynamo.timers import Timer
+
+_REASONS = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+
+
+class NotConvergedError(ComputationError):
+    """A solver gave up."""
+
+
+@contextmanager
+def blaming_options(prefix: str) -> Iterator[None]:
+    """While a solver is set up, an error from PETSc means that its options do not fit together."""
+    try:
+        yield
+    except PETSc.Error as error:
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, FemdynamoError):
+            cause = cause.__cause__
+        if cause is not None:
+            raise cause from None
+        if error.__cause__ is not None and not isinstance(error.__cause__, PETSc.Error):
+            raise
+        detail = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
+        raise InputError(f"PETSc refuses the options that start with -{prefix}: {detail}") from None
+
+
+def require_converged(ksp: Any, name: str) -> None:
+    if ksp.reason < 0:
+        raise NotConvergedError(
+            f"the {name} solver stopped with {_REASONS[ksp.reason]} after {ksp.its} iterations"
+        )
+
+
+def name_fields(pc: Any, layout: Layout) -> None:
+    if pc.getType() == "fieldsplit":
+        pc.setFieldSplitIS(*((name, layout.index_set([name])) for name in layout.spaces))
+
+
+class LinearSolver:
+    """Its options start with `name` and an underscore. `rtol` holds unless they give another."""
+
+    def __init__(
+        self, name: str, operator: Jacobian, approximation: BlockApproximation, rtol: float
+    ) -> None:
+        self.name, self.operator = name, operator
+        operator.approximation = approximation
+        self.timer = Timer()
+        self.iterations = 0
+        self.solves = 0
+        self._matrix = operator.matrix()
+        self._b, self._x = self._matrix.createVecs()
+        self._options = OptionsManager(options_for(operator.model.case, name), f"{name}_")
+        self.ksp = PETSc.KSP().create(operator.model.comm)
+        self.ksp.setOperators(self._matrix)
+        self.ksp.setTolerances(rtol=rtol)
+        with blaming_options(f"{name}_"):
+            self._options.set_from_options(self.ksp)
+        name_fields(self.ksp.pc, operator.rows)
+        self._rtol = self.ksp.rtol
+
+    def prepare(self) -> None:
+        """Build the preconditioner for the operator and the hints as they are now."""
+        self._matrix.assemble()
+        with self.timer, self._options.inserted_options(), blaming_options(f"{self.name}_"):
+            self.ksp.setUp()
+            # Nested solvers read their options on first use.
+            self._x.set(0)
+            self.ksp.pc.apply(self._x, self._x.duplicate())
+
+    @property
+    def right_side(self) -> Array:
+        """Where to write the right-hand side."""
+        return self._b.array_w
+
+    def solve(self, atol: float = 0.0, tighten: float = 1.0) -> Array:
+        """The solution, which is valid until the next solve."""
+        self._b.stateIncrease()
+        self.ksp.setTolerances(
+            rtol=max(self._rtol * tighten, min(self._rtol, 1e-10)), atol=atol + 1e-300
+        )
+        with self.timer:
+            self.ksp.solve(self._b, self._x)
+        self.iterations += self.ksp.its
+        self.solves += 1
+        require_converged(self.ksp, self.name)
+        return self._x.array_r

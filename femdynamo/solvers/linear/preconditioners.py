@@ -1,0 +1,229 @@
+"""Preconditioners that PETSc options name: `-…pc_type python -…pc_python_type MODULE.CLASS`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from femdynamo.errors import InputError
+from femdynamo.exterior.insulators import uses_boundary_elements
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.kernels.kernel import Values
+from femdynamo.fem.matrices import assemble
+from femdynamo.fem.operators import Jacobian
+from femdynamo.solvers.linear.multilevel import CahouetChabard, Multilevel
+from femdynamo.solvers.linear.tensor.cholesky import SurfaceCholesky
+from femdynamo.solvers.linear.tensor.inverses import (
+    Backend,
+    Helmholtz,
+    Maxwell,
+    PressureSchur,
+    Profiles,
+)
+from femdynamo.solvers.linear.tensor.multigrid import SurfaceMultigrid
+
+
+@dataclass
+class BlockApproximation:
+    """Each field's block of the operator is close to `mass`[field] × M + `stiffness`[field] × K,
+    with the model's profiles if it is `physical`. Insulating walls act on it as on a harmonic of
+    about `wall_degree`."""
+
+    mass: Mapping[str, float]
+    stiffness: Mapping[str, float]
+    wall_degree: float = 1.0
+    physical: bool = True
+
+
+class Inverse(Protocol):
+    def prepare(self, mass: float, stiffness: float) -> None: ...
+
+    def apply(self, x: Array, out: Array) -> None: ...
+
+
+def operator_of(pc: Any) -> Jacobian:
+    operator: Jacobian = pc.getOperators()[1].getPythonContext()
+    return operator
+
+
+class _OneFieldPC:
+    """For the pressure and the gauge, whose blocks are zero, it inverts the Schur complement."""
+
+    _inverse: Inverse | None = None
+    _weights = (0.0, 0.0)
+
+    def _build(
+        self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str
+    ) -> Inverse:
+        raise NotImplementedError
+
+    def setUp(self, pc: Any) -> None:  # noqa: N802
+        operator, prefix = operator_of(pc), pc.getOptionsPrefix()
+        (name, space), *more = operator.rows.spaces.items()
+        if more:
+            raise InputError(f"-{prefix}pc_python_type takes one field; split the fields first")
+        approximation, model = operator.parent.approximation, operator.model
+        if name in approximation.stiffness:
+            sign, weights = 1.0, (approximation.mass[name], approximation.stiffness[name])
+        elif name == "pressure":
+            sign, weights = (
+                -1.0,
+                (approximation.mass["velocity"], approximation.stiffness["velocity"]),
+            )
+        else:
+            sign, weights = -approximation.mass["potential"], (0.0, 1.0)
+        if self._inverse is None:
+            profiles = model.weights(name) if approximation.physical else (1, 1)
+            self._inverse = self._build(operator, name, profiles, prefix)
+            self._space, self._buffer = space, np.empty(space.buffer_size if space.slides else 0)
+        if weights != self._weights:
+            self._inverse.prepare(*weights)
+            self._weights = weights
+            self._solids = 1 / _solid_diagonal(operator, *weights)
+        self._factor = sign / operator.scales.get(name, 1.0)
+        self._turn = 0.0
+        if approximation.physical and name in ("velocity", "pressure"):
+            # Coriolis turns smooth flows by 2/(E × mass), and rough ones less. This is a mean.
+            physics = model.case.physics
+            turn = float(np.clip(1.4 * physics.rotation / (physics.ekman * weights[0]), -1.5, 1.5))
+            if name == "velocity":
+                self._turn, self._x_rows = (
+                    turn,
+                    np.flatnonzero(space.blocks[0].surface.masters % 3 == 0),
+                )
+            else:
+                self._factor *= 1 + turn**2
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        assert self._inverse
+        out, space = y.array_w, self._space
+        self._inverse.apply(x.array_r, out)
+        if self._turn:
+            _undo_turn(space.blocks[0].view(out), self._x_rows, self._turn)
+        if space.turning and space.first == 0:
+            out[-len(self._solids) :] = self._solids * x.array_r[-len(self._solids) :]
+        if space.slides:
+            space.spread(out, self._buffer, walls=False)
+            out[:] = self._buffer[: space.size]
+        if self._factor != 1:
+            out *= self._factor
+
+
+def _undo_turn(velocity: Array, x_rows: Array, turn: float) -> None:
+    """Apply (1 + turn ẑ×)⁻¹ in place. Each row of an x component is followed by that of y."""
+    x, y = velocity[x_rows], velocity[x_rows + 1]
+    x *= 1 / (1 + turn**2)
+    y *= 1 / (1 + turn**2)
+    velocity[x_rows] = x + turn * y
+    velocity[x_rows + 1] = y - turn * x
+
+
+def _solid_diagonal(operator: Jacobian, mass: float, stiffness: float) -> Array:
+    """For each solid that turns: its inertia, and the shear across the nodes next to it."""
+    (space,) = operator.rows.spaces.values()
+    domain, entries = space.domain, []
+    for side in space.turning:
+        edge = domain.grid.fluid[side]
+        thickness = np.diff(domain.radii)[edge - side]
+        shear = 8 * np.pi / 3 * domain.radii[edge] ** 4 * space.element.degree**2 / thickness
+        moment = operator.model.case.outer.inertia if side else None
+        inertia = moment / domain.copies if moment else domain.solid_moment(side)
+        entries.append(
+            space.extent.turning[side] ** 2 * (mass * inertia + stiffness * shear / domain.copies)
+        )
+    return np.array(entries)
+
+
+class TensorPC(_OneFieldPC):
+    """Radial diagonalisation, for extruded meshes. `-…tensor_surface` is cholesky or multigrid."""
+
+    def _build(
+        self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str
+    ) -> Inverse:
+        model, approximation, space = (
+            operator.model,
+            operator.parent.approximation,
+            operator.rows.spaces[name],
+        )
+        backends: dict[str, Backend] = {
+            "cholesky": SurfaceCholesky,
+            "multigrid": lambda pair: SurfaceMultigrid(pair, f"{prefix}surface_"),
+        }
+        self._surface = PETSc.Options(prefix).getString("tensor_surface", "cholesky")
+        if self._surface not in backends:
+            raise InputError(f"-{prefix}tensor_surface must be one of: {', '.join(backends)}")
+        if model.domain.grid.directions is None:
+            raise InputError(f"-{prefix}pc_python_type: TensorPC needs an extruded mesh")
+        means = Profiles(*model.domain.radial_mean(Values(model.rule, profiles)()).T)
+        backend = backends[self._surface]
+        if name == "pressure" and name not in approximation.stiffness:
+            return PressureSchur(space, model.layout.spaces["velocity"], means, backend)
+        if space.element.family != "edge":
+            return Helmholtz(space, means, backend)
+        insulators = model.insulators if operator.diffusive else None
+        walls = insulators.local_weights(approximation.wall_degree) if insulators else {}
+        return Maxwell(space, walls, means, backend)
+
+    def view(self, _: Any, viewer: Any) -> None:
+        viewer.printfASCII(f"Radial diagonalisation; surface problems by {self._surface}\n")
+
+
+class MultilevelPC(_OneFieldPC):
+    """Multigrid over the degree, for any mesh. Its options are `-…levels_mg_…`."""
+
+    def _build(
+        self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str
+    ) -> Inverse:
+        model, space = operator.model, operator.rows.spaces[name]
+        if name == "pressure" and name not in operator.parent.approximation.stiffness:
+            return CahouetChabard(model, space, profiles, f"{prefix}levels_")
+        # Boundary elements add no more than the energy inside, but truncated harmonics can.
+        insulators = model.insulators if name == "potential" and operator.diffusive else None
+        walls = insulators and not all(
+            uses_boundary_elements(model.case, s) for s in insulators.sides
+        )
+        return Multilevel(model, space, profiles, f"{prefix}levels_", bool(walls))
+
+
+def assembled(operator: Jacobian, wall_degree: float) -> Any:
+    """The operator's matrix, with one value pinned of each multiplier whose constant is free."""
+    matrix = assemble(operator, wall_degree)
+    pins = matrix.createVecLeft()
+    for name, space in operator.rows.spaces.items():
+        if (
+            name in ("pressure", "gauge")
+            and space.has_constants
+            and space.first == 0
+            and space.size
+        ):
+            pins.array[operator.rows.slices[name].start] = -1e-3 * operator.scales.get(name, 1.0)
+    matrix.setDiagonal(pins, PETSc.InsertMode.ADD_VALUES)
+    return matrix
+
+
+class AssembledPC:
+    """Assembles the operator, for any PETSc preconditioner: its options are `-…assembled_pc_…`."""
+
+    _inner: Any = None
+
+    def setUp(self, pc: Any) -> None:  # noqa: N802
+        operator = operator_of(pc)
+        if self._inner is None:
+            self._inner = PETSc.PC().create(pc.comm)
+            self._inner.setOptionsPrefix(f"{pc.getOptionsPrefix()}assembled_")
+        self._inner.reset()
+        self._inner.setOperators(assembled(operator, operator.parent.approximation.wall_degree))
+        self._inner.setFromOptions()
+        self._inner.setUp()
+
+    def destroy(self, _: Any) -> None:
+        if self._inner is not None:
+            self._inner.destroy()
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        self._inner.apply(x, y)
+
+    def view(self, _: Any, viewer: Any) -> None:
+        self._inner.view(viewer)

@@ -1,0 +1,166 @@
+"""Named sets of PETSc options. `solver.options` override them, and the command line both."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from femdynamo.case import Case
+from femdynamo.meshes.recipes import is_extruded
+
+Options = dict[str, Any]
+
+
+def prefixed(prefix: str, options: Mapping[str, Any]) -> Options:
+    return {prefix + key: value for key, value in options.items()}
+
+
+def _python(name: str) -> Options:
+    return {"pc_type": "python", "pc_python_type": f"femdynamo.solvers.{name}"}
+
+
+LU: Options = {
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_7": 6,  # QAMD: on these meshes, half the work of the default ordering
+    "mat_mumps_icntl_14": 50,
+    "mat_mumps_cntl_1": 1e-6,
+}
+KRYLOV: Options = {
+    "ksp_type": "fgmres",
+    "ksp_gmres_restart": 30,
+    "ksp_max_it": 300,
+}
+
+
+def _one_field(preset: str) -> Options:
+    if preset == "unstructured":
+        levels = {
+            "mg_levels_ksp_type": "chebyshev",
+            "mg_levels_ksp_max_it": 3,
+            "mg_coarse_pc_type": "cholesky",
+            "mg_coarse_pc_factor_mat_solver_type": "mumps",
+        }
+        return _python("preconditioners.MultilevelPC") | prefixed("levels_", levels)
+    tensor = _python("preconditioners.TensorPC")
+    if preset != "multigrid":
+        return tensor | {"tensor_surface": "cholesky"}
+    nodes = {
+        "ksp_type": "preonly",
+        "pc_type": "mg",
+        "pc_mg_galerkin": "both",
+        "mg_levels_ksp_type": "chebyshev",
+        "mg_levels_ksp_max_it": 3,
+        "mg_levels_pc_type": "jacobi",
+        "mg_coarse_ksp_type": "preonly",
+        "mg_coarse_pc_type": "gamg",
+        "mg_coarse_mg_coarse_pc_type": "sor",
+        "mg_coarse_mg_coarse_ksp_type": "richardson",
+        "mg_coarse_mg_coarse_ksp_max_it": 4,
+    }
+    # A step diffuses the field over a few nodes only, so these subdomains need no coarse level.
+    edges = {"ksp_type": "preonly", "pc_type": "asm", "sub_pc_type": "cholesky"}
+    edges["sub_pc_factor_mat_ordering_type"] = "nd"
+    surface = prefixed("surface_nodes_", nodes) | prefixed("surface_edges_", edges)
+    return tensor | {"tensor_surface": "multigrid"} | surface
+
+
+def _saddle(preset: str, field: str, multiplier: str, factors: str = "upper") -> Options:
+    block = {"ksp_type": "preonly"} | _one_field(preset)
+    return {
+        "pc_type": "fieldsplit",
+        "pc_fieldsplit_type": "schur",
+        "pc_fieldsplit_schur_fact_type": factors,
+        "pc_fieldsplit_schur_precondition": "a11",
+        **prefixed(f"fieldsplit_{field}_", block),
+        **prefixed(f"fieldsplit_{multiplier}_", block),
+    }
+
+
+_FACTORISED = _python("preconditioners.AssembledPC") | prefixed("assembled_", LU)
+# At degree 2, or with both a flow and a field, QAMD delays thousands of pivots. Scotch does not.
+_DISSECTED = _FACTORISED | {"assembled_mat_mumps_icntl_7": 3}
+_NEWTON: Options = {
+    "snes_max_it": 12,
+    "snes_rtol": 0,
+    "snes_stol": 0,
+    "snes_linesearch_type": "basic",
+    "snes_divergence_tolerance": 30,
+    "ksp_type": "gmres",
+    "ksp_pc_side": "right",
+    "ksp_rtol": 0.01,
+    "ksp_gmres_restart": 200,
+    "ksp_max_it": 400,
+}
+
+
+def _two_levels(preset: str, model: str) -> Options:
+    """A direct solve at degree 2, then one sweep over the equations at full degree."""
+    once = {"ksp_type": "preonly"}
+    equations = {
+        "flow": _saddle(preset, "velocity", "pressure"),
+        "heat": _one_field(preset),
+        "composition": _one_field(preset),
+        "induction": _saddle(preset, "potential", "gauge", "full"),
+    }
+    sweep: Options = {"pc_type": "fieldsplit", "pc_fieldsplit_type": "multiplicative"}
+    for name, options in equations.items():
+        sweep |= prefixed(f"fieldsplit_{name}_", once | options)
+    # The models "flow" and "induction" have just the equation of that name.
+    smoother = {"ksp_type": "richardson", "ksp_max_it": 1} | equations.get(model, sweep)
+    return {
+        "pc_type": "mg",
+        "pc_mg_type": "kaskade",
+        **prefixed("mg_coarse_", once | _DISSECTED),
+        **prefixed("mg_levels_", smoother),
+    }
+
+
+def factorises_flow(case: Case) -> bool:
+    """Without inertia the Coriolis force defeats the iterative solver, but the operator does not
+    change with the step, so one factorisation serves for a whole run."""
+    stiff = math.isinf(case.physics.prandtl) and case.physics.rotation != 0
+    return case.solver.preset == "direct" or (stiff and case.solver.preset != "multigrid")
+
+
+def _preset(case: Case) -> str:
+    return case.solver.preset if is_extruded(case) else "unstructured"
+
+
+def preset_options(case: Case) -> Options:
+    """Every solver's options, each under its prefix."""
+    preset = _preset(case)
+    if case.solver.preset == "direct":
+        flow = single = steady = _FACTORISED
+    else:
+        flow, single = _saddle(preset, "velocity", "pressure"), _one_field(preset)
+        steady = _two_levels(preset, case.physics.model)
+    if factorises_flow(case):
+        flow = _FACTORISED
+    elif math.isinf(case.physics.prandtl):
+        flow = flow | {"ksp_gmres_restart": 200, "ksp_max_it": 2000}
+    return {
+        **prefixed("steady_", _NEWTON | steady),
+        **prefixed("flow_", KRYLOV | flow),
+        **prefixed("heat_", KRYLOV | single),
+        **prefixed("composition_", KRYLOV | single),
+        **prefixed("induction_", KRYLOV | single),
+        **prefixed("fit_", KRYLOV | _one_field(preset)),
+    }
+
+
+def _own(options: Options, case: Case, prefix: str) -> Options:
+    options = options | dict(case.solver.options)
+    return {key.removeprefix(prefix): v for key, v in options.items() if key.startswith(prefix)}
+
+
+def options_for(case: Case, name: str) -> Options:
+    """The options of one solver, without its prefix."""
+    return _own(preset_options(case), case, f"{name}_")
+
+
+def modes_options(case: Case, direct: bool, doubled: bool) -> Options:
+    """Those of the eigensolver's shifted solves. A `doubled` system comes assembled."""
+    krylov = {"ksp_type": "fgmres", "ksp_gmres_restart": 200, "ksp_max_it": 600}
+    factorised = _DISSECTED if case.physics.model == "dynamo" else _FACTORISED
+    inverse = factorised if direct else _two_levels(_preset(case), case.physics.model)
+    return _own(prefixed("modes_", krylov | (LU if doubled else inverse)), case, "modes_")

@@ -1,0 +1,165 @@
+"""Inverses of mass × M + stiffness × K on a spherical shell, for each kind of field."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import linalg, sparse
+
+from femdynamo.fem.coarsening import surface_map
+from femdynamo.fem.columns.elements import Array, Element
+from femdynamo.fem.domain import Block
+from femdynamo.fem.kernels.build import aligned
+from femdynamo.fem.kernels.symbols import LANES
+from femdynamo.fem.separable import RadialBasis, SurfacePair, surface_pair
+from femdynamo.fem.spaces import Space, distributed_matrix
+
+
+class SurfaceSolver(Protocol):
+    def prepare(self, stiffness: Array, mass: Array) -> None: ...
+
+    def solve(self, values: Array) -> None: ...
+
+
+Backend = Callable[[SurfacePair], SurfaceSolver]
+
+
+class Profiles(NamedTuple):
+    """The factors of M and of K at the radial quadrature points."""
+
+    mass: Array
+    stiffness: Array
+
+
+class _Separable:
+    """Solves (K ⊗ with_stiffness + M ⊗ with_mass) x = b, with K and M the surface matrices."""
+
+    def __init__(self, block: Block, backend: Backend) -> None:
+        self._solver = backend(surface_pair(block.surface))
+        self._modal = aligned((block.surface.owned, -(-len(block.free) // LANES) * LANES))
+
+    def prepare(self, with_stiffness: Array, with_mass: Array) -> tuple[Array, Array]:
+        """Returns the radial modes, and the share of `with_mass` in each."""
+        total = with_mass + with_stiffness
+        scale = 1 / np.sqrt(np.diag(total))  # nodes near a ball's centre have tiny weights
+        share, modes = linalg.eigh(*(scale[:, None] * m * scale for m in (with_mass, total)))
+        modes *= scale[:, None]
+        stiffness = np.maximum(np.sum(modes * (with_stiffness @ modes), axis=0), 0)
+        # A mode with no mass is singular for constants. A little mass leaves the others within 1%.
+        mass = np.maximum(share, 0.02 * stiffness)
+        filler = (0, self._modal.shape[1] - len(mass))
+        self._solver.prepare(np.pad(stiffness, filler), np.pad(mass, filler, constant_values=1))
+        self._to_modes = np.pad(modes, ((0, 0), filler))
+        self.from_modes = np.ascontiguousarray(self._to_modes.T)
+        return modes, share
+
+    def solve(self, values: Array, out: Array | None = None) -> Array:
+        np.matmul(values, self._to_modes, out=self._modal)
+        self._solver.solve(self._modal)
+        return np.matmul(self._modal, self.from_modes, out=out)
+
+
+class Helmholtz:
+    """Continuous fields, scalar or vector."""
+
+    def __init__(self, space: Space, profiles: Profiles, backend: Backend) -> None:
+        (self._block,), self._profiles = space.blocks, profiles
+        self._radial = RadialBasis(space)
+        self._separable = _Separable(self._block, backend)
+
+    def prepare(self, mass: float, stiffness: float) -> None:
+        integral, f, df = self._radial.integral, self._radial.values, self._radial.slopes
+        m, k = mass * self._profiles.mass, stiffness * self._profiles.stiffness
+        self._separable.prepare(integral(f, f, 0, k), integral(f, f, 2, m) + integral(df, df, 2, k))
+
+    def apply(self, x: Array, out: Array) -> None:
+        self._separable.solve(self._block.view(x), self._block.view(out))
+
+
+class PressureSchur:
+    """Approximates the inverse of B H⁻¹ Bᵀ, where H is the velocity's `Helmholtz` operator.
+
+    With H cut down to its radial part, B H⁻¹ Bᵀ is separable, and has the wall layers exactly. At
+    short horizontal scales it tends to a mass matrix instead. The two inverses are added, less what
+    each radial mode would count twice.
+    """
+
+    def __init__(
+        self, pressure: Space, velocity: Space, profiles: Profiles, backend: Backend
+    ) -> None:
+        (self._block,), self._profiles = pressure.blocks, profiles
+        self._p, self._u = RadialBasis(pressure), RadialBasis(velocity)
+        # A stress-free wall leaves the horizontal velocity free, but still holds the vertical.
+        held, has_wall = velocity.extent.held, [side in velocity.domain.sides for side in (0, 1)]
+        low, high = (int(wall and not h) for wall, h in zip(has_wall, held, strict=True))
+        self._vertical = slice(low, self._u.values.shape[1] - high)
+        self._long, self._short = (_Separable(self._block, backend) for _ in range(2))
+        integral, f = self._u.integral, self._u.values
+        self._along = integral(f, self._p.values, 1, profiles.mass)
+        viscous = np.maximum(profiles.stiffness, 1e-6 * profiles.mass)
+        self._mass = self._along.T @ np.linalg.solve(integral(f, f, 0, viscous), self._along)
+        self._short.prepare(0 * self._mass, self._mass)
+        self._short_modes = self._short.from_modes
+
+    def prepare(self, mass: float, stiffness: float) -> None:
+        integral, f, df, up = self._u.integral, self._u.values, self._u.slopes, self._vertical
+        m, k = self._profiles
+        radial = mass * integral(f, f, 2, m) + stiffness * integral(df, df, 2, k)
+        across = integral(f, self._p.slopes, 2, m)[up]
+        horizontal = self._along.T @ np.linalg.solve(radial, self._along)
+        modes, share = self._long.prepare(
+            horizontal, across.T @ np.linalg.solve(radial[up, up], across)
+        )
+        twice = stiffness * share / np.sum(modes * (self._mass @ modes), axis=0)
+        self._long.from_modes[: len(twice)] *= np.clip(1 - twice, 0, 1)[:, None]
+        self._short.from_modes = stiffness * self._short_modes
+
+    def apply(self, x: Array, out: Array) -> None:
+        result = self._long.solve(self._block.view(x), self._block.view(out))
+        result += self._short.solve(self._block.view(x))
+
+
+class Maxwell:
+    """Edge fields, with K the curl–curl form and `walls` the local weights of insulating walls.
+
+    The horizontal part of A couples to the radial part only through gradients, on which its own
+    operator is purely radial. Eliminating it is therefore exact, and leaves two separable problems.
+    """
+
+    def __init__(
+        self, space: Space, walls: Mapping[int, float], profiles: Profiles, backend: Backend
+    ) -> None:
+        self._blocks, self._walls, self._conductivity = space.blocks, walls, profiles.mass
+        edges, nodes = (block.surface for block in space.blocks)
+        self._bases = [RadialBasis(space, block) for block in range(2)]
+        self._horizontal, self._vertical = (_Separable(block, backend) for block in space.blocks)
+        width = len(space.blocks[1].free)
+        on_surface = surface_map(edges, nodes, Element("scalar", space.element.degree))
+        gradient = sparse.kron(on_surface, sparse.eye_array(width), "csr")
+        ids = (nodes.ids[:, None] * width + np.arange(width)).ravel()
+        self._gradient = distributed_matrix(gradient, ids, nodes.owned * width, space.domain.comm)
+        self._nodal, self._edgewise = self._gradient.createVecs()
+
+    def prepare(self, mass: float, stiffness: float) -> None:
+        basis, g, m = self._bases[0], self._bases[1].values, mass * self._conductivity
+        integral, f, df = basis.integral, basis.values, basis.slopes
+        radial = integral(f, f, 0, m) + stiffness * integral(df, df, 0)
+        curled = integral(f, f, -2)
+        for wall, weight in self._walls.items():
+            curled[wall, wall] += weight
+        self._horizontal.prepare(stiffness * curled, radial)
+        coupling = stiffness * integral(df, g, 0)
+        self._response = np.linalg.solve(radial, coupling)
+        remainder = stiffness * integral(g, g, 0) - coupling.T @ self._response
+        self._vertical.prepare(remainder, integral(g, g, 2, m))
+
+    def apply(self, x: Array, out: Array) -> None:
+        (horizontal, vertical), width = self._blocks, self._response.shape[1]
+        np.matmul(horizontal.view(x), self._response, out=self._edgewise.array.reshape(-1, width))
+        self._gradient.multTranspose(self._edgewise, self._nodal)
+        nodal = self._nodal.array.reshape(-1, width)
+        nodal += vertical.view(x)
+        nodal[:] = self._vertical.solve(nodal, vertical.view(out))
+        self._gradient.mult(self._nodal, self._edgewise)
+        result = self._horizontal.solve(horizontal.view(x), horizontal.view(out))
+        result += self._edgewise.array_r.reshape(-1, width) @ self._response.T

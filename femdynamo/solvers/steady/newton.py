@@ -1,0 +1,130 @@
+"""Newton–Krylov for states that are steady in a frame that drifts about the axis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+from petsctools import OptionsManager
+
+from femdynamo.fem.columns.elements import Array
+from femdynamo.model.model import Model
+from femdynamo.solvers.linear.krylov import NotConvergedError, blaming_options
+from femdynamo.solvers.linear.presets import options_for
+from femdynamo.solvers.steady.bordered import Bordered, BorderedPC
+from femdynamo.solvers.steady.system import COARSE_DEGREE, SMALL, SteadySystem
+
+_REASONS = {v: name for name, v in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
+
+
+@dataclass
+class Parameter:
+    """One more unknown, which `apply` gives to the model. Corrections to the state and to it keep
+    `normal` · (change of state) + `weight` × (its change) at zero."""
+
+    apply: Callable[[float], None]
+    value: float
+    scale: float
+    normal: Array
+    weight: float = 1.0
+
+
+class Newton:
+    """For a gauged model. Each of the balance's freedoms keeps its value, and gets an unknown."""
+
+    def __init__(
+        self, model: Model, state: Array, drift: float, parameter: Parameter | None = None
+    ) -> None:
+        self.model, self.state, self.parameter = model, state.copy(), parameter
+        self.steps = self.iterations = 0
+        self.system = system = SteadySystem(model, state, drift)
+        count = len(system.null_space) + (parameter is not None)
+        self._bordered = Bordered(system.jacobian(model), count)
+        self._options = OptionsManager(options_for(model.case, "steady"), "steady_")
+        self._preconditioner: BorderedPC | None = None
+        self._factorised_at = state.copy()
+
+    @property
+    def drift(self) -> float | None:
+        return float(self.system.frame) if self.system.drifts else None
+
+    def _load(self, values: Array) -> None:
+        fields, scalars = self._bordered.split(values)
+        if self.parameter:
+            self.parameter.value = float(scalars[-1])
+            self.parameter.apply(self.parameter.value)
+        self.system.variables.load(fields)
+        for (constant, _), value in zip(self.system.null_space, scalars, strict=False):
+            constant.assign(value)
+
+    def _evaluate(self, _: Any, x: Any, f: Any) -> None:
+        self._load(x.array_r)
+        f.array[self._bordered.fields :] = 0
+        self.system.residual(f.array[: self._bordered.fields])
+
+    def _linearise(self, _: Any, x: Any, matrix: Any, __: Any) -> None:
+        bordered, system, parameter = self._bordered, self.system, self.parameter
+        fields = x.array_r[: bordered.fields]
+        self._load(x.array_r)
+        if parameter:
+            here, step = system.residual(), 1e-6 * parameter.scale
+            parameter.apply(parameter.value + step)
+            system.variables.load(fields)
+            bordered.columns[-1] = (system.residual() - here) / step
+            bordered.conditions[-1], bordered.corner[-1, -1] = parameter.normal, parameter.weight
+            self._load(x.array_r)
+        for i, (_, derivative) in enumerate(system.null_space):
+            bordered.conditions[i] = derivative(bordered.columns[i])
+        if self._preconditioner and self._moved(fields, self._factorised_at) > 0.2:
+            self._preconditioner.stale, self._factorised_at[:] = True, fields
+        matrix.assemble()
+
+    def solve(self, tolerance: float, report: Callable[[int, float], None]) -> None:
+        """Update `state` and `drift`, calling `report` with each step's number and residual."""
+        comm, bordered = self.model.comm, self._bordered
+        matrix = PETSc.Mat().createPython([(bordered.size, None)] * 2, bordered, comm=comm).setUp()
+        solution, residual = matrix.createVecs()
+        solution.array[: bordered.fields] = self.state
+        scalars = [float(constant) for constant, _ in self.system.null_space]
+        scalars += [self.parameter.value] if self.parameter else []
+        bordered.join(np.array(scalars), solution.array)
+        snes = PETSc.SNES().create(comm)
+        snes.setFunction(self._evaluate, residual)
+        snes.setJacobian(self._linearise, matrix)
+        snes.setTolerances(atol=tolerance)
+        snes.setMonitor(lambda _, step, norm: report(step, norm))
+        with self._options.inserted_options(), blaming_options("steady_"):
+            snes.setOptionsPrefix("steady_")
+            if self._preconditioner is None:
+                coarse = self.system.jacobian(self.model.coarsened(COARSE_DEGREE))
+                self._preconditioner = BorderedPC(bordered, coarse, "steady_")
+            self._preconditioner.serve(snes.ksp)
+            snes.setFromOptions()
+            snes.solve(None, solution)
+        self._load(solution.array_r)
+        self.state[:] = solution.array_r[: bordered.fields]
+        self._level()
+        self.steps, self.iterations = snes.its, snes.getLinearSolveIterations()
+        reason, norm = snes.reason, snes.norm
+        snes.destroy()
+        if reason < 0:
+            raise NotConvergedError(
+                f"Newton's method stopped with {_REASONS[reason]} after {self.steps} steps, "
+                f"at a residual of {norm:.1e}"
+            )
+
+    def _level(self) -> None:
+        """Take out the constants of the multipliers, which the solves leave large and arbitrary."""
+        comm, layout = self.model.comm, self.model.layout
+        for name in ("pressure", "gauge"):
+            if name in layout.spaces and layout.spaces[name].has_constants:
+                values = self.state[layout.slices[name]]
+                values -= comm.allreduce(values.sum()) / comm.allreduce(len(values))
+        self.system.variables.load(self.state)
+
+    def _moved(self, now: Array, before: Array) -> float:
+        """The greatest relative change of a field."""
+        norm = self.system.norm
+        parts = [part for name, part in self.model.layout.slices.items() if name in SMALL]
+        return max(norm(now[p] - before[p]) / (norm(before[p]) + 1e-3) for p in parts)

@@ -1,0 +1,106 @@
+"""Chooses the length of time steps."""
+
+import math
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.kernels.kernel import Values
+from femdynamo.fem.layout import Variables
+from femdynamo.model.model import Model
+from femdynamo.solvers.time.stepper import Stepper
+
+DEFAULT_TOLERANCE = 5e-5
+_NOTCHES = 8  # step lengths for each doubling
+
+
+class StabilityLimit:
+    """The longest step at which SBDF2 is stable, from flow and Alfvén speeds.
+
+    With ω the highest Alfvén frequency on the mesh and v the Alfvén speed, a von Neumann analysis
+    of the staggered step allows dt = 4/(√3 ω) + 2(ν + η)/(3v²): diffusion damps slow waves.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._state = Variables(model.layout.part(["velocity", "potential"]))
+        fields, setting = self._state.fields, model.setting
+        to_cell = ufl.JacobianInverse(model.domain.mesh)
+        wavenumber = 0.9 * model.degree**1.5  # the highest in a unit cell, from measured limits
+
+        def frequency(speed: Any) -> Any:
+            return wavenumber * sum(abs(part) for part in ufl.dot(to_cell, speed))
+
+        def larger(a: Any, b: Any) -> Any:
+            return (a + b + abs(a - b)) / 2
+
+        diffusivities = [model.diffusivities.get(name) for name in model.layout.spaces]
+        least = fd.Constant(min(filter(None, diffusivities)))
+        rate, flow = 0, setting.flow if fields.velocity is None else fields.velocity
+        if flow is not None:  # diffusion alone keeps steps up to about κ/u² stable
+            rate = 1 / larger(
+                1.5 / (frequency(flow) + 1e-6), 0.5 * least / (ufl.dot(flow, flow) + 1e-6)
+            )
+        if setting.alpha is not None:
+            rate += setting.magnetic_prandtl * ufl.inner(setting.alpha, setting.alpha)
+        if fields.velocity is not None and fields.potential is not None:
+            inertia = (
+                setting.ekman * setting.magnetic_prandtl * (setting.density + 1 - setting.fluid)
+            )
+            speed = setting.fluid * setting.whole_field(fields) / ufl.sqrt(inertia)
+            damping = 2 / 3 * (1 + 1 / setting.magnetic_prandtl)
+            waves = 4 / math.sqrt(3) / (frequency(speed) + 1e-30)
+            rate += 1 / (waves + damping / (ufl.dot(speed, speed) + 1e-30))
+        self._rate = Values(model.rule, [rate])
+
+    def __call__(self, state: Array) -> float:
+        self._state.pick(state, self._model.layout)
+        return float(1 / max(self._rate.maxima()[0], 1e-30))
+
+
+class StepControl:
+    """Keeps the step below the stability limit, and the local error near the tolerance.
+
+    Each change rebuilds the preconditioners, so there is a dead band. Lengths come from a fixed
+    set, so that round-off (as between different numbers of ranks) does not change them.
+    """
+
+    def __init__(self, stepper: Stepper, tolerance: float | None = None) -> None:
+        self._stepper = stepper
+        self._time = stepper.model.case.time
+        self._tolerance = self._time.tolerance or tolerance or DEFAULT_TOLERANCE
+        self.stability = StabilityLimit(stepper.model)
+        physics = stepper.model.case.physics
+        # The flow solver slows down as steps approach the rotation period.
+        spins = physics.has_flow and physics.rotation != 0 and math.isfinite(physics.prandtl)
+        slow = 0.01 * (1 if physics.has_flow else physics.magnetic_prandtl)
+        self._longest = min(2 * physics.ekman / abs(physics.rotation), slow) if spins else slow
+
+    def _limit(self) -> float:
+        stable = self._stepper.scheme.reach * self.stability(self._stepper.state)
+        return self._time.courant * min(stable, self._longest)
+
+    def first(self) -> float:
+        """Short, since nothing is known about the error yet."""
+        return self._time.step or _notch(self._limit() / 32)
+
+    def next(self, step: float, taken: int) -> float:
+        """The length to use after `taken` steps, the last of them of length `step`."""
+        error = self._stepper.error
+        if self._time.step or error is None or taken % (5 if taken < 50 else 10):
+            return self._time.step or step
+        accurate = step * (self._tolerance / max(error, 1e-300)) ** (
+            1 / (self._stepper.scheme.order + 1)
+        )
+        stable = self._limit()
+        target = min(accurate, 0.95 * stable)
+        if step > min(1.2 * accurate, stable) or target > 1.2 * step:
+            return _notch(float(np.clip(target, min(step / 4, 0.95 * stable), 2.5 * step)))
+        return step
+
+
+def _notch(step: float) -> float:
+    return float(2 ** (math.floor(_NOTCHES * math.log2(step)) / _NOTCHES))

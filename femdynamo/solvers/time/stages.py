@@ -1,0 +1,125 @@
+"""The implicit solve that every time scheme is made of, for one equation."""
+
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+from ufl import inner
+
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.layout import Variables
+from femdynamo.fem.operators import Assembler, Jacobian
+from femdynamo.forms.symbols import Equation, Expr, Fields
+from femdynamo.forms.system import residual
+from femdynamo.meshes.resolution import resolved
+from femdynamo.model.model import Model
+from femdynamo.solvers.linear.krylov import LinearSolver
+from femdynamo.solvers.linear.preconditioners import BlockApproximation
+
+_ROUND_OFF = 1e-13
+# A divergence counts like the change of velocity that removes it over this length. With less, the
+# error that solves leave in the smoothest potential flows grows from step to step, on any mesh.
+_DIVERGENCE_LENGTH = 0.07
+_DRAG = 0.1  # far below any viscous decay rate; it acts on corrections only
+
+
+class Stage:
+    """Corrects a guess so that one equation's residual vanishes.
+
+    The caller loads the fields `explicit`, which all equations share.
+    """
+
+    def __init__(self, model: Model, equation: Equation, explicit: Fields, rtol: float) -> None:
+        self.model, self.equation, self.explicit = model, equation, explicit
+        self.layout = model.layout.part(equation.unknowns)
+        self.span = model.layout.span(self.layout)
+        self._evolving = self.layout.part(equation.unknowns[:1])
+        self._rate, self._implicit = Variables(self._evolving), Variables(self.layout)
+        self._scales: dict[str, float] = {}
+        self._shift = fd.Constant(1.0)
+        name = equation.unknowns[0]
+        shifted = Fields(**{name: self._shift * self._implicit.by_name[name]})
+        integrand = self._integrand(rate=shifted, implicit=self._implicit.fields)
+        if name == "velocity" and model.setting.inertia is None:
+            # Else the operator could not see a rigid rotation, nor the residual a slow column.
+            integrand += _DRAG * inner(self._implicit.fields.velocity, model.test.fields.velocity)
+            rtol *= 1e-3
+        self.operator = Jacobian(model, integrand, self._implicit, self.layout, scales=self._scales)
+        self._approximation = BlockApproximation(
+            {}, model.diffusivities, 0.7 * resolved(model.case).harmonics
+        )
+        self.solver = LinearSolver(equation.name, self.operator, self._approximation, rtol)
+        self._node_volume = model.domain.volume / model.comm.allreduce(self._evolving.size)
+
+    def _integrand(self, **fields: Fields) -> Expr:
+        return residual([self.equation], self.model.test.fields, self.model.setting, **fields)
+
+    def _residual(self, **more: Fields) -> Assembler:
+        integrand = self._integrand(rate=self._rate.fields, implicit=self._implicit.fields, **more)
+        diffused = self._implicit.by_name.get("potential")
+        return Assembler(self.model, integrand, self.layout, diffused=diffused, scales=self._scales)
+
+    @cached_property
+    def _all_terms(self) -> Assembler:
+        return self._residual(explicit=self.explicit)
+
+    @cached_property
+    def _linear_terms(self) -> Assembler:
+        return self._residual()
+
+    @cached_property
+    def explicit_terms(self) -> Assembler:
+        return Assembler(self.model, self._integrand(explicit=self.explicit), self.layout)
+
+    @cached_property
+    def _divergence(self) -> Jacobian:
+        return self.operator.block(["pressure"], ["velocity"])
+
+    def expect(self, shift: float) -> None:
+        """Prepare the preconditioner for solves near this shift."""
+        if self.equation.name == "flow" and self.model.setting.inertia is None:
+            # With no inertia, the Coriolis force is what opposes the pressure at large scales.
+            shift = 1 + self.model.case.physics.rotation / self.model.case.physics.ekman
+        mass = {self.equation.unknowns[0]: shift}
+        if mass != self._approximation.mass:
+            self._approximation.mass = mass
+            self._scales["pressure"] = _DIVERGENCE_LENGTH * shift
+            self._shift.assign(shift)
+            self.solver.prepare()
+
+    def correct(
+        self,
+        guess: Array,
+        rate: Array,
+        implicit: Array,
+        *,
+        rate_weight: float,
+        implicit_weight: float,
+        forcing: Array | None = None,
+        tighten: float = 1.0,
+    ) -> None:
+        """`rate` and `implicit` are the guess's, and depend on it with the given weights.
+
+        `forcing` replaces the explicit terms. The pressure is a multiplier: it has no weight, and
+        the constraint is on the new state.
+        """
+        evolving, multiplier = slice(self._evolving.size), slice(self._evolving.size, None)
+        implicit[multiplier] = guess[multiplier]
+        self._rate.load(rate[evolving], walls=False)
+        self._implicit.load(implicit)
+        right_side = self.solver.right_side
+        if forcing is None:
+            self._all_terms(right_side)
+        else:
+            self._linear_terms(right_side)
+            right_side += forcing
+        if "pressure" in self.layout.spaces and implicit_weight != 1:
+            right_side[multiplier] = implicit_weight * self._divergence.apply(guess[evolving])
+        shift = rate_weight / implicit_weight
+        self._shift.dat.data_wo[0] = shift
+        size = np.sqrt(self.model.comm.allreduce(guess[evolving] @ guess[evolving]))
+        change = self.solver.solve(_ROUND_OFF * shift * self._node_volume * size, tighten)
+        guess[evolving] -= (
+            change[evolving] if implicit_weight == 1 else change[evolving] / implicit_weight
+        )
+        guess[multiplier] -= change[multiplier]

@@ -1,0 +1,104 @@
+"""The resolution that suits a case where it gives none, and the size of the resulting problem."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from femdynamo.case.io.overrides import override
+from femdynamo.case.schema.case import Case
+from femdynamo.case.schema.patterns import Harmonic, terms
+
+SIZE_KEYS = ("cells", "layers", "across", "size", "harmonics", "wall_layer")
+
+
+class Resolution(NamedTuple):
+    cells: int
+    layers: int
+    degree: int
+    harmonics: int
+
+
+def _ekman(case: Case) -> float:
+    """What sets the scales: without rotating flow, a value that gives no thin layers."""
+    physics = case.physics
+    rotates = physics.has_flow and physics.rotation != 0 and physics.viscosity != 0
+    return physics.ekman / abs(physics.rotation) if rotates else 0.05
+
+
+def _highest_degree(case: Case) -> int:
+    """Of the harmonics that the solved scalars start from."""
+    starts = terms(case.initial.temperature) if case.physics.has_heat else ()
+    starts += terms(case.initial.composition) if case.has_composition else ()
+    return max((term.l for term in starts if isinstance(term, Harmonic)), default=0)
+
+
+def resolved(case: Case) -> Resolution:
+    """Defaults give the benchmark 1% at E = 1e-3, and follow the columns' width, E^(1/3), below."""
+    mesh = case.mesh
+    finer = max(1e-3 / _ekman(case), 0.1) ** (1 / 3) * 4 / mesh.degree
+    for_start = _highest_degree(case) / mesh.degree
+    cells = mesh.cells or 2 * max(round(4 * finer), math.ceil(for_start), 1)
+    layers = mesh.layers or max(round(6 * finer ** (2 / 3)), 3)
+    harmonics = mesh.harmonics or min(max(3 * cells * mesh.degree // 4, 4), 32)
+    return Resolution(cells, layers, mesh.degree, harmonics)
+
+
+def cell_size(case: Case) -> float:
+    """The edge of an unstructured mesh's cells: by default, to give as many nodes as `cells` do."""
+    along_wall = math.pi / 2 * case.geometry.outer_radius / resolved(case).cells
+    return case.mesh.size or along_wall * (2 if case.mesh.kind == "tetrahedra" else 0.9)
+
+
+def with_resolution(case: Case) -> Case:
+    """The same case, with its mesh spelled out."""
+    values: dict[str, float] = resolved(case)._asdict() | {"wall_layer": wall_layer(case)}
+    if case.mesh.kind != "cubed-sphere":
+        values["size"] = cell_size(case)
+    return override(case, {f"mesh.{key}": value for key, value in values.items()})
+
+
+def wall_layer(case: Case) -> float:
+    """The thickness of the cells at the walls: about three Ekman layers on the default mesh."""
+    size = resolved(case)
+    thickness = 2.8 * math.sqrt(_ekman(case)) * (1.5 * size.degree / size.layers) ** 0.7
+    if all(case.wall(side).velocity == "stress-free" for side in case.sides):
+        thickness *= 2  # its Ekman layers are weak
+    return case.mesh.wall_layer or min(thickness, 1 / size.layers)
+
+
+def onset_mesh(case: Case, coarse: bool = False) -> Case:
+    """The mesh for onset: a sector one wavelength wide needs only two cells across at degree 6.
+
+    The `coarse` one, for the search, ignores the case's own resolution unless that is less.
+    """
+    mesh, physics = case.mesh, case.physics
+    if mesh.kind != "cubed-sphere" or case.geometry.shape == "file":
+        return with_resolution(
+            override(case, {"mesh.degree": min(mesh.degree, 2 if coarse else 6)})
+        )
+    degree = mesh.degree if "degree" in mesh.model_fields_set else 6 if physics.has_flow else 5
+    finer = max(1e-3 / _ekman(case), 0.5) if physics.has_flow else 1.0
+    cells = mesh.cells or round((25 * finer**0.17 if physics.has_flow else 30) / degree)
+    layers = mesh.layers or round(25 * finer**0.1 / degree)
+    across = mesh.across or (2 if degree > 4 else 4)
+    keys = {"degree": degree, "cells": cells, "layers": layers, "across": across}
+    if coarse:
+        keys = {"degree": min(degree, 4), "across": 2}
+        keys["cells"] = min(round(4 * finer**0.2), cells)
+        keys["layers"] = min(round(4 * finer**0.2), layers)
+    cleared = dict.fromkeys(["mesh.wall_layer", "mesh.harmonics"] * coarse)
+    case = override(case, cleared | {f"mesh.{k}": v for k, v in keys.items()})
+    if not case.mesh.wall_layer:  # of so few layers, thinner ones would starve the interior
+        thinnest = min(0.025, 0.2 / keys["layers"])
+        case = override(case, {"mesh.wall_layer": max(wall_layer(case), thinnest)})
+    return with_resolution(case)
+
+
+def on_mesh(case: Case, mesh: Mapping[str, float | None]) -> Case:
+    return override(case, {f"mesh.{key}": value for key, value in mesh.items()})
+
+
+def mesh_keys(case: Case) -> dict[str, float | None]:
+    """The keys that set a mesh's resolution, spelled out."""
+    mesh = with_resolution(case).mesh
+    return {key: getattr(mesh, key) for key in (*SIZE_KEYS, "degree")}
