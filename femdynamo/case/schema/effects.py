@@ -24,9 +24,13 @@ class Composition(Section):
     places = ("composition",)
 
     rayleigh: Number
+    """The compositional Rayleigh number Ra_C, defined like `physics.rayleigh`."""
     schmidt: Positive = 1.0
+    """The Schmidt number Sc = ν/κ_C, or κ/κ_C if the Prandtl number is infinite."""
     source: ProfileKey = 0.0
+    """The profile of the source Q_C, per unit mass."""
     diffusivity: PositiveProfile = 1.0
+    """A positive profile that multiplies κ_C."""
 
 
 class Anelastic(Section):
@@ -35,10 +39,16 @@ class Anelastic(Section):
     places = ("anelastic",)
 
     scale_heights: Annotated[Number, Field(ge=0)] | None = None
+    """Nρ = ln(ρi/ρo) of a polytrope, from 0 to 30 × `index`. Give either this key, or `density`,
+    `temperature` and `dissipation`."""
     index: Positive = 2.0
+    """The polytropic index n, in ρ = ζⁿ."""
     density: PositiveProfile | None = None
+    """A positive profile of the reference density ρ."""
     temperature: PositiveProfile | None = None
+    """A positive profile of the reference temperature ζ."""
     dissipation: Annotated[Number, Field(ge=0)] | None = None
+    """The dissipation number Di, at least 0. It scales the viscous and Ohmic heating."""
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
@@ -64,12 +74,20 @@ class Flow(Section):
     places = ("flow",)
 
     name: Annotated[str, Kinds(words=FLOW_NAMES, function=False).validator()] | None = None
+    """A published flow in a ball, stretched with its wall."""
     toroidal: FunctionKey | None = None
+    """The function T in u = ∇×(T **r**) + ∇×∇×(P **r**). It is 0 if only `poloidal` is given."""
     poloidal: FunctionKey | None = None
+    """The function P in u = ∇×(T **r**) + ∇×∇×(P **r**). It is 0 if only `toroidal` is given."""
     velocity: FunctionKey | None = None
+    """A function that gives the velocity."""
     results: Location | None = None
+    """The path of a solution whose velocity is taken, as for `initial.file`."""
     alpha: Annotated[float | Function, Kinds(number=True).validator()] | None = None
+    """The α effect: a number, or a function that gives scalars or tensors of shape (n, 3, 3)."""
     amplitude: Number = 1.0
+    """The magnetic Reynolds number Rm, which multiplies u and α in units of η/d. With `results` it
+    is a plain factor on u."""
 
     @model_validator(mode="after")
     def _one_flow(self) -> Self:
@@ -91,7 +109,9 @@ class Precession(Section):
     places = ("precession",)
 
     rate: Number
+    """The Poincaré number Po: the rate of precession over the rate of rotation."""
     angle: Annotated[Number, Field(ge=0, le=180)]
+    """The angle between the axes of rotation and precession, from 0 to 180 degrees."""
 
 
 class Libration(Section):
@@ -100,4 +120,6 @@ class Libration(Section):
     places = ("libration",)
 
     amplitude: Number
+    """The amplitude of the oscillation in the rate of rotation, in units of Ω."""
     frequency: Positive
+    """The angular frequency of the oscillation, positive and in units of Ω."""

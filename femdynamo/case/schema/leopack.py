@@ -28,19 +28,37 @@ class Leopack(Section):
     places = ("leopack",)
 
     ca: Positive
+    """CA, which multiplies ∂Θ/∂t. Positive."""
     cb1: Number = 0.0
+    """CB1, the part of the basic temperature gradient that internal heating makes."""
     cb2: Number = 0.0
+    """CB2, the part of the basic temperature gradient that heating from below makes. It must be 0
+    in a ball."""
     cc: Positive | None = None
+    """CC, which multiplies u·∇Θ. The ratios CC/CA, CF/CE and CM/CK must agree. One that is left out
+    follows from the others, and all are 1 if none is given."""
     cd: Positive
+    """CD, which multiplies ∇²Θ. Positive."""
     ce: Annotated[Number, Field(ge=0)]
+    """CE, which multiplies ∂u/∂t. 0 gives an infinite Prandtl number, which cannot go with a
+    field."""
     cf: Annotated[Number, Field(ge=0)] | None = None
+    """CF, which multiplies u·∇u. If it is left out, it follows as `cc` does."""
     cg: Number
+    """CG, which multiplies ẑ×u. 0 gives no rotation."""
     ch: Number
+    """CH, which multiplies the buoyancy Θ **r**."""
     ci: Positive
+    """CI, which multiplies ∇²u. Positive."""
     cj: Positive | None = None
+    """CJ, which multiplies the Lorentz force. It sets only LEOPACK's unit of B, so it changes
+    nothing."""
     ck: Positive | None = None
+    """CK, which multiplies ∂B/∂t. Positive, and required with a field."""
     cl: Positive | None = None
+    """CL, which multiplies ∇²B. Positive, and required with a field."""
     cm: Positive | None = None
+    """CM, which multiplies ∇×(u×B). If it is left out, it follows as `cc` does."""
 
 
 def standard_tables(

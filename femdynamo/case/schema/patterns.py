@@ -16,9 +16,14 @@ class Harmonic(Section):
     places = ("initial.temperature",)
 
     l: Annotated[Integer, Field(ge=0, le=1000)]  # noqa: E741 (the name in every paper)
+    """The degree, from 0 to 1000."""
     m: Annotated[Integer, Field(ge=0)]
+    """The order, from 0 to `l`."""
     amplitude: Number
+    """The factor on Re(Y_l^m exp(−i phase)), where Y_l^m is orthonormal and has no Condon–Shortley
+    sign."""
     phase: Number = 0.0
+    """The phase in radians: the pattern varies as cos(mφ − phase)."""
 
     @model_validator(mode="after")
     def _order_within_degree(self) -> Self:
@@ -33,7 +38,9 @@ class RadialTable(Section):
     places = ("physics.heating",)
 
     radii: Numbers
+    """Two or more increasing radii, measured with the outer wall's stretch undone."""
     values: Numbers
+    """One value for each radius."""
 
     @model_validator(mode="after")
     def _a_function_of_radius(self) -> Self:

@@ -19,26 +19,44 @@ class Wall(Section):
     places = ("inner", "outer")
 
     name: Text = "outer"
+    """The wall's physical surface in a mesh file, by default `"inner"` or `"outer"`. An unnamed one
+    goes by its number, in quotes."""
     axes: Axes | None = None
+    """This wall's own stretch along x, y and z, in place of `geometry.axes`."""
     offset: Triple = (0.0, 0.0, 0.0)
+    """The position of the wall's centre. Inner wall only."""
     topography: PatternKey = 0.0
+    """A pattern that is added to the radius, before the stretch and the offset."""
     velocity: Annotated[
         Literal["no-slip", "stress-free"] | Function,
         Kinds(words=("no-slip", "stress-free")).validator(),
     ] = "no-slip"
+    """`"no-slip"`, `"stress-free"`, or a function that gives a velocity along the wall."""
     rotation: Annotated[
         float | Literal["free"], Kinds(number=True, words=("free",), function=False).validator()
     ] = 0.0
+    """The wall's angular velocity about z, or `"free"` to let it follow the torques."""
     inertia: Positive | None = None
+    """The moment of inertia of a free mantle, which requires it. Outer wall only."""
     temperature: PatternKey = 0.0
+    """The pattern of the fixed temperature, by default 1 on the inner wall and 0 on the outer."""
     heat_flux: PatternKey | None = None
+    """The pattern of −∂T/∂n, with n pointing upward on both walls. If it is given, `temperature` is
+    ignored."""
     composition: PatternKey = 0.0
+    """The pattern of the fixed composition, by default 1 on the inner wall and 0 on the outer."""
     composition_flux: PatternKey | None = None
+    """The pattern of −∂C/∂n, with n pointing upward on both walls. If it is given, `composition` is
+    ignored."""
     magnetic: Literal["insulating", "pseudo-vacuum", "perfect-conductor", "conducting"] = (
         "insulating"
     )
+    """What the magnetic field meets: an insulator, a pseudo-vacuum (n×B = 0), a perfect conductor,
+    or a `"conducting"` solid core or mantle."""
     conductivity: Positive = 1.0
+    """The electrical conductivity of a conducting core or mantle, relative to the fluid's."""
     thickness: Positive = 0.1
+    """The thickness of a conducting or free mantle. Outer wall only."""
 
     @model_validator(mode="after")
     def _conditions_agree(self) -> Self:
