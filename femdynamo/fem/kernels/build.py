@@ -5,11 +5,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from pyop2 import compilation
+from pyop2.configuration import configuration
 
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.kernels.processor import compiler_flags, this_processor
 
 _HEADER = Path(__file__).with_name("lanes.h").read_text()
+
+
+def _key_cache_by_processor() -> None:
+    """Mark all that is compiled from now on, Firedrake's own code too. Collective."""
+    flags = compiler_flags(MPI.COMM_WORLD.allreduce({this_processor()}, MPI.BOR))
+    for language in ("cflags", "cxxflags"):
+        # The user's PYOP2_CFLAGS come last, so that they prevail.
+        configuration[language] = " ".join([*flags, configuration[language]])
+
+
+_key_cache_by_processor()  # on import, because Firedrake compiles as soon as it builds a mesh
 
 
 def load(source: str, comm: Any) -> Any:
