@@ -22,6 +22,7 @@ COMMANDS = {
         "such as insulating, pseudo-vacuum or convection; see docs/benchmarks.md",
     ),
     "check": ("validate a case, and print its sizes and the memory it needs", *_CASE),
+    "means": ("print time means with their error bars", "DIR", "the results folder of a run"),
     "plot": ("draw series, spectra, maps, cuts and movies", "DIR", _RESULTS),
     "convert": (
         "write results, a solution or a deck in another format",
@@ -30,13 +31,14 @@ COMMANDS = {
     ),
 }
 # These need neither Firedrake nor PETSc.
-FILE_COMMANDS = ("plot", "convert")
+FILE_COMMANDS = ("means", "plot", "convert")
 
 _EXAMPLES = """\
 examples:
   mpiexec -n 2 femdynamo benchmark insulating
   femdynamo run case.toml --set physics.rayleigh=120 --out results/ra120
   femdynamo resume results/ra120 --set time.end=2 -log_view
+  femdynamo means results/ra120 --from 0.5
   femdynamo plot results/ra120
   femdynamo convert results/ra120 ra120.vtu
 
@@ -75,13 +77,37 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         command.add_argument("operand", metavar=operand, type=_not_empty, help=meaning)
-        if name == "plot":
+        if name == "means":
+            _add_means_options(command)
+        elif name == "plot":
             _add_plot_options(command)
         elif name == "convert":
             _add_convert_options(command)
         else:
             _add_options(command, name)
     return parser
+
+
+def _add_means_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--from",
+        dest="start",
+        type=float,
+        metavar="T",
+        help="the time at which the window begins (default: where the transients have ended)",
+    )
+    command.add_argument(
+        "--to", dest="end", type=float, metavar="T", help="where it ends (default: the last row)"
+    )
+    command.add_argument(
+        "--columns",
+        action="extend",
+        default=[],
+        type=_words,
+        metavar="NAME,...",
+        help="columns of the series, as kinetic_energy, or of diagnostics, as power.ohmic "
+        "(default: Re, Rm, Nu, Elsasser, local Rossby, dipolarity and the ohmic share)",
+    )
 
 
 def _add_plot_options(command: argparse.ArgumentParser) -> None:

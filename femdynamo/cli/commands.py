@@ -33,6 +33,8 @@ def main() -> None:
             raise InputError(
                 f"{theirs[0]}: {arguments.command} takes no PETSc options; its own have two dashes"
             )
+        elif arguments.command == "means":
+            report = on_root(world(), _means, arguments)
         else:
             report = _write_files(arguments)
         if report and _is_root():
@@ -47,6 +49,15 @@ def _print(report: str) -> None:
     except BrokenPipeError:
         # A reader such as `head` has seen enough. Python would fail again as it flushed at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _means(arguments: Namespace) -> str:
+    results = femdynamo.load_results(arguments.operand)
+    means = results.means(arguments.columns, arguments.start, arguments.end)
+    for name in arguments.columns:
+        if name in means.missing:
+            raise InputError(means.missing[name])
+    return str(means)
 
 
 def _write_files(arguments: Namespace) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from femdynamo.errors import InputError
 
-_TAKES_A_VALUE = ("--out", "--set", "--radius", "--longitude")
+_TAKES_A_VALUE = ("--out", "--set", "--radius", "--longitude", "--from", "--to")
 _ONE_DASH_SHORT = ("-out", "-set", "-overwrite", "-no-symmetry")
 # PETSc reads -inf and -infinity as numbers.
 _PETSC_OPTION = re.compile(r"-(?!h$|inf$|infinity$)[A-Za-z_]")

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import metadata
@@ -19,6 +19,9 @@ from femdynamo.errors import InputError
 from femdynamo.files.folder import write_atomically
 from femdynamo.files.paths import expanded
 from femdynamo.files.series import read_series
+from femdynamo.means.estimates import Mean
+from femdynamo.means.quantities import Quantities, tabulated_for
+from femdynamo.means.table import Means, means_of
 
 _FORMAT = 1
 _PACKAGES = ("femdynamo", "firedrake", "petsc4py", "slepc4py")
@@ -26,20 +29,64 @@ _PACKAGES = ("femdynamo", "firedrake", "petsc4py", "slepc4py")
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """What a results folder held when it was loaded."""
+    """What a results folder held when it was loaded. Every study returns one.
+
+    Attributes:
+        directory: The folder.
+        case: Its case, with the mesh spelt out.
+        summary: The contents of summary.json; empty while the study is unfinished.
+        series: The columns of series.csv by name; empty if there is no such file.
+    """
 
     directory: Path
     case: Case = field(repr=False)
     summary: dict[str, Any]
-    """The contents of summary.json; empty while the run is unfinished."""
     series: dict[str, NDArray[np.float64]] = field(repr=False)
-    """The columns of series.csv by name; empty if there is no such file."""
 
     @cached_property
     def diagnostics(self) -> dict[str, dict[str, NDArray[np.float64]]]:
         """Each diagnostic's columns by name, read on first use: arrays [time, any indices]."""
         paths = sorted((self.directory / "diagnostics").glob("*.csv"))
         return {path.stem: _stacked(read_series(path)) for path in paths}
+
+    def mean(self, column: str, start: float | None = None, end: float | None = None) -> Mean:
+        """The time mean of one quantity, with an error that allows for autocorrelation.
+
+        Args:
+            column: A column of the series, as "kinetic_energy", or of a diagnostic, as
+                "power.ohmic" or "gauss.g[1][0]"; or one of the numbers that `means` gives.
+            start: The time at which the window begins. By default, that is where the transients
+                of this quantity and of the energies have ended.
+            end: The time at which it ends; by default, that of the last row.
+        """
+        return self.means([column], start, end)[column]
+
+    def means(
+        self,
+        columns: str | Iterable[str] = (),
+        start: float | None = None,
+        end: float | None = None,
+    ) -> Means:
+        """The time means of several quantities over one window, by name. Print it for a table.
+
+        Args:
+            columns: Names as `mean` takes them. By default they are those of "reynolds",
+                "magnetic_reynolds", "nusselt", "elsasser", "local_rossby", "dipolarity" and
+                "ohmic_share" that have a meaning in this case.
+            start: The time at which the window begins. By default, that is where the transients
+                of these quantities and of the energies have ended.
+            end: The time at which it ends; by default, that of the last row.
+        """
+        if "newton_steps" in self.summary or (self.directory / "branch.csv").exists():
+            raise InputError(
+                f"{self.directory}: holds a steady state, whose values are in summary.json; "
+                "its series is only the way there"
+            )
+        if not len(self.series.get("time", ())):
+            raise InputError(f"{self.directory}: has no series to average; `run` writes one")
+        names = [columns] if isinstance(columns, str) else list(columns)
+        quantities = Quantities(self.case, self.series, self.diagnostics)
+        return means_of(quantities, names or tabulated_for(self.case), start, end)
 
 
 def _stacked(columns: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
@@ -58,7 +105,7 @@ def _stacked(columns: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np
 
 
 def load_results(directory: str | os.PathLike[str]) -> Results:
-    """Read a results folder, finished or not."""
+    """Read the results folder `directory`, finished or not. This needs no Firedrake."""
     folder = expanded(directory)
     if not os.path.isdir(folder):
         raise InputError(f"{folder}: no such folder")
