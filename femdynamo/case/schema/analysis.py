@@ -37,18 +37,27 @@ class Modes(Section):
     places = ("modes",)
 
     count: Count = 6
+    """How many eigenvalues to find."""
     target: Annotated[tuple[Number, Number], list_of("two numbers", 2)] = (0.0, 0.0)
+    """The growth rate and the frequency to which they are nearest."""
     about: Annotated[str, BeforeValidator(_state)] = "rest"
+    """The base state: `"rest"`, which is conduction with any imposed field or prescribed flow;
+    `"steady"`, which is found first; or the path of the results of an earlier `steady`."""
     order: _Order | None = None
+    """Keep only the modes of this order m, a multiple of `geometry.symmetry`. If it is left out,
+    all orders count."""
     parity: Literal["same", "opposite"] = "same"
+    """With `"opposite"`, the disturbances break the mirror symmetry of `geometry.equator`."""
 
 
 class Onset(Section):
-    """The range of orders m to search. None means the order `geometry.symmetry` alone."""
+    """Where to search for the onset of convection, or of a kinematic dynamo."""
 
     places = ("onset",)
 
     orders: Annotated[tuple[_Order, _Order], list_of("two integers", 2)] | None = None
+    """The `[lowest, highest]` order m, of which the first to set in is reported. If it is left
+    out, only the order `geometry.symmetry` is searched."""
 
     @model_validator(mode="after")
     def _ascending(self) -> Self:
@@ -63,10 +72,18 @@ class Continuation(Section):
     places = ("continuation",)
 
     parameter: Text
+    """A key that holds a real number, such as `"physics.rayleigh"` or
+    `"outer.temperature.amplitude"`."""
     stop: Number
+    """The value of the parameter to head for."""
     step: Number | None = None
+    """The first change of the parameter, 1/20 of the way if left out. Later steps adapt, and are
+    up to twice as long along the branch."""
     points: Count = 30
+    """The most points to compute."""
     stability: Switch = True
+    """Whether to find, at each point and to two or three digits, the eigenvalues that `[modes]`
+    asks for."""
 
     @field_validator("parameter")
     @classmethod

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_args, get_or
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
+from femdynamo.case.schema.descriptions import docstring, signature
 from femdynamo.case.schema.values import choose, show
 from femdynamo.errors import InputError
 
@@ -51,6 +52,12 @@ class Section(BaseModel):
 
     places: ClassVar[tuple[str, ...]] = ()
     """Where the table stands in a case file."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Let `help()` show each key with its description."""
+        cls.__doc__ = docstring(cls)
+        cls.__signature__ = signature(cls)
 
     # Hidden from type checkers, which derive a precise signature from the fields.
     if not TYPE_CHECKING:
