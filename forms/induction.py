@@ -6,11 +6,15 @@ Time steps take Φ = 0. A steady state needs Φ, which then enforces the Coulomb
 walls are the natural condition, a perfect conductor has n×A = 0, and an insulator adds the energy
 of the field beyond the wall to `diffusion` (see `femdynamo.exterior.insulators`). An imposed
 field is carried by the flow, but does not diffuse.
+
+The elements give B no curl of its own. So where there is a flow to push, j = ∇×B/σ is one more
+unknown, in the space of A: ∫σj·w = ∫B·∇×w for all w, plus the insulators' term. The magnetic energy
+then changes by exactly the induction equation tested with j/(E Pm).
 """
 
-from ufl import cross, dot, grad
+from ufl import cross, curl, dot, grad
 
-from femdynamo.forms.symbols import Equation, Expr, Fields, Setting, Term
+from femdynamo.forms.symbols import Equation, Expr, Fields, Setting, Term, lowered
 
 
 def electric_field(rate: Fields, test: Fields, setting: Setting) -> Expr:
@@ -45,17 +49,45 @@ def diffusion(state: Fields, test: Fields, setting: Setting) -> Expr:
     return dot(state.magnetic_field, test.magnetic_field) / setting.magnetic_prandtl
 
 
+def hyperdiffusion(state: Fields, test: Fields, setting: Setting) -> Expr:
+    """γ ∇×(A − ΠA) · ∇×(w − Πw)/Pm. Π takes gradients to gradients, so the gauge has no effect."""
+    finest = (curl(a) - curl(lowered(a)) for a in (state.potential, test.potential))
+    return setting.magnetic_hyperdiffusion / setting.magnetic_prandtl * dot(*finest)
+
+
 def coulomb_gauge(state: Fields, test: Fields, setting: Setting) -> Expr:
     """σ (∇Φ · w + A · ∇ψ)"""
     pair = dot(grad(state.gauge), test.potential) + dot(state.potential, grad(test.gauge))
     return setting.conductivity * pair
 
 
+def current_density(state: Fields, test: Fields, setting: Setting) -> Expr:
+    """σj · w"""
+    return setting.conductivity * dot(state.current, test.current)
+
+
+def ampere(state: Fields, test: Fields, _: Setting) -> Expr:
+    """−B · ∇×w"""
+    return -dot(state.magnetic_field, curl(test.current))
+
+
 INDUCTION = Equation(
     "induction",
     unknowns=("potential", "gauge"),
     rate=(Term(electric_field),),
-    implicit=(Term(diffusion), Term(coulomb_gauge, needs=("gauge",))),
-    explicit=(Term(electromotive_force), Term(alpha_effect, needs=("alpha",))),
+    implicit=(
+        Term(diffusion),  # `forms.budget` gives its loss, which includes the insulators' term
+        Term(hyperdiffusion, needs=("magnetic_hyperdiffusion",), power="hyperdiffusion"),
+        Term(coulomb_gauge, needs=("gauge",)),
+    ),
+    explicit=(Term(electromotive_force), Term(alpha_effect, needs=("alpha",), power="forcing")),
+    region="conductor",
+)
+CURRENT = Equation(
+    "current",
+    unknowns=("current",),
+    rate=(),
+    implicit=(Term(current_density),),
+    explicit=(Term(ampere),),
     region="conductor",
 )

@@ -8,7 +8,7 @@ rigid rotation, so the same terms give its torque balance.
 
 from ufl import Identity, cross, div, dot, grad, inner, sym
 
-from femdynamo.forms.symbols import AXIS, Equation, Expr, Fields, Setting, Term
+from femdynamo.forms.symbols import AXIS, Equation, Expr, Fields, Setting, Term, lowered
 
 
 def viscous_stress(velocity: Expr, setting: Setting) -> Expr:
@@ -25,13 +25,21 @@ def acceleration(rate: Fields, test: Fields, setting: Setting) -> Expr:
 
 
 def advection(state: Fields, test: Fields, setting: Setting) -> Expr:
-    """ρ (u·∇u) · v"""
-    return setting.density * dot(dot(grad(state.velocity), state.velocity), test.velocity)
+    """½ρ ((u·∇u)·v − (u·∇v)·u), which stands for ρ (u·∇u)·v, and does no work at any point."""
+    u, v = state.velocity, test.velocity
+    carrier = setting.density * u / 2
+    return dot(dot(grad(u), carrier), v) - dot(dot(grad(v), carrier), u)
 
 
 def viscosity(state: Fields, test: Fields, setting: Setting) -> Expr:
     """τ : ∇v. Its part ∇uᵀ also damps what divergence the elements let through."""
     return inner(viscous_stress(state.velocity, setting), grad(test.velocity))
+
+
+def hyperviscosity(state: Fields, test: Fields, setting: Setting) -> Expr:
+    """γρν ∇(u − Πu) : ∇(v − Πv), which acts on each cell's highest degree alone."""
+    finest = (grad(w - lowered(w)) for w in (state.velocity, test.velocity))
+    return setting.hyperviscosity * setting.density * setting.viscosity * inner(*finest)
 
 
 def coriolis_force(state: Fields, test: Fields, setting: Setting) -> Expr:
@@ -55,27 +63,21 @@ def buoyancy(state: Fields, test: Fields, setting: Setting) -> Expr:
     lightness = sum(
         scalar.rayleigh * (getattr(state, name) - scalar.hydrostatic)
         for name, scalar in setting.scalars.items()
+        if scalar.rayleigh is not None
     )
     return -lightness / setting.ekman * setting.density * dot(setting.gravity, test.velocity)
 
 
 def lorentz_force(state: Fields, test: Fields, setting: Setting) -> Expr:
-    """(B⊗B − B²I/2) : ∇v/(E Pm): the Maxwell stress, which needs no current.
-
-    If ρ is uniform, the isotropic part is left to the pressure.
-    """
-    field = setting.whole_field(state)
-    stress = dot(field, dot(grad(test.velocity), field))
-    if setting.compressible:
-        stress -= dot(field, field) / 2 * div(test.velocity)
-    return stress / (setting.ekman * setting.magnetic_prandtl)
+    """−(σj×B) · v/(E Pm). At each point, it does the work that u×B takes from the field."""
+    force = setting.conductivity * cross(state.current, setting.whole_field(state))
+    return -dot(force, test.velocity) / (setting.ekman * setting.magnetic_prandtl)
 
 
-def magnetic_traction(state: Fields, test: Fields, setting: Setting) -> Expr:
-    """−(B·n)(B·v)/(E Pm) on stress-free walls: what integrating that stress by parts leaves."""
-    field = setting.whole_field(state)
-    traction = dot(field, setting.sliding_normal) * dot(field, test.velocity)
-    return -setting.on_wall * traction / (setting.ekman * setting.magnetic_prandtl)
+def imposed_lorentz_force(state: Fields, test: Fields, setting: Setting) -> Expr:
+    """−((∇×B₀)×B) · v/(E Pm): the force on the current that keeps up an imposed field B₀."""
+    force = cross(setting.imposed_current, setting.whole_field(state))
+    return -dot(force, test.velocity) / (setting.ekman * setting.magnetic_prandtl)
 
 
 def poincare_force(state: Fields, test: Fields, setting: Setting) -> Expr:
@@ -95,13 +97,19 @@ FLOW = Equation(
     "flow",
     unknowns=("velocity", "pressure"),
     rate=(Term(acceleration, needs=("inertia",)),),
-    implicit=(Term(viscosity), Term(coriolis_force), Term(pressure_gradient), Term(continuity)),
+    implicit=(
+        Term(viscosity, power="viscous"),
+        Term(hyperviscosity, needs=("hyperviscosity",), power="hyperdiffusion"),
+        Term(coriolis_force),
+        Term(pressure_gradient),
+        Term(continuity),
+    ),
     explicit=(
         Term(advection, needs=("inertia",)),
-        Term(buoyancy, needs=("temperature",)),
-        Term(lorentz_force, needs=("potential",)),
-        Term(magnetic_traction, needs=("potential", "sliding_normal")),
-        Term(poincare_force, needs=("frame_rotation",)),
-        Term(body_force, needs=("force",)),
+        Term(buoyancy, needs=("gravity",), power="buoyancy"),
+        Term(lorentz_force, needs=("current",), region="conductor"),
+        Term(imposed_lorentz_force, needs=("imposed_current",), power="forcing", torque=True),
+        Term(poincare_force, needs=("frame_rotation",), power="forcing", torque=True),
+        Term(body_force, needs=("force",), power="forcing", torque=True),
     ),
 )

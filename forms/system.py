@@ -4,19 +4,23 @@ from collections.abc import Iterable
 
 from ufl import cross, dot, grad
 
-from femdynamo.forms.heat import COMPOSITION, HEAT
-from femdynamo.forms.induction import INDUCTION
-from femdynamo.forms.momentum import FLOW
 from femdynamo.forms.symbols import AXIS, Equation, Expr, Fields, Setting, Term
 
-EQUATIONS = (FLOW, HEAT, COMPOSITION, INDUCTION)
+
+def is_present(term: Term, fields: Fields, setting: Setting) -> bool:
+    """Whether the fields and the setting have all that the term needs."""
+    known = vars(fields) | vars(setting)
+    return all(known.get(name) is not None for name in term.needs)
 
 
-def _sum(terms: Iterable[Term], fields: Fields | None, test: Fields, setting: Setting) -> Expr:
-    if fields is None:
+def integrand(
+    equation: Equation, term: Term, fields: Fields | None, test: Fields, setting: Setting
+) -> Expr:
+    """One term, confined to its region. It is 0 without the fields or what else it needs."""
+    if fields is None or not is_present(term, fields, setting):
         return 0
-    present = {name for name, value in (vars(fields) | vars(setting)).items() if value is not None}
-    return sum(t.integrand(fields, test, setting) for t in terms if present.issuperset(t.needs))
+    region = 1 if term in equation.rate else getattr(setting, term.region or equation.region)
+    return region * term.integrand(fields, test, setting)
 
 
 def residual(
@@ -30,10 +34,14 @@ def residual(
 ) -> Expr:
     """The sum of the terms, each kind evaluated with its own fields, or left out without them."""
     return sum(
-        _sum(e.rate, rate, test, setting)
-        + getattr(setting, e.region)
-        * (_sum(e.implicit, implicit, test, setting) + _sum(e.explicit, explicit, test, setting))
-        for e in equations
+        integrand(equation, term, fields, test, setting)
+        for equation in equations
+        for terms, fields in (
+            (equation.rate, rate),
+            (equation.implicit, implicit),
+            (equation.explicit, explicit),
+        )
+        for term in terms
     )
 
 
@@ -50,7 +58,6 @@ def drifting(state: Fields, drift: Expr, setting: Setting) -> Fields:
     u = state.velocity
     return Fields(
         velocity=None if u is None else drift * cross(AXIS, u) + carried(u),
-        temperature=carried(state.temperature),
-        composition=carried(state.composition),
         potential=None if state.potential is None else cross(turning, state.magnetic_field),
+        **{name: carried(vars(state).get(name)) for name in setting.scalars},
     )

@@ -6,10 +6,11 @@ from femdynamo.case.io.toml import dump_case, load_case, parse_case
 from femdynamo.case.schema.analysis import Continuation, Modes, Onset
 from femdynamo.case.schema.case import Case
 from femdynamo.case.schema.effects import Anelastic, Composition, Flow, Libration, Precession
+from femdynamo.case.schema.extensions import ScalarField, Term
 from femdynamo.case.schema.geometry import Geometry, Mesh, Refinement
 from femdynamo.case.schema.initial import Initial, NamedField, NamedFlow, NamedTemperature, Noise
 from femdynamo.case.schema.leopack import Leopack
-from femdynamo.case.schema.numerics import Solver, Time
+from femdynamo.case.schema.numerics import Hyperdiffusion, Solver, Time
 from femdynamo.case.schema.output import Diagnostic, Output
 from femdynamo.case.schema.patterns import Harmonic, Pattern, Profile, RadialTable
 from femdynamo.case.schema.physics import Physics
@@ -24,6 +25,7 @@ __all__ = [
     "Flow",
     "Geometry",
     "Harmonic",
+    "Hyperdiffusion",
     "Initial",
     "Leopack",
     "Libration",
@@ -41,7 +43,9 @@ __all__ = [
     "Profile",
     "RadialTable",
     "Refinement",
+    "ScalarField",
     "Solver",
+    "Term",
     "Time",
     "Wall",
     "dump_case",

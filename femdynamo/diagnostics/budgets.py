@@ -10,8 +10,8 @@ from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row
 from femdynamo.diagnostics.energies import Energies
 from femdynamo.fem.columns.grid import SIDES
 from femdynamo.forms import induction, momentum
+from femdynamo.model.conduction import rest_state
 from femdynamo.model.rotations import momentum_about
-from femdynamo.model.starts import rest_state
 
 
 def _walls(context: DiagnosticContext) -> dict[int, tuple[Any, Any]]:
@@ -56,7 +56,7 @@ def power(context: DiagnosticContext) -> Measure:
         if setting.force is not None:
             terms["forcing"] -= fluid * momentum.body_force(fields, fields, setting)
         for side, (wall, normal) in _walls(context).items():
-            if side not in model.coefficients.sliding:
+            if side not in model.sliding:
                 traction = sum(_tractions(context, normal).values())
                 work += (2 * side - 1) * wall * dot(traction, fields.velocity)
     if fields.potential is not None:
@@ -112,7 +112,12 @@ def nusselt(context: DiagnosticContext) -> Measure:
         integrands[f"area {side}"] = wall
         for name, scalar in scalars.items():
             field = getattr(context.fields, name)
-            flux = -scalar.capacity * scalar.diffusivity * dot(grad(field), normal)
+            flux = (
+                -context.at_walls.setting.density
+                * scalar.reference_temperature
+                * scalar.diffusivity
+                * dot(grad(field), normal)
+            )
             integrands |= {f"{name} {side}": wall * field, f"{name} flow {side}": wall * flux}
     on_walls = context.integrator(integrands, on_walls=True)
     inside = context.integrator(

@@ -1,7 +1,6 @@
 """What every diagnostic is given, and what it returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -37,7 +36,7 @@ class DiagnosticContext:
         self.model, self.case = model, model.case
         self._state, self._rate = Variables(model.layout), Variables(model.layout)
         self.rates = self._rate.fields
-        self.fields = replace(self._state.fields, potential_rate=self.rates.potential)
+        self.fields = self._state.fields.replace(potential_rate=self.rates.potential)
 
     def load(self, moment: TimeLevel) -> None:
         self.moment = moment

@@ -60,15 +60,20 @@ def _block(block: Jacobian, wall_degree: float) -> sparse.csr_array:
     local = sparse.csr_array((cells.ravel(), places, starts), shape=shape)
     del cells, places
     local = _compact(left[row_space.cell_index.ravel()].T) @ local @ _compact(right)
-    if insulators := block.form.insulators:
-        walls = left.T @ insulators.local_matrix(wall_degree) @ right
-        local = local + walls / float(block.model.setting.magnetic_prandtl)
+    if block.form.exterior:
+        local = local + left.T @ _exterior(block, wall_degree) @ right
     if row_space is column_space and row_space.slides:  # normal components have no equation yet
         ours = np.searchsorted(ids, row_space.first + np.arange(row_space.size))
         owned = sparse.eye_array(len(ids), format="csr")[ours]
         typical = max(block.model.comm.allgather(np.abs(local.diagonal()).mean()))
         local = local + typical * owned.T @ (owned - left[: row_space.size])
     return sparse.csr_array(local)
+
+
+def _exterior(block: Jacobian, wall_degree: float) -> sparse.csr_array:
+    """The exterior's term, made local, as a matrix on buffers."""
+    (row,) = block.rows.spaces
+    return block.model.exterior_weights()[row] * block.model.exterior.local_matrix(wall_degree)
 
 
 def _index_type(largest: int) -> Any:
@@ -134,9 +139,8 @@ def diagonal(block: Jacobian, wall_degree: float = 1.0) -> Array:
     (space,) = block.rows.spaces.values()
     buffer = np.zeros(space.buffer_size)
     np.add.at(buffer, space.cell_index, _cell_matrices(block, diagonal=True))
-    if block.form.insulators:
-        walls = block.form.insulators.local_matrix(wall_degree).diagonal()
-        buffer += walls / float(block.model.setting.magnetic_prandtl)
+    if block.form.exterior:
+        buffer += _exterior(block, wall_degree).diagonal()
     squares = distributed_matrix(space.links.power(2), space.ids, space.size, space.domain.comm)
     owned, linked = squares.createVecs()
     linked.array = buffer[space.size :]

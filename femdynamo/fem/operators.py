@@ -7,22 +7,22 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.discretisation import Discretisation
 from femdynamo.fem.kernels.kernel import Integrals
 from femdynamo.fem.kernels.symbols import Field
 from femdynamo.fem.layout import Layout, Variables
-from femdynamo.model.model import Model
 
 
 class Assembler:
     """An integrand, tested with every basis function of `rows`.
 
-    If it has the magnetic diffusion of a field, `diffused` names that field, and the insulating
-    walls' part is added. The rows of a field are multiplied by its entry in `scales`.
+    With `diffused`, the model's exterior acts on that field, and adds to the rows that have its
+    term. The rows of a field are multiplied by its entry in `scales`.
     """
 
     def __init__(
         self,
-        model: Model,
+        model: Discretisation,
         integrand: Any,
         rows: Layout,
         *,
@@ -34,9 +34,10 @@ class Assembler:
         self.scales = {} if scales is None else scales
         self.tests = {name: model.test.by_name[name] for name in rows.spaces}
         self.kernel = Integrals(model.rule, integrand, self.tests.values(), along)
-        self.insulators = (
-            model.insulators if diffused is not None and "potential" in self.tests else None
+        reached = diffused is not None and not self.tests.keys().isdisjoint(
+            model.exterior_weights()
         )
+        self.exterior = model.exterior if reached else None
         self._diffused = diffused
 
     def __call__(self, out: Array | None = None) -> Array:
@@ -44,9 +45,10 @@ class Assembler:
         for test in self.tests.values():
             test.buffer.fill(0)
         self.kernel()
-        if self.insulators and self._diffused is not None:
-            diffusivity = 1 / float(self.model.setting.magnetic_prandtl)
-            self.insulators.add(diffusivity, self._diffused.buffer, self.tests["potential"].buffer)
+        if self.exterior and self._diffused is not None:
+            weights = self.model.exterior_weights()
+            for name in filter(weights.get, self.tests):
+                self.exterior.add(weights[name], self._diffused.buffer, self.tests[name].buffer)
         for name, space in self.rows.spaces.items():
             sums = space.collect(self.tests[name].buffer)
             np.multiply(sums, self.scales.get(name, 1.0), out=out[self.rows.slices[name]])
@@ -56,12 +58,12 @@ class Assembler:
 class Jacobian:
     """The derivative of an integrand with respect to `state`: the context of a PETSc matrix.
 
-    `diffusive` says that the integrand has the magnetic diffusion term.
+    `diffusive` says that the integrand goes with the term of the model's exterior.
     """
 
     def __init__(
         self,
-        model: Model,
+        model: Discretisation,
         integrand: Any,
         state: Variables,
         rows: Layout,
@@ -81,11 +83,12 @@ class Jacobian:
     @property
     def form(self) -> Assembler:
         if self._form is None:
+            outside = self.model.exterior_field if self.diffusive else None
             self._form = Assembler(
                 self.model,
                 self.integrand,
                 self.rows,
-                diffused=self.directions.get("potential") if self.diffusive else None,
+                diffused=self.directions.get(outside) if outside else None,
                 along=[(self.state.by_name[name], d) for name, d in self.directions.items()],
                 scales=self.scales,
             )

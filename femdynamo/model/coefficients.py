@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import firedrake as fd
@@ -10,12 +11,13 @@ import ufl
 
 from femdynamo.case import Case
 from femdynamo.case.functions import background, evaluate, flows
+from femdynamo.case.functions.differences import curl, gradient
 from femdynamo.case.functions.scalars import ScalarCase, hydrostatic_profile, scalar_cases
 from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array, Element
-from femdynamo.fem.columns.grid import INNER, OUTER, SIDES
+from femdynamo.fem.columns.grid import INNER, OUTER
 from femdynamo.fem.domain import Domain
-from femdynamo.fem.kernels.symbols import PointValues, WallMeasure, in_batches, out_of_batches
+from femdynamo.fem.kernels.symbols import PointValues, WallMeasure, in_batches
 from femdynamo.forms.symbols import Scalar, Setting
 from femdynamo.parallel import together
 
@@ -30,17 +32,10 @@ class Coefficients:
         self.case, self.domain = case, domain
         self._made: list[Any] = []
         self.scalars = scalar_cases(case)
-        walls = {side: case.wall(SIDES[side]) for side in domain.sides}
-        self.sliding = [
-            s
-            for s, wall in walls.items()
-            if wall.velocity == "stress-free" and case.physics.has_flow
-        ]
-        fluxes = any(
-            scalar.fluxes[side] is not None for scalar in self.scalars.values() for side in walls
-        )
         self.rule = domain.rule
-        if with_walls or fluxes or (self.sliding and case.physics.has_field):
+        if with_walls or any(
+            s.fixes_flux[side] for s in self.scalars.values() for side in domain.sides
+        ):
             self.rule = domain.rule._replace(walls=domain.wall_rule())
         #: Multiplies a prescribed flow and α; it is in viscous units.
         self.flow_amplitude = self._constant(
@@ -51,7 +46,9 @@ class Coefficients:
         )
         self._fluid = domain.in_layers(*domain.grid.fluid)
         self._indicators: dict[tuple[int, int], PointValues] = {}
-        self._force_varies = evaluate.depends_on_time(case.physics.force)
+        self._time = fd.Constant(0.0)
+        #: The symbols that change in time, each with its function of position at a given time.
+        self._varying: dict[Any, Callable[[float], Function]] = {}
         self.setting = self._setting()
         self.set_time(0.0)
         self._symbols, self._made = self._made, []
@@ -62,7 +59,7 @@ class Coefficients:
 
     def adopt(self, case: Case) -> None:
         """Give the symbols the values of a case that differs only in its numbers."""
-        other = Coefficients(case, self.domain)
+        other = Coefficients(case, self.domain, self.rule.walls is not None)
         if len(other._symbols) != len(self._symbols):
             raise InputError("the parameter: at this value a term drops out of the equations")
         self.case, self.scalars = case, other.scalars
@@ -87,29 +84,70 @@ class Coefficients:
         self._made.append(self.given(values, on_walls))
         return self._made[-1]
 
-    def _values(
-        self, function: Function, where: Array, on_walls: bool = False, elsewhere: float = 0.0
-    ) -> Array:
+    def _values(self, function: Function, where: Array, on_walls: bool = False) -> Array:
         points = self.domain.positions(on_walls)
         with together(self.domain.comm):
             inside = function(points[where].reshape(-1, 3))
         width = int(np.prod(inside.shape[1:]))
-        values = np.full((*points.shape[:2], width), elsewhere)
+        values = np.zeros((*points.shape[:2], width))
         values[where] = inside.reshape(*points[where].shape[:-1], width)
         return values
 
-    def sampled(
-        self, function: Function, elsewhere: float = 0.0, everywhere: bool = False
-    ) -> PointValues:
-        """A function of position in the fluid, and `elsewhere` in the solids."""
-        on_walls = None
-        if self.rule.walls is not None:
-            on_walls = self._values(
-                function, self.domain.wall_points(INNER) | self.domain.wall_points(OUTER), True
-            )
-        return self._kept(
-            self._values(function, self._fluid | everywhere, False, elsewhere), on_walls
-        )
+    def _samples(self, function: Function, everywhere: bool = False) -> tuple[Array, Array | None]:
+        """In the cells, and on the walls if there is a rule for them."""
+        inside = self._values(function, self._fluid | everywhere)
+        if self.rule.walls is None:
+            return inside, None
+        on_walls = self.domain.wall_points(INNER) | self.domain.wall_points(OUTER)
+        return inside, self._values(function, on_walls, True)
+
+    def sampled(self, function: Function, everywhere: bool = False) -> PointValues:
+        """A function of position in the fluid, and zero in the solids unless it is `everywhere`."""
+        return self._kept(*self._samples(function, everywhere))
+
+    def _resample(self, symbol: PointValues, function: Function) -> None:
+        buffers = symbol.buffer, symbol.wall_buffer
+        for buffer, values in zip(buffers, self._samples(function), strict=True):
+            if buffer is not None and values is not None:
+                buffer[:] = in_batches(values)
+
+    def _given_in_time(self, spec: Any, key: str) -> PointValues:
+        symbol = self.sampled(self._at_time(spec, key, 0.0))
+        self._watch(symbol, spec, key)
+        return symbol
+
+    def _at_time(self, spec: Any, key: str, time: float) -> Function:
+        return partial(evaluate.coefficient, self.case, spec, key=key, time=time)
+
+    def _watch(self, symbol: PointValues, spec: Any, key: str) -> None:
+        self._varying.pop(symbol, None)
+        if evaluate.depends_on_time(spec):
+            self._varying[symbol] = partial(self._at_time, spec, key)
+
+    def _own(self, name: str, spec: Any) -> Any:
+        if isinstance(spec, tuple):
+            return ufl.as_vector([self._constant(part) for part in spec])
+        if isinstance(spec, float):
+            return self._constant(spec)
+        return self._given_in_time(spec, f"coefficients.{name}")
+
+    def set_own(self, name: str, spec: Any) -> None:
+        """Give one of the case's own coefficients another value, of the same shape."""
+        symbol, key = self.setting.coefficients[name], f"coefficients.{name}"
+        function = self._at_time(spec, key, float(self._time))
+        with together(self.domain.comm):
+            sample = function(self.domain.positions()[self._fluid][0])
+        if sample.shape[1:] != symbol.ufl_shape:
+            raise InputError(f"{key}: has the shape {symbol.ufl_shape}, not {sample.shape[1:]}")
+        if isinstance(symbol, PointValues):
+            self._resample(symbol, function)
+            self._watch(symbol, spec, key)
+        elif isinstance(spec, float | tuple):
+            parts = symbol.ufl_operands or [symbol]
+            for constant, value in zip(parts, sample[0].ravel(), strict=True):
+                constant.assign(value)
+        else:
+            raise InputError(f"{key}: is uniform in the case; make it a function there")
 
     def _profile(self, spec: Any, key: str, neutral: float) -> Any:
         """None if it is the `neutral` value everywhere."""
@@ -150,14 +188,8 @@ class Coefficients:
         )
         return self._kept(None, sum(parts))  # type: ignore[arg-type]
 
-    def _sliding_normal(self) -> PointValues:
-        assert self.rule.walls
-        up = out_of_batches(self.rule.walls.metric, self.rule.cells)[..., 6:9]
-        outward = sum((2 * side - 1) * self.domain.wall_points(side) for side in self.sliding)
-        return self.given(None, up * (outward / np.linalg.norm(up, axis=-1))[..., None])
-
-    def _scalar(self, scalar: ScalarCase, position: Any, capacity: Any) -> Scalar:
-        case, name = self.case, scalar.name
+    def _scalar(self, scalar: ScalarCase, position: Any) -> Scalar:
+        case = self.case
         axes = case.outer.axes or case.geometry.axes
         scaled = (
             position
@@ -168,26 +200,29 @@ class Coefficients:
         level, inverse, square = map(self._constant, hydrostatic_profile(case, scalar))
 
         def outward(side: int) -> Function:
-            return lambda x: (
-                (2 * side - 1)
-                * evaluate.pattern(scalar.fluxes[side], x, f"{SIDES[side]}: {name} flux")
-            )
+            key, spec = scalar.walls[side]
+            return lambda x: (2 * side - 1) * evaluate.pattern(spec, x, key)
 
-        fluxes = {
-            side: outward(side) for side in self.domain.sides if scalar.fluxes[side] is not None
-        }
+        fluxes = {side: outward(side) for side in self.domain.sides if scalar.fixes_flux[side]}
         slope = self._profile(scalar.stratification, "physics.stratification", 0.0)
+        anelastic: dict[str, Any] = {}
+        if case.anelastic and scalar.name == "temperature":
+            zeta = partial(background.reference_temperature, case)
+            anelastic["reference_temperature"] = self.sampled(zeta)
+            anelastic["reference_slope"] = self.sampled(
+                lambda x: gradient(zeta, x) / zeta(x)[:, None]
+            )
+        profile = self._factor(scalar.profile.spec, scalar.profile.key)
         return Scalar(
-            rayleigh=self._constant(scalar.rayleigh),
-            diffusivity=self._constant(scalar.diffusivity)
-            * self._factor(scalar.profile, f"{name} diffusivity"),
-            capacity=capacity,
+            diffusivity=self._constant(scalar.diffusivity) * profile,
+            rayleigh=None if scalar.rayleigh is None else self._constant(scalar.rayleigh),
             hydrostatic=level + inverse / ufl.sqrt(squared) + square * squared,
-            source=self._profile(scalar.source, f"{name} source", 0.0),
+            source=self._profile(scalar.source.spec, scalar.source.key, 0.0),
             wall_flux=self._on_walls(fluxes) if fluxes else None,
             background_gradient=None
             if slope is None
             else slope * ufl.grad(squared) / (2 * ufl.sqrt(squared)),
+            **anelastic,
         )
 
     def _solid_densities(self) -> tuple[float, float]:
@@ -206,62 +241,22 @@ class Coefficients:
     def _setting(self) -> Setting:
         case, physics = self.case, self.case.physics
         position = ufl.SpatialCoordinate(self.domain.mesh)
-        density = reference_temperature = 1
-        if case.anelastic:
-            density = self.sampled(lambda x: background.density(case, x))
-            reference_temperature = self.sampled(
-                lambda x: background.reference_temperature(case, x)
-            )
-        if (
-            physics.gravity == "linear"
-            and not case.anelastic
-            and (case.outer.axes or case.geometry.axes) == (1, 1, 1)
-        ):
-            gravity = position / self._constant(case.geometry.outer_radius)
-        else:
-            gravity = (
-                self.sampled(lambda x: background.gravity(case, x)) if physics.has_heat else None
-            )
+        density = self.sampled(lambda x: background.density(case, x)) if case.anelastic else 1
         solid = [
             wall.conductivity * (wall.magnetic == "conducting") for wall in (case.inner, case.outer)
         ]
         diffusivity = self._profile(
             physics.magnetic_diffusivity, "physics.magnetic_diffusivity", 1.0
         )
-        heats = case.anelastic and physics.rayleigh and background.dissipation_number(case)
-        optional: dict[str, Any] = {}
-        if heats:
-            optional["dissipation"] = self._constant(heats * physics.ekman / physics.rayleigh)
-        if self.sliding and self.rule.walls:
-            optional["sliding_normal"] = self._sliding_normal()
-        if case.precession or case.libration:
-            optional |= {
-                "frame_rotation": ufl.as_vector(self._frame_rotation),
-                "spin_up": ufl.as_vector(self._spin_up),
-            }
-        if physics.force:
-            optional["force"] = self.sampled(self._force_at(0.0))
-        if physics.imposed_field is not None:
-            imposed = physics.imposed_field
-            optional["imposed_field"] = self.sampled(
-                lambda x: evaluate.vector(imposed, x, "physics.imposed_field"), everywhere=True
-            )
-        if case.flow:
-            optional |= self._kinematic()
         return Setting(
             position=position,
             ekman=self._constant(physics.ekman),
             magnetic_prandtl=self._constant(physics.magnetic_prandtl),
             rotation=self._constant(physics.rotation),
-            gravity=gravity,
-            scalars={
-                name: self._scalar(
-                    scalar,
-                    position,
-                    density * reference_temperature if name == "temperature" else density,
-                )
-                for name, scalar in self.scalars.items()
-            },
+            gravity=self._gravity(position),
+            time=self._time,
+            scalars={name: self._scalar(scalar, position) for name, scalar in self.scalars.items()},
+            coefficients={name: self._own(name, spec) for name, spec in case.coefficients.items()},
             fluid=self._by_region(1, 0, 0),
             conductor=self._by_region(1, solid[0] > 0, solid[1] > 0),
             conductivity=self._by_region(
@@ -274,8 +269,46 @@ class Coefficients:
             viscosity=self._factor(physics.viscosity, "physics.viscosity"),
             compressible=True if case.anelastic else None,
             on_wall=WallMeasure(self.domain.ufl_space(Element("scalar", 1))),
-            **optional,
+            **self._effects(),
         )
+
+    def _gravity(self, position: Any) -> Any:
+        """None if nothing is buoyant."""
+        case = self.case
+        if all(scalar.rayleigh is None for scalar in self.scalars.values()):
+            return None
+        is_round = (case.outer.axes or case.geometry.axes) == (1, 1, 1)
+        if case.physics.gravity == "linear" and not case.anelastic and is_round:
+            return position / self._constant(case.geometry.outer_radius)
+        return self.sampled(lambda x: background.gravity(case, x))
+
+    def _effects(self) -> dict[str, Any]:
+        """The coefficients of the terms that only some cases have."""
+        case, physics = self.case, self.case.physics
+        effects = self._kinematic() if case.flow else {}
+        if case.anelastic and physics.rayleigh and (heats := background.dissipation_number(case)):
+            inverse = self.sampled(lambda x: 1 / background.reference_temperature(case, x))
+            effects["dissipation"] = inverse * self._constant(
+                heats * physics.ekman / physics.rayleigh
+            )
+        if case.precession or case.libration:
+            effects["frame_rotation"] = ufl.as_vector(self._frame_rotation)
+            effects["spin_up"] = ufl.as_vector(self._spin_up)
+        if physics.force:
+            effects["force"] = self._given_in_time(physics.force, "physics.force")
+        if physics.imposed_field is not None:
+            imposed = partial(evaluate.vector, physics.imposed_field, key="physics.imposed_field")
+            effects["imposed_field"] = self.sampled(imposed, everywhere=True)
+            if callable(physics.imposed_field) and physics.has_flow:
+                effects["imposed_current"] = self.sampled(partial(curl, imposed))
+        if hyper := case.hyperdiffusion:
+            factors = {
+                "hyperviscosity": hyper.velocity,
+                "scalar_hyperdiffusion": hyper.scalars,
+                "magnetic_hyperdiffusion": hyper.magnetic,
+            }
+            effects |= {name: self._constant(factor) for name, factor in factors.items() if factor}
+        return effects
 
     def _kinematic(self) -> dict[str, Any]:
         case = self.case
@@ -291,15 +324,10 @@ class Coefficients:
         """Replace the prescribed velocity by these values [cell, point, 3]."""
         self._velocity.buffer[:] = in_batches(values)  # type: ignore[index]
 
-    def _force_at(self, time: float) -> Function:
-        force: Any = self.case.physics.force
-        return lambda x: evaluate.vector(force, x, "physics.force", time)
-
     def set_time(self, time: float) -> None:
-        if self._force_varies:
-            self.setting.force.buffer[:] = in_batches(
-                self._values(self._force_at(time), self._fluid)
-            )
+        self._time.assign(time)
+        for symbol, function in self._varying.items():
+            self._resample(symbol, function(time))
         if self.setting.frame_rotation is not None:
             values = np.concatenate(_frame(self.case, time))
             for constant, value in zip(self._frame_rotation + self._spin_up, values, strict=True):

@@ -11,11 +11,10 @@ from femdynamo.fem.layout import Variables
 from femdynamo.fem.operators import Assembler, Jacobian
 from femdynamo.fem.resampling import resampler
 from femdynamo.fem.spaces import Extent, Space
-from femdynamo.forms.system import drifting
+from femdynamo.model.derived import derive
 from femdynamo.model.model import Model
 from femdynamo.solvers.linear.krylov import LinearSolver
 from femdynamo.solvers.linear.preconditioners import BlockApproximation
-from femdynamo.solvers.steady.system import SteadySystem
 
 
 def fit(
@@ -50,10 +49,10 @@ def transfer(model: Model, grid: Grid, fields: dict[str, ColumnField]) -> Array:
     """
     sample, state = resampler(model.domain, grid), np.zeros(model.layout.size)
     for name, part in model.layout.slices.items():
-        if name in fields and name != "gauge":
+        if name in fields and name != "gauge" and model.fields[name].role != "derived":
             values = sample(fields[name], "curl" if name == "potential" else "value")
             state[part] = fit_values(model, name, values)
-    return state
+    return derive(model, state)
 
 
 def continuous_field(model: Model, potential: ColumnField) -> ColumnField:
@@ -65,16 +64,3 @@ def continuous_field(model: Model, potential: ColumnField) -> ColumnField:
         model.domain, Element("vector", model.degree), -edges.parity, Extent(edges.extent.layers)
     )
     return nodes.columns(fit(model.with_spaces({"velocity": nodes}), "velocity", curl(known)))
-
-
-def steady_rate(system: SteadySystem) -> Array:
-    """The time derivative of a drifting state, with that of A in the gauge of time steps."""
-    model, fields = system.model, system.variables.fields
-    rates = vars(drifting(fields, system.frame, model.setting))
-    if fields.potential is not None:
-        rates["potential"] += system.potential_gradient()
-    rate = np.zeros(model.layout.size)
-    for name, part in model.layout.slices.items():
-        if rates[name] is not None:
-            rate[part] = fit(model, name, rates[name], walls=False)
-    return rate

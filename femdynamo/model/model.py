@@ -1,38 +1,39 @@
 """A case, discretised: its spaces, and the symbols that its forms are written in."""
 
 import math
-from collections.abc import Callable
 from copy import copy
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import firedrake as fd
 import numpy as np
 import ufl
 
 from femdynamo.case import Case
-from femdynamo.case.functions import evaluate
-from femdynamo.case.functions.scalars import ScalarCase
 from femdynamo.case.rules.shapes import is_sphere
 from femdynamo.exterior.insulators import Insulators
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import INNER, OUTER, SIDES, ColumnField
+from femdynamo.fem.discretisation import Discretisation
 from femdynamo.fem.domain import Domain
 from femdynamo.fem.extruded import ExtrudedDomain
-from femdynamo.fem.layout import Layout, Variables
-from femdynamo.fem.spaces import Extent, Space, about_axis
+from femdynamo.fem.spaces import Extent, Space
 from femdynamo.fem.unstructured import UnstructuredDomain
-from femdynamo.forms.system import EQUATIONS
 from femdynamo.meshes.recipes import is_extruded
 from femdynamo.model.coefficients import Coefficients
+from femdynamo.model.equations import equations_of
+from femdynamo.model.fields import FieldEntry, field_table
+from femdynamo.model.terms import check_terms
 
 
 def make_domain(case: Case, comm: Any = fd.COMM_WORLD) -> Domain:
     return (ExtrudedDomain if is_extruded(case) else UnstructuredDomain)(case, comm)
 
 
-class Model:
+class Model(Discretisation):
     """`gauged` adds the multiplier that steady states need. Models may share a `domain`."""
+
+    exterior_field = "potential"
 
     def __init__(
         self,
@@ -42,119 +43,87 @@ class Model:
         gauged: bool = False,
         domain: Domain | None = None,
     ) -> None:
-        self.case, self.comm, self.gauged = case, comm, gauged
-        self.domain = domain or make_domain(case, comm)
-        self.degree = self.domain.degree
-        self.coefficients = Coefficients(case, self.domain)
-        self.rule, self.setting, self.given = (
-            self.coefficients.rule,
-            self.coefficients.setting,
-            self.coefficients.given,
-        )
+        self.case, self.gauged = case, gauged
+        self.traits = check_terms(case)
+        self.fields, self.equations = field_table(case, gauged), equations_of(case)
+        self.domain = domain = domain or make_domain(case, comm)
+        self.coefficients = Coefficients(case, domain, with_walls=not self.traits.in_the_volume)
+        self.setting, self.given = self.coefficients.setting, self.coefficients.given
         self._parity = 1
-        self._use(self._spaces())
-        self.equations = [e for e in EQUATIONS if e.unknowns[0] in self.layout.spaces]
+        super().__init__(case, domain, self.coefficients.rule, self._spaces(domain.degree))
 
-    def _use(self, spaces: dict[str, Space]) -> None:
-        self.layout = Layout(spaces)
-        self.test, self.direction = Variables(self.layout), Variables(self.layout)
-
-    def with_spaces(self, spaces: dict[str, Space]) -> "Model":
-        """The same mesh and parameters, for other unknowns."""
-        other = copy(self)
-        other._use(spaces)
+    def with_spaces(self, spaces: dict[str, Space]) -> Self:
+        other = super().with_spaces(spaces)
         if spaces.get("potential") is not self.layout.spaces.get("potential"):
             vars(other).pop("insulators", None)
         return other
 
     def coarsened(self, degree: int) -> "Model":
-        other = copy(self)
+        other = self.with_spaces(self._spaces(degree))
         other.degree = degree
-        return other.with_spaces(other._spaces())
+        return other
 
     def with_opposite_parity(self) -> "Model":
         """For disturbances that break the equatorial symmetry."""
         other = copy(self)
         other._parity = -self._parity
-        return other.with_spaces(other._spaces())
+        return other.with_spaces(other._spaces(self.degree))
 
     def adopt(self, case: Case) -> None:
         """Take the coefficients and wall values of a case that differs only in those."""
         self.coefficients.adopt(case)
-        self.case = case
+        self.case, self.fields = case, field_table(case, self.gauged)
         self._hold_walls(self.layout.spaces)
 
-    def _spaces(self) -> dict[str, Space]:
-        case, domain, k = self.case, self.domain, self.degree
-        spaces = {}
-        if case.physics.has_flow:
-            spaces["velocity"] = self._velocity_space()
-            spaces["pressure"] = Space(domain, Element("scalar", max(k - 1, 1)), self._parity)
-        for name, scalar in self.coefficients.scalars.items():
-            spaces[name] = self._scalar_space(scalar)
-        if case.physics.has_field:
-            parity = self._parity * (-1 if case.geometry.equator == "quadrupole" else 1)
-            spaces["potential"] = Space(domain, Element("edge", k), parity, self.conductor)
-            if self.gauged:
-                spaces["gauge"] = Space(domain, Element("scalar", k), parity, self.conductor)
+    def with_role(self, role: str) -> dict[str, FieldEntry]:
+        """The fields that are "evolving", "multiplier" or "derived"."""
+        return {name: entry for name, entry in self.fields.items() if entry.role == role}
+
+    @property
+    def sliding(self) -> list[int]:
+        """The sides whose walls are stress-free."""
+        flow = self.fields.get("velocity")
+        return [side for side in self.domain.sides if flow and flow.walls[side].kind == "slides"]
+
+    def _spaces(self, degree: int) -> dict[str, Space]:
+        spaces: dict[str, Space] = {}
+        for name, entry in self.fields.items():
+            shares = name == "current"  # the exterior acts on both in the same buffers' order
+            spaces[name] = spaces["potential"] if shares else self._space(entry, degree)
         self._hold_walls(spaces)
         return spaces
 
-    def _hold_walls(self, spaces: dict[str, Space]) -> None:
-        for space in spaces.values():
-            space.release()
-        for side in self.domain.sides:
-            wall, label = self.case.wall(SIDES[side]), SIDES[side]
-            if "velocity" in spaces and callable(wall.velocity):
-                values = partial(evaluate.vector, wall.velocity, key=f"{label}.velocity")
-                spaces["velocity"].hold(side, values)
-            if "velocity" in spaces and wall.rotation not in (0, "free"):
-                spaces["velocity"].hold(side, partial(_turning, float(wall.rotation)))
-            for name, scalar in self.coefficients.scalars.items():
-                if spaces[name].extent.held[side]:
-                    values = partial(evaluate.pattern, scalar.values[side], key=f"{label}.{name}")
-                    spaces[name].hold(side, values)
-
-    def _held(self, condition: Callable[[int], bool]) -> tuple[bool, bool]:
-        inner, outer = (side in self.domain.sides and condition(side) for side in (INNER, OUTER))
-        return inner, outer
-
-    def _velocity_space(self) -> Space:
-        domain, sliding = self.domain, self.coefficients.sliding
-        walls = {side: self.case.wall(SIDES[side]) for side in domain.sides}
-        # Scaled so that a solid's basis function has about the norm of a node's.
-        inner, outer = (
-            math.sqrt(domain.spacing**3 / domain.solid_moment(side))
-            if side in walls and walls[side].rotation == "free" and self._parity > 0
-            else 0.0
-            for side in (INNER, OUTER)
-        )
-        extent = Extent(
-            domain.grid.fluid, self._held(lambda side: side not in sliding), (inner, outer)
-        )
-        space = Space(domain, Element("vector", self.degree), self._parity, extent)
-        if sliding:
+    def _space(self, entry: FieldEntry, degree: int) -> Space:
+        parity = self._parity * entry.parity
+        space = Space(self.domain, entry.element(degree), parity, self._extent(entry))
+        if sliding := [side for side in self.domain.sides if entry.walls[side].kind == "slides"]:
             space.slide({side: is_sphere(self.case, SIDES[side]) for side in sliding})
         return space
 
-    def _scalar_space(self, scalar: ScalarCase) -> Space:
-        extent = Extent(
-            self.domain.grid.fluid, self._held(lambda side: scalar.fluxes[side] is None)
+    def _extent(self, entry: FieldEntry) -> Extent:
+        domain, grid = self.domain, self.domain.grid
+        inner, outer = (s in domain.sides and entry.walls[s].kind == "held" for s in (INNER, OUTER))
+        if entry.region == "conductor":
+            low = 0 if self.case.inner.magnetic == "conducting" else grid.fluid[INNER]
+            high = grid.layers if self.case.outer.magnetic == "conducting" else grid.fluid[OUTER]
+            # The horizontal part of A also vanishes at the centre of an extruded mesh.
+            collapses = grid.directions is not None and grid.radii[low] < 1e-12
+            return Extent((low, high), (inner or collapses, outer))
+        # Scaled so that a solid's basis function has about the norm of a node's.
+        core, mantle = (
+            math.sqrt(domain.spacing**3 / domain.solid_moment(side))
+            if entry.walls[side].turns and self._parity > 0
+            else 0.0
+            for side in (INNER, OUTER)
         )
-        return Space(self.domain, Element("scalar", self.degree), self._parity, extent)
+        return Extent(grid.fluid, (inner, outer), (core, mantle))
 
-    @cached_property
-    def conductor(self) -> Extent:
-        """Where A lives. Its horizontal part also vanishes at the centre of an extruded mesh."""
-        case, grid = self.case, self.domain.grid
-        low = 0 if case.inner.magnetic == "conducting" else grid.fluid[INNER]
-        high = grid.layers if case.outer.magnetic == "conducting" else grid.fluid[OUTER]
-        inner, outer = self._held(
-            lambda side: case.wall(SIDES[side]).magnetic == "perfect-conductor"
-        )
-        return Extent(
-            (low, high), (inner or (grid.radii[low] < 1e-12 and grid.directions is not None), outer)
-        )
+    def _hold_walls(self, spaces: dict[str, Space]) -> None:
+        for name, space in spaces.items():
+            space.release()
+            for side in self.domain.sides:
+                if value := self.fields[name].walls[side].value:
+                    space.hold(side, value)
 
     @cached_property
     def insulators(self) -> Insulators | None:
@@ -169,33 +138,37 @@ class Model:
         return Insulators(self.case, self.layout.spaces["potential"], sides)
 
     @property
+    def exterior(self) -> Insulators | None:
+        return self.insulators
+
+    def exterior_weights(self) -> dict[str, float]:
+        """The insulators' term goes with each ∫B·∇×w in `forms.induction`."""
+        return {"potential": 1 / float(self.setting.magnetic_prandtl), "current": -1.0}
+
+    @property
     def diffusivities(self) -> dict[str, float]:
-        """Each field's, apart from any profile."""
-        scalars = {name: scalar.diffusivity for name, scalar in self.coefficients.scalars.items()}
-        return {"velocity": 1.0, "potential": 1 / self.case.physics.magnetic_prandtl} | scalars
+        """Of each field but the multipliers, apart from any profile."""
+        return {name: e.diffusivity for name, e in self.fields.items() if e.role != "multiplier"}
 
     def weights(self, name: str) -> tuple[Any, Any]:
-        """The profiles that multiply a field's mass and its stiffness."""
-        setting = self.setting
-        if name in ("velocity", "pressure"):
+        setting, entry = self.setting, self.fields[name]
+        if entry.region == "conductor":
+            return setting.conductivity, 1 if entry.family == "edge" else setting.conductivity
+        if name not in setting.scalars:
             return setting.density, setting.density * setting.viscosity
-        if name in setting.scalars:
-            scalar = setting.scalars[name]
-            return scalar.capacity, scalar.capacity * scalar.diffusivity / fd.Constant(
-                self.diffusivities[name]
-            )
-        return setting.conductivity, setting.conductivity if name == "gauge" else 1
+        profile = setting.scalars[name].diffusivity / fd.Constant(entry.diffusivity)
+        return setting.density, setting.density * profile
 
     @property
     def has_free_voltage(self) -> bool:
         """Two perfect conductors may differ in electrostatic potential, unless symmetry forbids."""
         gauge = self.layout.spaces.get("gauge")
-        return gauge is not None and all(self.conductor.held) and gauge.parity > 0
+        return gauge is not None and all(gauge.extent.held) and gauge.parity > 0
 
     @cached_property
     def unit_voltage(self) -> Any:
         """The gradient of a discrete potential that is 1 on the inner wall and 0 on the outer."""
-        space = Space(self.domain, Element("scalar", 1), extent=self.conductor)
+        space = Space(self.domain, Element("scalar", 1), extent=self.layout.spaces["gauge"].extent)
         space.hold(INNER, lambda x: np.ones(len(x)))
         potential = space.field()
         space.spread(np.zeros(space.size), potential.buffer)
@@ -216,7 +189,3 @@ class Model:
                 for name, space in self.layout.spaces.items()
             ]
         )
-
-
-def _turning(rate: float, x: Array) -> Array:
-    return rate * about_axis(x)

@@ -1,6 +1,6 @@
 """Rigid rotations, which nothing resists between stress-free walls."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,12 @@ from femdynamo.case.rules.ingredients import wall_shape
 from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import turn
+from femdynamo.fem.layout import Variables
 from femdynamo.fem.operators import Assembler
+from femdynamo.forms.momentum import coriolis_force
 from femdynamo.forms.symbols import Setting
+from femdynamo.forms.system import is_present, residual
+from femdynamo.model.conduction import resists
 from femdynamo.model.model import Model
 
 
@@ -19,7 +23,7 @@ def free_axes(model: Model, steady: bool = False) -> list[int]:
     """The axes about which the fluid can turn freely. Those across the rotation axis precess, so a
     `steady` state has no freedom in them."""
     case = model.case
-    if not case.physics.has_flow or model.coefficients.sliding != model.domain.sides:
+    if not case.physics.has_flow or model.sliding != model.domain.sides:
         return []
     if not is_spherical(case):
         shapes = [part for side in case.sides for part in wall_shape(case, side)]
@@ -29,13 +33,15 @@ def free_axes(model: Model, steady: bool = False) -> list[int]:
     return [0, 1, 2] if tilts else [2]
 
 
-def conserves_angular_momentum(model: Model) -> bool:
-    """Whether the fluid turns freely, and nothing outside it exerts a torque."""
-    setting, physics = model.setting, model.case.physics
-    driven = (setting.frame_rotation, setting.force, setting.imposed_field)
-    return (
-        bool(free_axes(model)) and all(d is None for d in driven) and not callable(physics.gravity)
-    )
+def _rigid_rotation(model: Model, axis: int) -> Array:
+    return model.layout.spaces["velocity"].interpolate(partial(np.cross, np.eye(3)[axis]))
+
+
+def unresisted_axes(model: Model, state: Variables, axes: list[int]) -> list[int]:
+    """Those of the free `axes` about which none of the case's own terms resists a rotation."""
+    if "flow" not in model.case.terms:
+        return axes
+    return [a for a in axes if not resists(model, state, "velocity", _rigid_rotation(model, a))]
 
 
 def momentum_about(axis: int, velocity: Any, setting: Setting) -> Any:
@@ -44,30 +50,54 @@ def momentum_about(axis: int, velocity: Any, setting: Setting) -> Any:
 
 
 class AngularMomentum:
-    """Keeps it as the equations do: constant along the axis, and fixed in space across it.
+    """Removes the small torque that the discrete forms of torque-free terms exert, which would add
+    up where no wall resists it.
 
-    The discrete advection and Lorentz terms exert a small spurious torque, which would add up.
+    If no other term acts, the angular momentum is kept constant along the axis, and fixed in space
+    across it. If one does, the spurious torque is measured after each step, and taken back.
     """
 
     def __init__(self, model: Model) -> None:
-        self._comm, self._axes = model.comm, free_axes(model)
+        self._model, self._comm, self._axes = model, model.comm, free_axes(model)
         self._part, layout = model.layout.slices["velocity"], model.layout.part(["velocity"])
-        test, physics = model.test.fields.velocity, model.case.physics
+        test, physics, setting = model.test.fields, model.case.physics, model.setting
         self._rows = np.array(
-            [Assembler(model, momentum_about(a, test, model.setting), layout)() for a in self._axes]
+            [
+                Assembler(model, momentum_about(a, test.velocity, setting), layout)()
+                for a in self._axes
+            ]
         )
-        space = layout.spaces["velocity"]
-        self._rigid = np.array(
-            [space.interpolate(partial(np.cross, np.eye(3)[a])) for a in self._axes]
-        )
+        self._rigid = np.array([_rigid_rotation(model, axis) for axis in self._axes])
         self._inertia = self._comm.allreduce(self._rows @ self._rigid.T)
         self._spin = physics.rotation / physics.ekman
+        self._state, flow = Variables(model.layout), model.equations[0]
+        fields = self._state.fields
+        self._is_driven = any(t.torque and is_present(t, fields, setting) for t in flow.terms)
+        # The Coriolis force turns the angular momentum, which is no error.
+        inert = flow.only(lambda t: not t.torque and t.integrand is not coriolis_force)
+        self._inert = residual([inert], test, setting, implicit=fields, explicit=fields)
 
     def __call__(self, state: Array) -> Array:
         """Its components about the free axes, for one sector."""
         return self._comm.allreduce(self._rows @ state[self._part])
 
-    def restore(self, new: Array, old: Array, step: float) -> None:
-        """Add to `new` the rigid rotation that gives it what `old` has a `step` later."""
-        wanted = turn(-self._spin * step)[np.ix_(self._axes, self._axes)] @ self(old)
-        new[self._part] += np.linalg.solve(self._inertia, wanted - self(new)) @ self._rigid
+    @cached_property
+    def _inert_terms(self) -> Assembler:
+        return Assembler(self._model, self._inert, self._model.layout.part(["velocity"]))
+
+    def spurious_torque(self, state: Array) -> Array:
+        """About the free axes, for one sector."""
+        self._state.load(state)
+        return self._comm.allreduce(-self._rigid @ self._inert_terms())
+
+    def restore(self, new: Array, old: Array, step: float, share: float) -> None:
+        """Add a rigid rotation to the state `new`, which is a `step` later than `old`.
+
+        `share` of the step is the time for which the scheme lets a torque on the new state act.
+        """
+        if self._is_driven:
+            lacking = -share * step * self.spurious_torque(new)
+        else:
+            turned = turn(-self._spin * step)[np.ix_(self._axes, self._axes)]
+            lacking = turned @ self(old) - self(new)
+        new[self._part] += np.linalg.solve(self._inertia, lacking) @ self._rigid

@@ -9,55 +9,14 @@ import numpy as np
 from femdynamo.case.functions import starts
 from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
-from femdynamo.fem.layout import Variables
-from femdynamo.fem.operators import Assembler, Jacobian
 from femdynamo.fem.resampling import along_columns, resampler
 from femdynamo.files.foreign.magic_background import in_anelastic_units
 from femdynamo.files.sources import Source, read_source
-from femdynamo.forms.symbols import Fields
-from femdynamo.forms.system import residual
+from femdynamo.model.conduction import conduction
+from femdynamo.model.derived import derive
 from femdynamo.model.fitting import fit_values
 from femdynamo.model.model import Model
 from femdynamo.parallel import together
-from femdynamo.solvers.linear.krylov import LinearSolver
-from femdynamo.solvers.linear.preconditioners import BlockApproximation
-
-
-def conduction(model: Model, name: str) -> Array:
-    """The steady temperature or composition of the fluid at rest.
-
-    If both walls fix the flux, any imbalance warms the fluid evenly, and the mean is zero.
-    """
-    layout = model.layout.part([name])
-    state, setting = Variables(layout), model.setting
-    equation = [e for e in model.equations if e.unknowns == (name,)]
-    integrand = residual(
-        equation, model.test.fields, setting, implicit=state.fields, explicit=state.fields
-    )
-    approximation = BlockApproximation({name: 0.0}, model.diffusivities)
-    solver = LinearSolver(
-        "fit", Jacobian(model, integrand, state, layout), approximation, rtol=1e-11
-    )
-    solver.prepare()
-    state.load(np.zeros(layout.size))
-    imbalance = Assembler(model, integrand, layout)(solver.right_side)
-    if not layout.spaces[name].has_constants:
-        return -solver.solve()
-    volumes = Assembler(
-        model, residual(equation, model.test.fields, setting, rate=Fields(**{name: 1.0})), layout
-    )()
-    volumes /= model.comm.allreduce(volumes.sum())
-    imbalance -= volumes * model.comm.allreduce(imbalance.sum())
-    values = -solver.solve(atol=1e-14)
-    return values - model.comm.allreduce(volumes @ values)
-
-
-def rest_state(model: Model) -> Array:
-    """No flow but the walls', no field but an imposed one, and conduction."""
-    state = np.zeros(model.layout.size)
-    for name in model.setting.scalars:
-        state[model.layout.slices[name]] = conduction(model, name)
-    return state
 
 
 def _at_points(model: Model, function: Callable[[Array], Array]) -> Array:
@@ -113,14 +72,14 @@ def initial_state(model: Model) -> Array:
     with together(model.comm):
         source = read_source(Path(path), model.comm.rank, model.comm.size) if path else None
     sample = _sampled(model, source) if source else None
-    return np.concatenate(
-        [
-            fit_values(model, name, sample(name))
-            if source and sample and name in source.names
-            else _own_start(model, name)
-            for name in model.layout.spaces
-        ]
-    )
+    state = np.zeros(model.layout.size)
+    for name, part in model.layout.slices.items():
+        if model.fields[name].role != "derived":
+            stored = sample(name) if source and sample and name in source.names else None
+            state[part] = (
+                _own_start(model, name) if stored is None else fit_values(model, name, stored)
+            )
+    return derive(model, state)
 
 
 def load_stored_flow(model: Model) -> None:

@@ -140,7 +140,7 @@ class TimeLoop:
         self._solving += self._solver_seconds() - before[2]
 
     def _solver_seconds(self) -> float:
-        return sum(stage.solver.timer.seconds for stage in self.stepper.stages)
+        return sum(solver.timer.seconds for solver in self.stepper.solvers)
 
     def _unstable(self) -> bool:
         """Whether the solution swings from step to step, as it does just before it blows up."""
@@ -218,5 +218,5 @@ class TimeLoop:
 
     def iterations(self) -> dict[str, float]:
         """Each solver's mean number of Krylov iterations for one solve."""
-        solvers = [stage.solver for stage in self.stepper.stages]
+        solvers = self.stepper.solvers
         return {solver.name: solver.iterations / max(solver.solves, 1) for solver in solvers}

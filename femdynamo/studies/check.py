@@ -7,9 +7,7 @@ from femdynamo.errors import InputError
 from femdynamo.meshes.recipes import is_extruded
 from femdynamo.parallel import together, world
 from femdynamo.simulation.sizes import Sizes, available_memory, sizes
-from femdynamo.solvers.linear.presets import factorises_flow
-
-SOLVERS = ("flow_", "heat_", "composition_", "induction_", "fit_", "steady_", "modes_")
+from femdynamo.solvers.linear.presets import factorises_flow, solver_prefixes
 
 
 def require_feasible(case: Case, *, steady: bool = False, direct: bool = False) -> Sizes:
@@ -17,9 +15,16 @@ def require_feasible(case: Case, *, steady: bool = False, direct: bool = False) 
     comm = world()
     ranks = comm.size if comm else 1
     found = sizes(case, ranks)
+    if case.terms or case.coefficients:
+        from femdynamo.model.terms import check_terms  # UFL takes a second to load
+
+        with together(comm):
+            check_terms(case)
     for key in case.solver.options:
-        if not key.startswith(SOLVERS):
-            raise InputError(f"solver.options: {key!r} must start with one of {', '.join(SOLVERS)}")
+        if not key.startswith(solver_prefixes(case)):
+            raise InputError(
+                f"solver.options: {key!r} must start with one of {', '.join(solver_prefixes(case))}"
+            )
     if case.physics.has_flow and is_extruded(case) and found.mesh.layers < 2:
         raise InputError("mesh.layers: a flow needs at least 2, or its pressure is not determined")
     needed, memory = found.steady_bytes if steady else found.run_bytes, available_memory(comm)
@@ -42,6 +47,11 @@ def require_autonomous(case: Case, study: str) -> None:
             f"{study}: precession, libration and forces that vary in time leave no steady state; "
             "use run"
         )
+    if case.terms:
+        from femdynamo.model.terms import check_terms  # UFL takes a second to load
+
+        if not check_terms(case).autonomous:
+            raise InputError(f"{study}: a term that varies in time leaves no steady state; use run")
 
 
 def factorises(case: Case) -> bool:

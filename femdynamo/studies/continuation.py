@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from femdynamo.case import Case, override
+from femdynamo.case.io.overrides import value_of
 from femdynamo.diagnostics.energies import Energies
 from femdynamo.errors import ComputationError, InputError
 from femdynamo.fem.columns.elements import Array
@@ -20,7 +20,6 @@ from femdynamo.simulation.interrupts import Interrupts
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.solvers.steady.newton import Newton, Parameter
-from femdynamo.solvers.steady.system import SMALL
 from femdynamo.studies import steady
 from femdynamo.studies.modes import find_modes
 
@@ -54,8 +53,7 @@ def follow(case: Case, out: Place | None = None, *, overwrite: bool = False) -> 
 
 def _first_value(case: Case) -> float:
     assert case.continuation
-    value: Any = reduce(getattr, case.continuation.parameter.split("."), case)
-    return float(value)
+    return float(value_of(case, case.continuation.parameter))
 
 
 def branch_model(case: Case) -> Model:
@@ -107,8 +105,8 @@ class _Branch:
         self._sizes: dict[str, float] = saved["sizes"] if saved else {}
         self._weights = np.zeros(model.layout.size)
         for name, part in model.layout.slices.items():
-            if name in SMALL:
-                floor = SMALL[name] ** 2 * model.comm.allreduce(part.stop - part.start)
+            if model.fields[name].role == "evolving":
+                floor = model.fields[name].scale ** 2 * model.comm.allreduce(part.stop - part.start)
                 size = model.comm.allreduce(points[0].state[part] @ points[0].state[part])
                 self._weights[part] = 1 / self._sizes.setdefault(name, float(size + 1e-2 * floor))
 

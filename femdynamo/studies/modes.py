@@ -7,17 +7,18 @@ import numpy as np
 
 from femdynamo.case import Case
 from femdynamo.case.rules.checks import check_case
-from femdynamo.case.rules.shapes import is_axisymmetric
 from femdynamo.errors import ComputationError, InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import Checkpoint, Header, write_state_file
 from femdynamo.files.results import Results
+from femdynamo.model.conduction import rest_state
 from femdynamo.model.model import Model
-from femdynamo.model.starts import load_stored_flow, rest_state
+from femdynamo.model.starts import load_stored_flow
+from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import together, world
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
-from femdynamo.solvers.steady.system import SMALL, SteadySystem
+from femdynamo.solvers.steady.system import SteadySystem
 from femdynamo.studies import steady
 from femdynamo.studies.check import factorises, require_autonomous, require_feasible
 
@@ -127,7 +128,9 @@ def save_modes(
     A file has three states: the base state, slightly disturbed, and the mode's real and imaginary
     parts. Without a base, as for a mode of the opposite parity, the first is the disturbance alone.
     """
-    evolving = np.concatenate([np.r_[p] for n, p in model.layout.slices.items() if n in SMALL])
+    evolving = np.concatenate(
+        [np.r_[p] for n, p in model.layout.slices.items() if n in model.with_role("evolving")]
+    )
     for number, mode in enumerate(found):
         ours = mode.vector[evolving]
         x = mode.vector / max(model.comm.allgather(ours[np.abs(ours).argmax()]), key=abs)

@@ -4,10 +4,10 @@ import math
 
 from femdynamo.case import Case, override
 from femdynamo.case.rules.checks import check_case
-from femdynamo.case.rules.shapes import is_axisymmetric
 from femdynamo.errors import ComputationError, InputError
 from femdynamo.files.results import Results
 from femdynamo.meshes.resolution import onset_mesh
+from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import together, world
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.eigen.eigensolver import Mode

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from femdynamo.files.results import Results
 from femdynamo.files.series import read_series
 from femdynamo.files.sources import read_source
 from femdynamo.meshes.resolution import mesh_keys
-from femdynamo.model.fitting import steady_rate, transfer
+from femdynamo.model.fitting import transfer
 from femdynamo.model.model import Model
 from femdynamo.model.starts import initial_state, load_stored_flow
 from femdynamo.parallel import on_root, together, world
@@ -215,6 +214,6 @@ def finish(writer: ResultsWriter, found: Settled) -> Results:
     newton, time = found.newton, found.solution.notes["time"]
     with closing(Outputs(writer, newton.model)) as outputs:
         outputs.discard_after(-1.0, -1)
-        outputs(time, newton.state, partial(steady_rate, newton.system), 0)
+        outputs(time, newton.state, newton.system.rate, 0)
         outputs.sum_up(time, newton.state)
     return writer.finish(newton.model, describe(found), found.solution.notes["timers"])

@@ -9,9 +9,10 @@ from femdynamo import Case, override
 from femdynamo.diagnostics.benchmarks import driving_torque
 from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.fem.columns.sampling import PointSampler
+from femdynamo.model.conduction import rest_state
 from femdynamo.model.model import Model
 from femdynamo.model.rotations import AngularMomentum
-from femdynamo.model.starts import initial_state, rest_state
+from femdynamo.model.starts import initial_state
 from femdynamo.solvers.steady.newton import Newton
 from femdynamo.solvers.time.stepper import Stepper
 

@@ -1,6 +1,7 @@
-"""Sixth-order central differences of a scalar function of position."""
+"""Sixth-order central differences of a function of position."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from typing import TypeAlias
 
@@ -23,6 +24,16 @@ def gradient(f: Scalar, x: Array) -> Array:
         for k, weight in _FIRST:
             result[:, axis] += weight / _STEP * (f(x + k * step) - f(x - k * step))
     return result
+
+
+def curl(f: Callable[[Array], Array], x: Array) -> Array:
+    """∇×f for a vector function, of shape (n, 3)."""
+    slopes = [gradient(partial(_component, f, i), x) for i in range(3)]
+    return np.stack([slopes[i - 1][:, i - 2] - slopes[i - 2][:, i - 1] for i in range(3)], axis=1)
+
+
+def _component(f: Callable[[Array], Array], i: int, x: Array) -> Array:
+    return f(x)[:, i]
 
 
 def hessian(f: Scalar, x: Array) -> Array:

@@ -5,6 +5,7 @@
 
 import inspect
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,6 +68,14 @@ def vector(
     if depends_on_time(spec):
         return call(lambda points: spec(points, time), x, key, (3,))
     return call(spec, x, key, (3,))
+
+
+def coefficient(case: Case, spec: Any, x: Array, key: str, time: float = 0.0) -> Array:
+    """One of a case's own coefficients, of shape (n,), (n, 3) or (n, 3, 3)."""
+    if not callable(spec):
+        return vector(spec, x, key) if isinstance(spec, tuple) else profile(case, spec, x, key)
+    function = (lambda points: spec(points, time)) if depends_on_time(spec) else spec
+    return call(function, x, key, (), (3,), (3, 3))
 
 
 def depends_on_time(spec: object) -> bool:

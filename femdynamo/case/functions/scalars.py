@@ -1,4 +1,4 @@
-"""The temperature and the composition, described alike."""
+"""The temperature, the composition and a case's own scalars, described alike."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,53 +6,89 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femdynamo.case.functions import evaluate
+from femdynamo.case.io.overrides import value_of
 from femdynamo.case.schema.case import Case
+
+_SIDES = ("inner", "outer")
+
+
+class Keyed(NamedTuple):
+    """A value of the case, with the key to blame for its faults."""
+
+    key: str
+    spec: Any
 
 
 class ScalarCase(NamedTuple):
-    """`values` and `fluxes` are the inner and the outer wall's; a flux that is given wins."""
+    """`walls` has the inner and the outer wall's value, or its flux where `fixes_flux` says so."""
 
     name: str
-    rayleigh: float
+    equation: str
+    rayleigh: float | None  # None for a passive scalar
     diffusivity: float
-    profile: Any
-    source: Any
-    stratification: Any
-    values: tuple[Any, Any]
-    fluxes: tuple[Any, Any]
+    profile: Keyed  # multiplies the diffusivity
+    source: Keyed
+    walls: tuple[Keyed, ...]
+    fixes_flux: tuple[bool, ...]
+    initial: Keyed
+    stratification: Any = 0.0
 
 
 def scalar_cases(case: Case) -> dict[str, ScalarCase]:
-    physics, inner, outer = case.physics, case.inner, case.outer
-    # At infinite Prandtl number, time is in thermal units.
-    thermal = 1.0 if math.isinf(physics.prandtl) else 1 / physics.prandtl
-    scalars = []
+    """Each scalar that the case solves for, by name."""
+    physics, scalars = case.physics, []
+
+    def keyed(key: str) -> Keyed:
+        return Keyed(key, value_of(case, key))
+
+    def walls(value: str, flux: str) -> tuple[tuple[Keyed, ...], tuple[bool, ...]]:
+        fixes = tuple(keyed(flux.format(side)).spec is not None for side in _SIDES)
+        keys = ((flux if f else value).format(side) for f, side in zip(fixes, _SIDES, strict=True))
+        return tuple(map(keyed, keys)), fixes
+
     if physics.has_heat:
+        # At infinite Prandtl number, time is in thermal units.
+        thermal = 1.0 if math.isinf(physics.prandtl) else 1 / physics.prandtl
         scalars.append(
             ScalarCase(
                 "temperature",
+                "heat",
                 physics.rayleigh,
                 thermal,
-                physics.thermal_diffusivity,
-                physics.heating,
+                keyed("physics.thermal_diffusivity"),
+                keyed("physics.heating"),
+                *walls("{}.temperature", "{}.heat_flux"),
+                keyed("initial.temperature"),
                 physics.stratification,
-                (inner.temperature, outer.temperature),
-                (inner.heat_flux, outer.heat_flux),
             )
         )
-    if own := case.composition:
-        values = (inner.composition, outer.composition)
-        fluxes = (inner.composition_flux, outer.composition_flux)
+    if composition := case.composition:
         scalars.append(
             ScalarCase(
                 "composition",
-                own.rayleigh,
-                1 / own.schmidt,
-                own.diffusivity,
-                own.source,
-                0.0,
-                values,
-                fluxes,
+                "composition",
+                composition.rayleigh,
+                1 / composition.schmidt,
+                keyed("composition.diffusivity"),
+                keyed("composition.source"),
+                *walls("{}.composition", "{}.composition_flux"),
+                keyed("initial.composition"),
+            )
+        )
+    for name, own in case.fields.items():
+        diffusivity, profile = 1.0, keyed(f"fields.{name}.diffusivity")
+        if isinstance(profile.spec, float):
+            diffusivity, profile = profile.spec, profile._replace(spec=1.0)
+        scalars.append(
+            ScalarCase(
+                name,
+                name,
+                own.rayleigh or None,
+                diffusivity,
+                profile,
+                keyed(f"fields.{name}.source"),
+                *walls(f"fields.{name}.{{}}", f"fields.{name}.{{}}_flux"),
+                keyed(f"fields.{name}.initial"),
             )
         )
     return {scalar.name: scalar for scalar in scalars}
@@ -66,20 +102,19 @@ def hydrostatic_profile(case: Case, scalar: ScalarCase) -> tuple[float, float, f
     """
     if callable(case.physics.gravity) or case.geometry.shape == "file":
         return 0.0, 0.0, 0.0
-    uniform = isinstance(scalar.source, float)
-    square = -scalar.source / (6 * scalar.diffusivity) if uniform else 0.0
+    source = scalar.source.spec
+    square = -source / (6 * scalar.diffusivity) if isinstance(source, float) else 0.0
     directions = np.random.default_rng(0).normal(size=(200, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     radii = case.geometry.inner_radius, case.geometry.outer_radius
     rows, means = [], []
-    for r, value, flux in zip(radii, scalar.values, scalar.fluxes, strict=True):
+    for r, wall, is_flux in zip(radii, scalar.walls, scalar.fixes_flux, strict=True):
         if r == 0 or (r == radii[0] and any(case.inner.offset)):
             rows.append([0.0, 1.0])
             means.append(0.0)
             continue
-        spec = value if flux is None else flux
-        mean = float(evaluate.pattern(spec, r * directions, scalar.name).mean())
-        rows.append([1, 1 / r] if flux is None else [0, 1 / r**2])
-        means.append(mean - square * r**2 if flux is None else mean + 2 * square * r)
+        mean = float(evaluate.pattern(wall.spec, r * directions, wall.key).mean())
+        rows.append([0, 1 / r**2] if is_flux else [1, 1 / r])
+        means.append(mean + 2 * square * r if is_flux else mean - square * r**2)
     level, inverse = np.linalg.lstsq(np.array(rows), np.array(means))[0]
     return float(level), float(inverse) * (radii[0] > 0), square

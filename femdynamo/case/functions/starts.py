@@ -7,6 +7,7 @@ import numpy as np
 from femdynamo.case.functions.evaluate import pattern, vector, wall_axes
 from femdynamo.case.functions.formulas import NAMED_FIELDS, marti_temperature, marti_velocity
 from femdynamo.case.functions.noise import magnetic_noise, scalar_noise
+from femdynamo.case.functions.scalars import scalar_cases
 from femdynamo.case.functions.surfaces import sample_directions, wall_points
 from femdynamo.case.io.overrides import override
 from femdynamo.case.schema.case import Case
@@ -21,14 +22,14 @@ from femdynamo.case.schema.values import Array
 
 
 def scalar_start(case: Case, name: str, x: Array) -> tuple[Array, bool]:
-    """The start of "temperature" or "composition", of shape (n,), and whether it is the whole.
+    """The start of a scalar, of shape (n,), and whether it is the whole.
 
     If it is not, it is to be added to the conduction state.
     """
     values = np.zeros(len(x))
-    if name not in scalar_names(case):
+    if name not in scalar_cases(case):
         return values, False
-    start, key = getattr(case.initial, name), f"initial.{name}"
+    key, start = scalar_cases(case)[name].initial
     if callable(start):
         values = pattern(start, x, key)
     nominal = x / wall_axes(case, "outer")
@@ -37,7 +38,7 @@ def scalar_start(case: Case, name: str, x: Array) -> tuple[Array, bool]:
             values += _envelope(case, term.l, nominal) * pattern(term, nominal, key)
         elif isinstance(term, NamedTemperature):
             values += term.amplitude * marti_temperature(nominal)
-    if case.initial.noise is not None:
+    if case.initial.noise is not None and name not in case.fields:
         values += scalar_noise(case, case.initial.noise, name, x)
     return values, callable(start)
 
@@ -45,13 +46,11 @@ def scalar_start(case: Case, name: str, x: Array) -> tuple[Array, bool]:
 def with_even_walls(case: Case) -> Case:
     """The case with the mean of each wall's temperature, composition or flux."""
     means: dict[str, object] = {}
-    keys = ("temperature", "heat_flux", "composition", "composition_flux")
-    for side, name in product(case.sides, keys):
-        spec, key = getattr(case.wall(side), name), f"{side}.{name}"
-        if spec is not None:
-            if not callable(spec):
-                spec = tuple(term for term in terms(spec) if not getattr(term, "l", 0))
-            means[key] = pattern(spec, wall_points(case, side, sample_directions()), key).mean()
+    for side, scalar in product(case.sides, scalar_cases(case).values()):
+        key, spec = scalar.walls[side == "outer"]
+        if not callable(spec):
+            spec = tuple(term for term in terms(spec) if not getattr(term, "l", 0))
+        means[key] = pattern(spec, wall_points(case, side, sample_directions()), key).mean()
     return override(case, means)
 
 
@@ -78,10 +77,6 @@ def initial_velocity(case: Case, x: Array) -> Array:
         axes = wall_axes(case, "outer")
         return start.amplitude * axes * marti_velocity(x / axes)
     return vector(start, x, "initial.velocity")
-
-
-def scalar_names(case: Case) -> list[str]:
-    return ["temperature"] * case.physics.has_heat + ["composition"] * case.has_composition
 
 
 def _envelope(case: Case, degree: int, nominal: Array) -> Array:

@@ -28,6 +28,14 @@ def override(case: Case, settings: Settings) -> Case:
     return Case(**apply_settings(_given(case), settings))
 
 
+def value_of(case: Case, key: str) -> Any:
+    """The value of a key such as "physics.ekman" or "fields.dye.source"."""
+    value: Any = case
+    for part in key.split("."):
+        value = value[part] if isinstance(value, Mapping) else getattr(value, part)
+    return value
+
+
 def apply_settings(table: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
     """Return the nested tables of a case, not yet validated, with the settings applied."""
     pairs: Iterable[tuple[str, object]]

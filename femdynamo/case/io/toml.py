@@ -18,6 +18,7 @@ from femdynamo.case.schema.values import FUNCTION_WORD, show
 from femdynamo.errors import InputError
 
 FORMAT = 1
+_OPEN = ("fields", "terms", "coefficients")  # written only if the case has any
 
 # The keys that hold paths, each with the words that it reads otherwise.
 _PATHS = {
@@ -42,7 +43,8 @@ def parse_case(text: str, source: str = "case") -> Case:
 
 def dump_case(case: Case) -> str:
     """Write a case as TOML, with its defaults spelt out so that they cannot change under it."""
-    return tomli_w.dumps({"format": FORMAT, **_plain(case)})
+    tables = {name: table for name, table in _plain(case).items() if table or name not in _OPEN}
+    return tomli_w.dumps({"format": FORMAT, **tables})
 
 
 def _plain(value: Any) -> Any:

@@ -7,8 +7,16 @@ from typing import TypeAlias
 import numpy as np
 
 from femdynamo.case.functions.background import gravity
-from femdynamo.case.functions.evaluate import depends_on_time, pattern, profile, vector, wall_axes
+from femdynamo.case.functions.evaluate import (
+    coefficient,
+    depends_on_time,
+    pattern,
+    profile,
+    vector,
+    wall_axes,
+)
 from femdynamo.case.functions.flows import alpha, prescribed_velocity
+from femdynamo.case.functions.scalars import scalar_cases
 from femdynamo.case.functions.surfaces import (
     sample_directions,
     sample_fluid,
@@ -42,14 +50,11 @@ def profiles(case: Case) -> dict[str, Profile]:
     if physics.has_flow:
         used["physics.viscosity"] = physics.viscosity
     if physics.has_heat:
-        used["physics.heating"] = physics.heating
         used["physics.stratification"] = physics.stratification
-        used["physics.thermal_diffusivity"] = physics.thermal_diffusivity
+    for scalar in scalar_cases(case).values():
+        used |= dict([scalar.source, scalar.profile])
     if physics.has_field:
         used["physics.magnetic_diffusivity"] = physics.magnetic_diffusivity
-    if case.composition is not None:
-        used["composition.source"] = case.composition.source
-        used["composition.diffusivity"] = case.composition.diffusivity
     if case.anelastic is not None:
         used["anelastic.density"] = case.anelastic.density
         used["anelastic.temperature"] = case.anelastic.temperature
@@ -71,6 +76,11 @@ def forcing(case: Case) -> Iterator[Ingredient]:
         for time in _TIMES if depends_on_time(physics.force) else _TIMES[:1]:
             key = "physics.force"
             yield Sampled(key, partial(vector, physics.force, key=key, time=time), x)
+    for name, spec in case.coefficients.items():
+        for time in _TIMES if depends_on_time(spec) else _TIMES[:1]:
+            key = f"coefficients.{name}"
+            # Whether it should be even or odd in the mirror depends on the term that uses it.
+            yield Sampled(key, partial(coefficient, case, spec, key=key, time=time), x, parity=0)
     if physics.imposed_field is not None:
         key, parity = "physics.imposed_field", field_parity(case.geometry)
         yield Sampled(key, partial(vector, physics.imposed_field, key=key), x, parity)
@@ -87,13 +97,8 @@ def _wall_conditions(case: Case, side: str) -> Iterator[Ingredient]:
     if case.physics.has_flow and callable(wall.velocity):
         key = f"{side}.velocity"
         yield Sampled(key, partial(vector, wall.velocity, key=key), x)
-    for solved, value, flux in (
-        (case.physics.has_heat, "temperature", "heat_flux"),
-        (case.has_composition, "composition", "composition_flux"),
-    ):
-        if solved:
-            name = value if getattr(wall, flux) is None else flux
-            yield _pattern(f"{side}.{name}", getattr(wall, name), x)
+    for scalar in scalar_cases(case).values():
+        yield _pattern(*scalar.walls[side == "outer"], x)
 
 
 def _pattern(key: str, spec: Pattern, x: Array) -> Ingredient:

@@ -4,7 +4,8 @@ from functools import partial
 
 from femdynamo.case.functions.evaluate import pattern
 from femdynamo.case.functions.formulas import marti_temperature
-from femdynamo.case.functions.starts import initial_magnetic, initial_velocity, scalar_names
+from femdynamo.case.functions.scalars import scalar_cases
+from femdynamo.case.functions.starts import initial_magnetic, initial_velocity
 from femdynamo.case.functions.surfaces import sample_fluid
 from femdynamo.case.rules.checks import check_case
 from femdynamo.case.rules.symmetry import Sampled, Spectral, field_parity
@@ -22,8 +23,8 @@ def check_start(case: Case) -> None:
     check_case(case)
     _check_names(case)
     geometry, physics, initial, x = case.geometry, case.physics, case.initial, sample_fluid(case)
-    for name in scalar_names(case):
-        start, key = getattr(initial, name), f"initial.{name}"
+    for scalar in scalar_cases(case).values():
+        key, start = scalar.initial
         if callable(start):
             Sampled(key, partial(pattern, start, key=key), x).check(geometry)
         elif isinstance(start, NamedTemperature):

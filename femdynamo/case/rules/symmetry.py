@@ -17,7 +17,7 @@ _MIRROR = np.diag([1.0, 1.0, -1.0])
 
 @dataclass(frozen=True)
 class Sampled:
-    """A scalar, vector or tensor field. `parity` is its sign under the mirror."""
+    """A scalar, vector or tensor field. `parity` is its sign under the mirror, or 0 for either."""
 
     key: str
     field: Callable[[Array], Array]
@@ -38,8 +38,9 @@ class Sampled:
                 f"{self.key}: breaks geometry.symmetry = {geometry.symmetry}; "
                 f"it must repeat every {np.degrees(angle):.4g} degrees of longitude"
             )
-        if geometry.mirrored and not self._keeps(_MIRROR, self.parity):
-            same, other = ("even", "odd") if self.parity == 1 else ("odd", "even")
+        signs = [self.parity] if self.parity else [1, -1]
+        if geometry.mirrored and not any(self._keeps(_MIRROR, sign) for sign in signs):
+            same, other = ("even", "odd") if self.parity >= 0 else ("odd", "even")
             rule = (
                 f"it must be {same} in z",
                 f"its x and y components must be {same} in z, and its z component {other}",

@@ -2,15 +2,16 @@
 
 from typing import Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from femdynamo.case.schema.analysis import Continuation, Modes, Onset
 from femdynamo.case.schema.combinations import check_combinations
 from femdynamo.case.schema.effects import Anelastic, Composition, Flow, Libration, Precession
+from femdynamo.case.schema.extensions import CoefficientsKey, FieldsKey, Named, TermsKey
 from femdynamo.case.schema.geometry import Geometry, Mesh
 from femdynamo.case.schema.initial import Initial
 from femdynamo.case.schema.leopack import Leopack, standard_tables
-from femdynamo.case.schema.numerics import Solver, Time
+from femdynamo.case.schema.numerics import Hyperdiffusion, Solver, Time
 from femdynamo.case.schema.output import Output
 from femdynamo.case.schema.patterns import Harmonic
 from femdynamo.case.schema.physics import Physics
@@ -25,22 +26,49 @@ class Case(Section):
     """One simulation. Each section is optional, and may be given as a dictionary."""
 
     geometry: Geometry = Geometry()
+    """The container, and the symmetries imposed on the solution."""
     mesh: Mesh = Mesh()
+    """The kind of mesh and its resolution."""
     physics: Physics = Physics()
+    """Which equations are solved, and their numbers."""
     composition: Composition | None = None
+    """A second buoyant scalar."""
     anelastic: Anelastic | None = None
+    """The reference state of a compressible fluid."""
     flow: Flow | None = None
+    """The given flow and α effect of a kinematic dynamo."""
     precession: Precession | None = None
+    """A turning of the axis of rotation."""
     libration: Libration | None = None
+    """An oscillation of the rate of rotation."""
+    hyperdiffusion: Hyperdiffusion | None = None
+    """Further dissipation at the scale of the mesh."""
+    fields: FieldsKey = Field(default_factory=Named)
+    """Scalars of your own: a `ScalarField` for each name."""
+    terms: TermsKey = Field(default_factory=Named)
+    """Terms of your own: a list of `Term`s for "flow", "heat", "composition", "induction" or the
+    name of one of `fields`."""
+    coefficients: CoefficientsKey = Field(default_factory=Named)
+    """What those terms may use as `setting.NAME`: a number, three numbers, a profile, or a function
+    of position, or of position and time, with scalar, vector or tensor values."""
     inner: Wall = Wall().with_defaults(**INNER_DEFAULTS)
+    """The inner wall's shape and conditions."""
     outer: Wall = Wall()
+    """The outer wall's shape and conditions."""
     initial: Initial = Initial()
+    """The start."""
     time: Time = Time()
+    """How far to step, and how."""
     solver: Solver = Solver()
+    """The linear solvers, and what assembles the forms."""
     output: Output = Output()
+    """What is written while the case runs."""
     modes: Modes = Modes()
+    """The eigenvalues that `modes` is to find."""
     onset: Onset = Onset()
+    """The orders that `onset` is to search."""
     continuation: Continuation | None = None
+    """The parameter that `follow` is to change."""
     leopack: Leopack | None = None
     """Input only: it becomes keys of the physics and the walls, and reads back as None."""
 
@@ -66,7 +94,22 @@ class Case(Section):
             self._convert("leopack", tables)
         vars(self)["inner"] = self.inner.with_defaults(**INNER_DEFAULTS)
         check_combinations(self)
+        for name in self.terms:
+            if name not in self.equations:
+                raise KeyedError(
+                    f"terms.{name}: is none of this case's equations, which are "
+                    + ", ".join(map(repr, self.equations))
+                )
         return self
+
+    @property
+    def equations(self) -> tuple[str, ...]:
+        """The names of the equations that advance in time."""
+        physics = self.physics
+        solved = {"flow": physics.has_flow, "heat": physics.has_heat}
+        solved |= {"composition": self.has_composition} | dict.fromkeys(self.fields, True)
+        solved["induction"] = physics.has_field
+        return tuple(name for name, is_solved in solved.items() if is_solved)
 
     @property
     def has_composition(self) -> bool:

@@ -1,4 +1,4 @@
-"""The tables [time] and [solver]."""
+"""The tables [time], [solver] and [hyperdiffusion]."""
 
 from collections.abc import Mapping
 from typing import Annotated, Literal
@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field, PlainValidator
 
 from femdynamo.case.schema.section import Section
-from femdynamo.case.schema.values import Option, Options, Positive
+from femdynamo.case.schema.values import Number, Option, Options, Positive
 
 
 class Time(Section):
@@ -15,10 +15,28 @@ class Time(Section):
     places = ("time",)
 
     end: Positive = 1.0
+    """The time at which a run ends."""
     step: Positive | None = None
+    """A fixed step. Without it, the step adapts to the limits of stability and accuracy."""
     scheme: Literal["cnab2", "sbdf2", "sbdf3", "sbdf4", "ars222", "ars443", "bpr353"] = "sbdf2"
+    """The implicit–explicit time scheme."""
     courant: Positive = 1.0
+    """Multiplies the longest step that stability allows."""
     tolerance: Positive | None = None
+    """The relative error in one step at which the adaptive step aims: 5e-5 if left out."""
+
+
+class Hyperdiffusion(Section):
+    """Further diffusion of each cell's highest degree alone, as a multiple of the ordinary one."""
+
+    places = ("hyperdiffusion",)
+
+    velocity: Annotated[Number, Field(ge=0)] = 0.0
+    """For the flow, in units of its viscosity."""
+    scalars: Annotated[Number, Field(ge=0)] = 0.0
+    """For the temperature and each other scalar, in units of its own diffusivity."""
+    magnetic: Annotated[Number, Field(ge=0)] = 0.0
+    """For the magnetic field, in units of 1/Pm."""
 
 
 class Solver(Section):
@@ -27,8 +45,10 @@ class Solver(Section):
     places = ("solver",)
 
     preset: Literal["tensor", "multigrid", "direct"] = "tensor"
+    """The named set of PETSc options to start from."""
     assembly: Literal["kernels", "firedrake"] = "kernels"
     """What integrates the forms: femdynamo's own kernels, or Firedrake, on an extruded mesh."""
     options: Annotated[Mapping[str, Option], PlainValidator(lambda table: Options(table))] = Field(
         default_factory=Options
     )
+    """PETSc options, without their dash, that override the preset's."""

@@ -10,9 +10,11 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
 from femdynamo.fem.kernels.graph import Graph, Node
-from femdynamo.fem.kernels.symbols import Field, PointValues, WallMeasure
+from femdynamo.fem.kernels.symbols import Field, Lowered, PointValues, WallMeasure
 
 VALUE = -1
+LOWERED = 3
+"""Added to a field's component, it names the same component of its `Lowered`."""
 _CALLS = {"Sqrt": "sqrt", "Exp": "exp", "Ln": "log", "Sin": "sin", "Cos": "cos", "Abs": "fabs"}
 
 
@@ -26,6 +28,12 @@ class Leaf(NamedTuple):
 
 
 WALL = Leaf("wall")
+
+
+def _family(e: Any) -> str | None:
+    """That of a finite-element field, and None for any other expression."""
+    field = e.field if isinstance(e, Lowered) else e
+    return field.element.family if isinstance(field, Field) else None
 
 
 class Pointwise:
@@ -61,7 +69,7 @@ class Pointwise:
         """Hide each curl of an edge field, which needs no derivative of the metric, from UFL."""
         if isinstance(expression, classes.Curl):
             (field,) = expression.ufl_operands
-            if isinstance(field, Field) and field.element.family == "edge":
+            if _family(field) == "edge":
                 stand_in = ufl.Coefficient(field.ufl_function_space())
                 self._curls[stand_in] = field
                 return stand_in
@@ -138,9 +146,9 @@ class Pointwise:
             return g.leaf(Leaf("given", self.number_of(e), flat))
         if e in self._curls:
             return self._curl(self._curls[e], i)
-        if isinstance(e, Field) and e.element.family == "edge":
+        if _family(e) == "edge":
             return g.sum(g.multiply(self._metric(a, i), self._field(e, a)) for a in range(3))
-        if isinstance(e, Field):
+        if _family(e):
             return self._field(e, i)
         if isinstance(e, classes.ConstantValue) and not component:
             return g.leaf(Leaf("constant", self.number_of(e)))
@@ -149,11 +157,13 @@ class Pointwise:
     def _metric(self, reference: int, physical: int) -> Node:
         return self.graph.leaf(Leaf("metric", component=3 * (reference % 3) + physical % 3))
 
-    def _field(self, field: Field, component: int, derivative: int = VALUE) -> Node:
+    def _field(self, field: Any, component: int, derivative: int = VALUE) -> Node:
+        if isinstance(field, Lowered):
+            field, component = field.field, component + LOWERED
         return self.graph.leaf(Leaf("field", self.number_of(field), component, derivative))
 
     def _gradient(self, field: Any, component: tuple[int, ...]) -> Node:
-        if not isinstance(field, Field) or field.element.family == "edge":
+        if _family(field) in (None, "edge"):
             raise NotImplementedError("kernels take first gradients of continuous fields only")
         g = self.graph
         i = component[0] if len(component) == 2 else 0

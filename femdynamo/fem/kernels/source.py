@@ -8,7 +8,8 @@ import numpy as np
 from femdynamo.fem.columns.elements import Array, Element, gauss, lagrange, lobatto
 from femdynamo.fem.kernels.contractions import Contractions
 from femdynamo.fem.kernels.graph import Node
-from femdynamo.fem.kernels.pointwise import VALUE, Leaf, Pointwise
+from femdynamo.fem.kernels.pointwise import LOWERED, VALUE, Leaf, Pointwise
+from femdynamo.fem.kernels.symbols import lowering
 
 
 def lines_of(points: int, on_walls: bool) -> tuple[Array, ...]:
@@ -47,17 +48,25 @@ class _Writer:
 
     def _nodes(self, symbol: int, component: int) -> tuple[Element, int, str]:
         element = self.pointwise.symbols[symbol].element
+        component %= LOWERED
         count = int(np.prod(element.shape(component)))
         start = f"((long)batch*{element.size} + {component * count})*LANES"
         return element, count, f"indices[{symbol}] + {start}"
+
+    def _table(self, element: Element, component: int, axis: int) -> Array:
+        """From nodes to points, along one axis."""
+        matrix = lagrange(element.nodes(component % LOWERED, axis), self.lines[axis])
+        if component < LOWERED:
+            return matrix
+        return matrix @ lowering(element, component % LOWERED, axis)
 
     def interpolate(self, symbol: int, component: int, derivatives: list[int]) -> list[str]:
         element, count, index = self._nodes(symbol, component)
         values = self.array(symbol, component, VALUE)
         code = [f"gather({count}, {index}, buffers[{symbol}], s0);"]
-        shape = list(element.shape(component))
+        shape = list(element.shape(component % LOWERED))
         for axis, operands in enumerate(["s0, s1", "s1, s0", f"s0, {values}"]):
-            matrix = lagrange(element.nodes(component, axis), self.lines[axis])
+            matrix = self._table(element, component, axis)
             code.append(f"{self.contractions.function(matrix, tuple(shape), axis)}({operands});")
             shape[axis] = len(matrix)
         for axis in sorted(set(derivatives) - {VALUE}):
@@ -76,7 +85,7 @@ class _Writer:
             filled = True
         shape = list(self.cube)
         for axis, operands in [(2, f"{values}, s0"), (1, "s0, s1"), (0, "s1, s0")]:
-            matrix = lagrange(element.nodes(component, axis), self.lines[axis]).T
+            matrix = self._table(element, component, axis).T
             code.append(f"{self.contractions.function(matrix, tuple(shape), axis)}({operands});")
             shape[axis] = len(matrix)
         return [*code, f"scatter({count}, {index}, s0, buffers[{symbol}]);"]

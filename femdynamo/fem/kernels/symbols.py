@@ -1,11 +1,12 @@
 """The UFL terminals that kernels understand. Each carries the numbers that it stands for."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import ufl
 
-from femdynamo.fem.columns.elements import Array, Element
+from femdynamo.fem.columns.elements import Array, Element, lagrange, lobatto
 
 LANES = 8
 """Cells that a kernel works on at once."""
@@ -35,6 +36,32 @@ class Field(ufl.Coefficient):
         self.element = element
         self.index = index
         self.buffer = np.zeros(size)
+
+    @cached_property
+    def lowered(self) -> "Lowered":
+        return Lowered(self)
+
+
+class Lowered(ufl.Coefficient):
+    """A field's interpolant of one degree lower. It has no values of its own: see `lowering`."""
+
+    def __init__(self, field: Field) -> None:
+        super().__init__(field.ufl_function_space())
+        self.field = field
+
+
+def lowering(element: Element, component: int, axis: int) -> Array:
+    """The matrix that takes a cell's nodal values along one axis to those of `Lowered`.
+
+    It interpolates at the Lobatto points, so neighbouring cells still agree. Along an edge
+    component's own axis, it is the map that commutes with the derivative.
+    """
+    fine, coarse = lobatto(element.degree + 1), lobatto(element.degree)
+    matrix = lagrange(coarse, fine) @ lagrange(fine, coarse)
+    if element.continuous(component, axis):
+        return matrix
+    derivative = lagrange(fine, element.nodes(component, axis), 1)
+    return derivative @ matrix @ np.linalg.pinv(derivative)
 
 
 class PointValues(ufl.Coefficient):

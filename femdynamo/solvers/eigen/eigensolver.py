@@ -9,11 +9,11 @@ from slepc4py import SLEPc
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.operators import Assembler
 from femdynamo.model.model import Model
-from femdynamo.model.rotations import free_axes, momentum_about
+from femdynamo.model.rotations import free_axes, momentum_about, unresisted_axes
 from femdynamo.solvers.eigen.orders import Orders
 from femdynamo.solvers.eigen.shifted import Shifted
 from femdynamo.solvers.linear.krylov import NotConvergedError, blaming_options
-from femdynamo.solvers.steady.system import SMALL, SteadySystem
+from femdynamo.solvers.steady.system import SteadySystem
 
 
 class Mode(NamedTuple):
@@ -49,14 +49,14 @@ class Eigensolver:
         self._orders = Orders(self.model)
         self._evolving = np.zeros(self.model.layout.size)
         for name, part in self.model.layout.slices.items():
-            self._evolving[part] = name in SMALL
+            self._evolving[part] = self.model.fields[name].role == "evolving"
         self._trivial = self._trivial_directions(opposite)
 
     def _trivial_directions(self, opposite: bool) -> Array:
         """Mx for each rigid rotation, turn of the pattern or other change that nothing resists."""
         system, model = self.system, self.model
         columns = [derivative() for _, derivative in system.null_space if not opposite]
-        for axis in free_axes(model):
+        for axis in unresisted_axes(model, system.variables, free_axes(model)):
             if axis < 2:
                 density = momentum_about(axis, model.test.fields.velocity, model.setting)
                 columns.append(Assembler(model, density, model.layout, scales=system.scales)())
@@ -90,7 +90,7 @@ class Eigensolver:
         model, seed = self.model, np.zeros(self.model.layout.size)
         waves = np.random.default_rng(0).normal(size=(3, 3, 8)) * np.geomspace(1, 12, 8)
         for name, space in model.layout.spaces.items():
-            if name in SMALL:
+            if model.fields[name].role == "evolving":
                 x = model.domain.positions()
                 values = np.sin(np.einsum("cqi,jiw->cqjw", x, waves) + np.arange(8)).sum(axis=-1)
                 given = model.given(values[..., : space.element.components])

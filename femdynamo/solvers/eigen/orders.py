@@ -14,7 +14,7 @@ class Orders:
     """From Fourier sums on rings around the axis."""
 
     def __init__(self, model: Model) -> None:
-        self._model, grid, physics = model, model.domain.grid, model.case.physics
+        self._model, grid = model, model.domain.grid
         count = max(96 // grid.symmetry, 16)
         self._turns = turn(2 * np.pi * (np.arange(count) + 0.37) / (count * grid.symmetry))
         colatitude = np.pi * (np.arange(_RINGS) + 0.3) / _RINGS
@@ -22,20 +22,18 @@ class Orders:
         directions = np.einsum("pij,tj->pti", self._turns, meridian).reshape(-1, 3)
         self._sampler = Sampler(grid, directions[: 1 if model.comm.rank else None], model.comm)
         self._radii = np.linspace(grid.wall_radii[0], grid.wall_radii[1], 10)[1:-1]
-        buoyancy = max(abs(physics.rayleigh), 1) / physics.ekman
-        #: These make the squares of the fields about energies.
-        self._weights = {"velocity": 1.0, "temperature": buoyancy, "composition": buoyancy}
-        self._weights["potential"] = 1 / (physics.ekman * physics.magnetic_prandtl)
 
     def _sample(self, name: str, values: Array) -> Array:
         field = self._model.layout.spaces[name].columns(values, walls=False)
-        return self._sampler(field, self._radii, "curl" if name == "potential" else "value")
+        return self._sampler(
+            field, self._radii, "curl" if field.element.family == "edge" else "value"
+        )
 
     def __call__(self, x: Array) -> Array:
         """The power in exp(imφ) and in exp(−imφ): [sign, m]."""
         model, count = self._model, len(self._turns)
         power = np.zeros(count)
-        for name in sorted(self._weights.keys() & model.layout.spaces.keys()):
+        for name, entry in model.with_role("evolving").items():
             part = x[model.layout.slices[name]]
             values = np.nan_to_num(
                 self._sample(name, part.real) + 1j * self._sample(name, part.imag)
@@ -43,7 +41,7 @@ class Orders:
             if model.comm.rank == 0:
                 rings = values.reshape(count, -1, values.shape[-1])
                 rings = rings @ self._turns if rings.shape[-1] == 3 else rings
-                power += self._weights[name] * np.sum(abs(np.fft.fft(rings, axis=0)) ** 2, (1, 2))
+                power += entry.energy * np.sum(abs(np.fft.fft(rings, axis=0)) ** 2, (1, 2))
         symmetry, orders = model.domain.grid.symmetry, np.arange(count // 2)
         by_order = np.zeros((2, symmetry * len(orders)))
         by_order[:, ::symmetry] = power[orders], power[-orders]

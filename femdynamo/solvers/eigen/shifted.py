@@ -18,7 +18,7 @@ from femdynamo.solvers.linear.krylov import blaming_options, require_converged
 from femdynamo.solvers.linear.preconditioners import assembled
 from femdynamo.solvers.linear.presets import modes_options
 from femdynamo.solvers.steady.bordered import Bordered, BorderedPC
-from femdynamo.solvers.steady.system import COARSE_DEGREE, SMALL, SteadySystem
+from femdynamo.solvers.steady.system import COARSE_DEGREE, SteadySystem
 
 
 class Shifted:
@@ -45,7 +45,7 @@ class Shifted:
         self._growth = fd.Constant(0.0)
         frozen = Variables(system.model.layout)
         frozen.load(state)
-        fields = {n: f for n, f in system.variables.by_name.items() if n in SMALL}
+        fields = {n: system.variables.by_name[n] for n in system.model.with_role("evolving")}
 
         def change(rate: Any) -> Fields:
             return Fields(**{n: rate * (field - frozen.by_name[n]) for n, field in fields.items()})

@@ -8,18 +8,18 @@ from ufl import curl, grad, inner
 
 from femdynamo.fem.coarsening import embedding, space_map
 from femdynamo.fem.columns.elements import Array, Element
+from femdynamo.fem.discretisation import Discretisation
 from femdynamo.fem.layout import Variables
 from femdynamo.fem.matrices import assemble, diagonal
 from femdynamo.fem.operators import Jacobian
 from femdynamo.fem.spaces import Space, distributed_matrix
 from femdynamo.meshes.resolution import resolved
-from femdynamo.model.model import Model
 
 
 def _operator(
-    model: Model, space: Space, mass: Any, stiffness: Any, walls: bool = False
+    model: Discretisation, space: Space, mass: Any, stiffness: Any, walls: bool = False
 ) -> Jacobian:
-    name = "potential" if walls else "temperature"  # any other name has no wall term
+    name = walls and model.exterior_field or "field"
     alone = model.with_spaces({name: space})
     state = Variables(alone.layout)
     u, v = state.by_name[name], alone.test.by_name[name]
@@ -34,7 +34,9 @@ def _like(space: Space, family: Any, degree: int) -> Space:
 class _Jacobi:
     """Point Jacobi; for edge fields also Hiptmair's, on the gradients, which curl ignores."""
 
-    def __init__(self, model: Model, operator: Jacobian, mass: Any, wall_degree: float) -> None:
+    def __init__(
+        self, model: Discretisation, operator: Jacobian, mass: Any, wall_degree: float
+    ) -> None:
         self._wall_degree = wall_degree
         (space,) = operator.rows.spaces.values()
         self._operators, self._gradient = [operator], None
@@ -64,7 +66,7 @@ class Multilevel:
 
     def __init__(
         self,
-        model: Model,
+        model: Discretisation,
         space: Space,
         profiles: tuple[Any, Any],
         prefix: str,
@@ -105,7 +107,9 @@ class Multilevel:
 class CahouetChabard:
     """The pressure's Schur complement: mass × (a Laplacian)⁻¹ + stiffness × (a mass matrix)⁻¹."""
 
-    def __init__(self, model: Model, space: Space, profiles: tuple[Any, Any], prefix: str) -> None:
+    def __init__(
+        self, model: Discretisation, space: Space, profiles: tuple[Any, Any], prefix: str
+    ) -> None:
         density, viscous = profiles
         self._laplacian = Multilevel(model, space, (density, density), prefix)
         self._laplacian.prepare(0.0, 1.0)

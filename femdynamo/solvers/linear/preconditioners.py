@@ -162,7 +162,7 @@ class TensorPC(_OneFieldPC):
             return PressureSchur(space, model.layout.spaces["velocity"], means, backend)
         if space.element.family != "edge":
             return Helmholtz(space, means, backend)
-        insulators = model.insulators if operator.diffusive else None
+        insulators = model.exterior if name == model.exterior_field and operator.diffusive else None
         walls = insulators.local_weights(approximation.wall_degree) if insulators else {}
         return Maxwell(space, walls, means, backend)
 
@@ -180,7 +180,7 @@ class MultilevelPC(_OneFieldPC):
         if name == "pressure" and name not in operator.parent.approximation.stiffness:
             return CahouetChabard(model, space, profiles, f"{prefix}levels_")
         # Boundary elements add no more than the energy inside, but truncated harmonics can.
-        insulators = model.insulators if name == "potential" and operator.diffusive else None
+        insulators = model.exterior if name == model.exterior_field and operator.diffusive else None
         walls = insulators and not all(
             uses_boundary_elements(model.case, s) for s in insulators.sides
         )

@@ -93,20 +93,30 @@ _NEWTON: Options = {
 }
 
 
-def _two_levels(preset: str, model: str) -> Options:
+def _equations(case: Case) -> list[str]:
+    return [*case.equations, *["current"] * (case.physics.has_flow and case.physics.has_field)]
+
+
+def solver_prefixes(case: Case) -> tuple[str, ...]:
+    """What the options of each solver start with."""
+    built_in = ("flow", "heat", "composition", "induction", "current", "fit", "steady", "modes")
+    return tuple(f"{name}_" for name in (*built_in, *case.fields))
+
+
+def _two_levels(preset: str, case: Case) -> Options:
     """A direct solve at degree 2, then one sweep over the equations at full degree."""
     once = {"ksp_type": "preonly"}
-    equations = {
+    saddles = {
         "flow": _saddle(preset, "velocity", "pressure"),
-        "heat": _one_field(preset),
-        "composition": _one_field(preset),
         "induction": _saddle(preset, "potential", "gauge", "full"),
     }
+    equations = {name: saddles.get(name, _one_field(preset)) for name in _equations(case)}
     sweep: Options = {"pc_type": "fieldsplit", "pc_fieldsplit_type": "multiplicative"}
     for name, options in equations.items():
         sweep |= prefixed(f"fieldsplit_{name}_", once | options)
-    # The models "flow" and "induction" have just the equation of that name.
-    smoother = {"ksp_type": "richardson", "ksp_max_it": 1} | equations.get(model, sweep)
+    if len(equations) == 1:
+        (sweep,) = equations.values()
+    smoother = {"ksp_type": "richardson", "ksp_max_it": 1} | sweep
     return {
         "pc_type": "mg",
         "pc_mg_type": "kaskade",
@@ -133,19 +143,17 @@ def preset_options(case: Case) -> Options:
         flow = single = steady = _FACTORISED
     else:
         flow, single = _saddle(preset, "velocity", "pressure"), _one_field(preset)
-        steady = _two_levels(preset, case.physics.model)
+        steady = _two_levels(preset, case)
     if factorises_flow(case):
         flow = _FACTORISED
     elif math.isinf(case.physics.prandtl):
         flow = flow | {"ksp_gmres_restart": 200, "ksp_max_it": 2000}
-    return {
-        **prefixed("steady_", _NEWTON | steady),
-        **prefixed("flow_", KRYLOV | flow),
-        **prefixed("heat_", KRYLOV | single),
-        **prefixed("composition_", KRYLOV | single),
-        **prefixed("induction_", KRYLOV | single),
-        **prefixed("fit_", KRYLOV | _one_field(preset)),
-    }
+    options = prefixed("steady_", _NEWTON | steady) | prefixed("flow_", KRYLOV | flow)
+    for name in ("heat", "composition", "induction", *case.fields):
+        options |= prefixed(f"{name}_", KRYLOV | single)
+    for name in ("current", "fit"):
+        options |= prefixed(f"{name}_", KRYLOV | _one_field(preset))
+    return options
 
 
 def _own(options: Options, case: Case, prefix: str) -> Options:
@@ -162,5 +170,5 @@ def modes_options(case: Case, direct: bool, doubled: bool) -> Options:
     """Those of the eigensolver's shifted solves. A `doubled` system comes assembled."""
     krylov = {"ksp_type": "fgmres", "ksp_gmres_restart": 200, "ksp_max_it": 600}
     factorised = _DISSECTED if case.physics.model == "dynamo" else _FACTORISED
-    inverse = factorised if direct else _two_levels(_preset(case), case.physics.model)
+    inverse = factorised if direct else _two_levels(_preset(case), case)
     return _own(prefixed("modes_", krylov | (LU if doubled else inverse)), case, "modes_")

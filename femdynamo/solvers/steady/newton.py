@@ -9,11 +9,12 @@ from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
 from femdynamo.fem.columns.elements import Array
+from femdynamo.model.derived import derive
 from femdynamo.model.model import Model
 from femdynamo.solvers.linear.krylov import NotConvergedError, blaming_options
 from femdynamo.solvers.linear.presets import options_for
 from femdynamo.solvers.steady.bordered import Bordered, BorderedPC
-from femdynamo.solvers.steady.system import COARSE_DEGREE, SMALL, SteadySystem
+from femdynamo.solvers.steady.system import COARSE_DEGREE, SteadySystem
 
 _REASONS = {v: name for name, v in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
 
@@ -31,12 +32,17 @@ class Parameter:
 
 
 class Newton:
-    """For a gauged model. Each of the balance's freedoms keeps its value, and gets an unknown."""
+    """For a gauged model.
+
+    The Jacobian is singular along the system's null space, so it is bordered: each null direction
+    adds the condition that corrections have no part along it, and one scalar unknown to match.
+    """
 
     def __init__(
         self, model: Model, state: Array, drift: float, parameter: Parameter | None = None
     ) -> None:
-        self.model, self.state, self.parameter = model, state.copy(), parameter
+        state = derive(model, state.copy())
+        self.model, self.state, self.parameter = model, state, parameter
         self.steps = self.iterations = 0
         self.system = system = SteadySystem(model, state, drift)
         count = len(system.null_space) + (parameter is not None)
@@ -117,8 +123,8 @@ class Newton:
     def _level(self) -> None:
         """Take out the constants of the multipliers, which the solves leave large and arbitrary."""
         comm, layout = self.model.comm, self.model.layout
-        for name in ("pressure", "gauge"):
-            if name in layout.spaces and layout.spaces[name].has_constants:
+        for name in self.model.with_role("multiplier"):
+            if layout.spaces[name].has_constants:
                 values = self.state[layout.slices[name]]
                 values -= comm.allreduce(values.sum()) / comm.allreduce(len(values))
         self.system.variables.load(self.state)
@@ -126,5 +132,5 @@ class Newton:
     def _moved(self, now: Array, before: Array) -> float:
         """The greatest relative change of a field."""
         norm = self.system.norm
-        parts = [part for name, part in self.model.layout.slices.items() if name in SMALL]
+        parts = [self.model.layout.slices[name] for name in self.model.with_role("evolving")]
         return max(norm(now[p] - before[p]) / (norm(before[p]) + 1e-3) for p in parts)

@@ -1,33 +1,32 @@
 """The residual of a state that is steady in a frame that drifts about the axis."""
 
-from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 import ufl
 
-from femdynamo.case.rules.shapes import is_axisymmetric
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.layout import Variables
 from femdynamo.fem.operators import Assembler, Jacobian
 from femdynamo.forms.symbols import Fields
 from femdynamo.forms.system import drifting, residual
 from femdynamo.meshes.resolution import resolved
+from femdynamo.model.conduction import resists
+from femdynamo.model.fitting import fit
 from femdynamo.model.model import Model
-from femdynamo.model.rotations import free_axes, momentum_about
+from femdynamo.model.rotations import free_axes, momentum_about, unresisted_axes
+from femdynamo.model.terms import is_axisymmetric
 from femdynamo.solvers.linear.preconditioners import BlockApproximation
 
 COARSE_DEGREE = 2
-SMALL = {"velocity": 1.0, "temperature": 1e-3, "composition": 1e-3, "potential": 1e-3}
-"""The fields that evolve, each with a size below which it counts as absent."""
 
 
 class SteadySystem:
     """For a gauged model. Each field's residual is scaled to its relative rate of change.
 
     Whatever the equations leave free (a turn of the pattern, a rigid rotation, the mean of a
-    scalar) has an entry in `freedoms`: a constant that would drive it, and the residual's
+    scalar) has an entry in `null_space`: a constant that would drive it, and the residual's
     derivative with respect to that.
     """
 
@@ -36,14 +35,21 @@ class SteadySystem:
         self.variables = Variables(model.layout)
         self.variables.load(state)
         self.frame, self._voltage = fd.Constant(drift), fd.Constant(0.0)
-        self._torques = {axis: fd.Constant(0.0) for axis in free_axes(model, steady=True)}
-        insulated = [n for n in model.setting.scalars if model.layout.spaces[n].has_constants]
+        axes = unresisted_axes(model, self.variables, free_axes(model, steady=True))
+        self._torques = {axis: fd.Constant(0.0) for axis in axes}
+        insulated = [
+            name
+            for name, space in model.layout.spaces.items()
+            if name in model.setting.scalars
+            and space.has_constants
+            and not resists(model, self.variables, name, np.ones(space.size))
+        ]
         self._warming = {name: fd.Constant(0.0) for name in insulated}
         # The smoother is an implicit step short enough to tame the terms that it leaves out.
         physics = model.case.physics
         fast = max(2 * abs(physics.rotation) / physics.ekman * physics.has_flow, 100.0)
-        shares = {"velocity": 1.0, "temperature": 0.05, "composition": 0.05, "potential": 0.15}
-        self._shifts = {name: share * fast for name, share in shares.items()}
+        self._shifts = {n: e.smoothing * fast for n, e in model.with_role("evolving").items()}
+        self._shifts |= dict.fromkeys(model.with_role("derived"), 1.0)
         self.scales = self._row_scales()
         integrand = self.integrand(model)
         common: dict[str, Any] = {"rows": model.layout, "scales": self.scales}
@@ -72,10 +78,7 @@ class SteadySystem:
         if self.model.has_free_voltage:
             extras.append(("potential", self._voltage * self.model.unit_voltage))
         for name, extra in extras:
-            if extra is not None:
-                rate = replace(rate, **{name: getattr(rate, name) + extra})
-        if fields.potential is not None:
-            fields = replace(fields, potential_rate=rate.potential + ufl.grad(fields.gauge))
+            rate = rate.replace(**{name: getattr(rate, name) + extra})
         torques = sum(
             t * momentum_about(axis, test.velocity, setting) for axis, t in self._torques.items()
         )
@@ -83,7 +86,18 @@ class SteadySystem:
             tested.equations, test, setting, rate=rate, implicit=fields, explicit=fields
         )
 
-    def potential_gradient(self) -> Any:
+    def rate(self) -> Array:
+        """The state's time derivative as it drifts, with that of A in the gauge of time steps."""
+        model, fields = self.model, self.variables.fields
+        rates = vars(drifting(fields, self.frame, model.setting))
+        if fields.potential is not None:
+            rates["potential"] += self._potential_gradient()
+        values = np.zeros(model.layout.size)
+        for name, rate in rates.items():
+            values[model.layout.slices[name]] = fit(model, name, rate, walls=False)
+        return values
+
+    def _potential_gradient(self) -> Any:
         """∇Φ, with any voltage between two perfect conductors."""
         gradient = ufl.grad(self.variables.fields.gauge)
         if self.model.has_free_voltage:
@@ -103,11 +117,18 @@ class SteadySystem:
         model, scales = self.model, {}
         for equation in model.equations:
             name, *multiplier = equation.unknowns
+            if not equation.rate:  # an error in the current acts like one in the field's diffusion
+                scales[name] = scales["potential"] * model.fields["potential"].diffusivity
+                continue
             layout = model.layout.part([name])
             mass = ufl.inner(self.variables.by_name[name], model.test.by_name[name])
             unit = model.domain.volume / np.sqrt(model.comm.allreduce(layout.size))
-            unit /= model.domain.spacing * model.degree if name == "potential" else 1
-            scales[name] = 1 / max(self.norm(Assembler(model, mass, layout)()), SMALL[name] * unit)
+            unit /= (
+                model.domain.spacing * model.degree if model.fields[name].family == "edge" else 1
+            )
+            scales[name] = 1 / max(
+                self.norm(Assembler(model, mass, layout)()), model.fields[name].scale * unit
+            )
             for other in multiplier:
                 scales[other] = scales[name] * self._shifts[name] * model.domain.spacing
         return scales

@@ -37,8 +37,7 @@ class StabilityLimit:
         def larger(a: Any, b: Any) -> Any:
             return (a + b + abs(a - b)) / 2
 
-        diffusivities = [model.diffusivities.get(name) for name in model.layout.spaces]
-        least = fd.Constant(min(filter(None, diffusivities)))
+        least = fd.Constant(min(filter(None, model.diffusivities.values())))
         rate, flow = 0, setting.flow if fields.velocity is None else fields.velocity
         if flow is not None:  # diffusion alone keeps steps up to about κ/u² stable
             rate = 1 / larger(

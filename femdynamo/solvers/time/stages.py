@@ -38,11 +38,13 @@ class Stage:
         self._scales: dict[str, float] = {}
         self._shift = fd.Constant(1.0)
         name = equation.unknowns[0]
+        # A term that the case adds may have the other fields in its coefficients.
+        self._solved = explicit.replace(**self._implicit.by_name)
         shifted = Fields(**{name: self._shift * self._implicit.by_name[name]})
-        integrand = self._integrand(rate=shifted, implicit=self._implicit.fields)
+        integrand = self._integrand(rate=shifted, implicit=self._solved)
         if name == "velocity" and model.setting.inertia is None:
             # Else the operator could not see a rigid rotation, nor the residual a slow column.
-            integrand += _DRAG * inner(self._implicit.fields.velocity, model.test.fields.velocity)
+            integrand += _DRAG * inner(self._solved.velocity, model.test.fields.velocity)
             rtol *= 1e-3
         self.operator = Jacobian(model, integrand, self._implicit, self.layout, scales=self._scales)
         self._approximation = BlockApproximation(
@@ -55,7 +57,7 @@ class Stage:
         return residual([self.equation], self.model.test.fields, self.model.setting, **fields)
 
     def _residual(self, **more: Fields) -> Assembler:
-        integrand = self._integrand(rate=self._rate.fields, implicit=self._implicit.fields, **more)
+        integrand = self._integrand(rate=self._rate.fields, implicit=self._solved, **more)
         diffused = self._implicit.by_name.get("potential")
         return Assembler(self.model, integrand, self.layout, diffused=diffused, scales=self._scales)
 
@@ -70,6 +72,20 @@ class Stage:
     @cached_property
     def explicit_terms(self) -> Assembler:
         return Assembler(self.model, self._integrand(explicit=self.explicit), self.layout)
+
+    @cached_property
+    def added_implicit_terms(self) -> Assembler | None:
+        """With the coefficients of `explicit`, and the unknowns that `load_unknowns` gave."""
+        added = self.equation.only(lambda term: term.added)
+        if not added.implicit:
+            return None
+        integrand = residual(
+            [added], self.model.test.fields, self.model.setting, implicit=self._solved
+        )
+        return Assembler(self.model, integrand, self.layout)
+
+    def load_unknowns(self, state: Array) -> None:
+        self._implicit.load(state[self.span])
 
     @cached_property
     def _divergence(self) -> Jacobian:

@@ -1,7 +1,6 @@
 """Takes time steps with any of the schemes."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +8,9 @@ from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.layout import Variables
 from femdynamo.meshes.recipes import is_extruded
+from femdynamo.model.derived import Projection, derive
 from femdynamo.model.model import Model
-from femdynamo.model.rotations import AngularMomentum, conserves_angular_momentum
+from femdynamo.model.rotations import AngularMomentum, free_axes
 from femdynamo.solvers.time.schemes import (
     SCHEMES,
     Multistep,
@@ -32,7 +32,7 @@ def _solver_tolerance(model: Model, scheme: Multistep | RungeKutta) -> float:
     nearly exact, they would grow unseen unless the tolerance were tighter.
     """
     domain = model.domain
-    plain = is_extruded(model.case) and is_spherical(model.case) and not model.coefficients.sliding
+    plain = is_extruded(model.case) and is_spherical(model.case) and not model.sliding
     plain = plain and domain.radii[0] > 0 and domain.grid.fluid == (0, domain.layers)
     higher = scheme.order - 2 if isinstance(scheme, Multistep) else 0
     return (0.03 if plain else 0.003) * 0.1**higher
@@ -48,16 +48,18 @@ class Stepper:
         self._history = np.zeros((self.scheme.order + 1, model.layout.size))
         self.times = list(times[: len(self._history)])
         self._history[: len(self.times)] = states[: len(self.times)]
+        for state in self._history[: len(self.times)]:
+            derive(model, state)  # checkpoints of early releases have no current
         self._rows = list(range(len(self._history)))
         self._explicit = Variables(model.layout)
         self._work = np.empty((4, model.layout.size))
-        explicit, self._potential_rate = self._explicit.fields, None
-        if model.setting.dissipation is not None and "potential" in model.layout.spaces:
-            self._potential_rate = Variables(model.layout.part(["potential"]))
-            explicit = replace(explicit, potential_rate=self._potential_rate.fields.potential)
-        self._momentum = AngularMomentum(model) if conserves_angular_momentum(model) else None
-        rtol = _solver_tolerance(model, self.scheme)
-        self.stages = [Stage(model, equation, explicit, rtol) for equation in model.equations]
+        self._momentum = AngularMomentum(model) if free_axes(model) else None
+        rtol, explicit = _solver_tolerance(model, self.scheme), self._explicit
+        self.stages = [Stage(model, e, explicit.fields, rtol) for e in model.equations if e.rate]
+        self._derived = [
+            Projection(model, e, explicit, rtol) for e in model.equations if not e.rate
+        ]
+        self.solvers = [part.solver for part in (*self.stages, *self._derived)]
         if model.insulators:
             _ = model.insulators.exteriors  # built now, or it would count as the cost of a step
         #: How far the last step was from its guess, relative to each field: a local error estimate.
@@ -101,10 +103,13 @@ class Stepper:
         complete = len(self.times) == len(self._history)
         if isinstance(scheme, Multistep):
             new, guess = self._multistep(scheme, time, 1.0 if complete else _POOR_GUESS)
+            levels = [time, *self.times[: scheme.levels]]
+            step = time - self.time
+            share = 1 / (step * weights(levels, self.time + scheme.centre * step, 1)[0])
         else:
-            new, guess = self._runge_kutta(scheme, time)
+            (new, guess), share = self._runge_kutta(scheme, time), 1.0
         if self._momentum:
-            self._momentum.restore(new, self.state, time - self.time)
+            self._momentum.restore(new, self.state, time - self.time, share)
         error = self._distance(new, guess)
         if not np.isfinite(error):
             raise FloatingPointError
@@ -116,8 +121,6 @@ class Stepper:
     def _load_explicit(self, state: Array, time: float) -> None:
         self._explicit.load(state)
         self.model.coefficients.set_time(time)
-        if self._potential_rate and len(self.times) > 1:
-            self._potential_rate.pick(self.rate(time), self.model.layout, walls=False)
 
     def _multistep(self, scheme: Multistep, time: float, tighten: float) -> tuple[Array, Array]:
         """The flow goes first, and the other fields see its new velocity. Alfvén waves are then
@@ -154,14 +157,15 @@ class Stepper:
                 u = self.model.layout.slices["velocity"]
                 centred = new[u] if value[0] == 1 else implicit[u] + value[0] * (new[u] - guess[u])
                 self._explicit.load(centred, stage.layout.part(["velocity"]))
+        for projection in self._derived:
+            projection.correct(new, tighten)
         return new, guess
 
     def _runge_kutta(self, scheme: RungeKutta, time: float) -> tuple[Array, Array]:
         step = time - self.time
         states, forces, fraction = [self.state], [], 0.0
         for implicit_row, explicit_row in zip(scheme.implicit, scheme.explicit, strict=True):
-            self._load_explicit(states[-1], self.time + fraction * step)
-            forces.append(np.concatenate([stage.explicit_terms() for stage in self.stages]))
+            forces.append(self._explicit_terms(states[-1], self.time + fraction * step))
             fraction = sum(implicit_row)
             (guess,) = self._combine(
                 [weights(self.times, self.time + fraction * step)], self._work[:1]
@@ -182,13 +186,36 @@ class Stepper:
                     forcing=forcing[part],
                     tighten=_POOR_GUESS,
                 )
+            for projection in self._derived:
+                projection.correct(new, _POOR_GUESS)
         return new, guess
+
+    def _explicit_terms(self, state: Array, time: float) -> Array:
+        """For a Runge–Kutta stage.
+
+        An added implicit term is solved for with its coefficients as at the start of the step. What
+        their change since then adds to it is explicit, which keeps the scheme's order.
+        """
+        self._load_explicit(state, time)
+        forces = np.zeros_like(state)
+        for stage in self.stages:
+            stage.explicit_terms(forces[stage.span])
+        added = {stage: terms for stage in self.stages if (terms := stage.added_implicit_terms)}
+        for stage, terms in added.items():
+            stage.load_unknowns(state)
+            forces[stage.span] += terms()
+        if added:
+            self._load_explicit(self.state, self.time)
+        for stage, terms in added.items():
+            forces[stage.span] -= terms()
+        return forces
 
     def _distance(self, new: Array, guess: Array) -> float:
         guess -= new
         # A field with no time derivative has no error of its own that a shorter step would lessen.
-        slaved = ["pressure"] + ["velocity"] * (self.model.setting.inertia is None)
-        parts = [part for name, part in self.model.layout.slices.items() if name not in slaved]
+        slaved = ["velocity"] * (self.model.setting.inertia is None)
+        names = [name for name in self.model.with_role("evolving") if name not in slaved]
+        parts = [self.model.layout.slices[name] for name in names]
         if not parts:
             return 0 * self.model.comm.allreduce(float(new @ new))
         local = [[guess[p] @ guess[p], new[p] @ new[p], p.stop - p.start] for p in parts]

@@ -1,0 +1,133 @@
+"""The table of a case's fields: all that spaces, solvers and studies need to know of each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from femdynamo.case import Case
+from femdynamo.case.functions import evaluate
+from femdynamo.case.functions.scalars import ScalarCase, scalar_cases
+from femdynamo.fem.columns.elements import Array, Element
+from femdynamo.fem.columns.grid import SIDES
+
+Function = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class WallCondition:
+    """A wall leaves a field free, holds it, or holds only a vector's normal part ("slides")."""
+
+    kind: Literal["free", "held", "slides"] = "free"
+    value: Function | None = None  # what it is held at, if that is not zero
+    turns: bool = False  # whether the solid beyond the wall adds a rigid rotation to the unknowns
+
+
+@dataclass(frozen=True)
+class FieldEntry:
+    """One field.
+
+    An "evolving" field has a time derivative. A "multiplier" enforces a constraint on the evolving
+    field of its equation. A "derived" field follows from the evolving ones at each moment.
+    """
+
+    name: str
+    label: str
+    equation: str
+    """The block that solves for it, whose name also starts its PETSc options."""
+    family: Literal["scalar", "vector", "edge"]
+    role: Literal["evolving", "multiplier", "derived"] = "evolving"
+    region: Literal["fluid", "conductor"] = "fluid"
+    walls: tuple[WallCondition, ...] = (WallCondition(), WallCondition())
+    parity: int = 1
+    """Its sign in the equatorial mirror."""
+    lower_degree: bool = False
+    diffusivity: float = 0.0
+    """Apart from any profile."""
+    scale: float = 1e-3
+    """A size below which it counts as absent."""
+    energy: float = 1.0
+    """The factor that makes its square, or that of an edge field's curl, about an energy."""
+    smoothing: float = 0.05
+    """The share of the fastest rate at which Newton's smoother relaxes it."""
+
+    def element(self, degree: int) -> Element:
+        return Element(self.family, max(degree - self.lower_degree, 1))
+
+
+def field_table(case: Case, gauged: bool = False) -> dict[str, FieldEntry]:
+    """The fields in the order in which time steps solve for them. Steady states are `gauged`."""
+    entries = _flow(case) if case.physics.has_flow else []
+    entries += [_scalar(case, scalar) for scalar in scalar_cases(case).values()]
+    if case.physics.has_field:
+        entries += _magnetic(case, gauged)
+    return {entry.name: entry for entry in entries}
+
+
+def _walls(case: Case, condition: Callable[[int], WallCondition]) -> tuple[WallCondition, ...]:
+    return tuple(condition(i) if s in case.sides else WallCondition() for i, s in enumerate(SIDES))
+
+
+def _turning(rate: float, x: Array) -> Array:
+    return np.cross([0, 0, rate], x)
+
+
+def _flow(case: Case) -> list[FieldEntry]:
+    def condition(side: int) -> WallCondition:
+        wall, key = case.wall(SIDES[side]), f"{SIDES[side]}.velocity"
+        if wall.velocity == "stress-free":
+            return WallCondition("slides")
+        if callable(wall.velocity):
+            return WallCondition("held", partial(evaluate.vector, wall.velocity, key=key))
+        if wall.rotation == "free":
+            return WallCondition("held", turns=True)
+        return WallCondition("held", partial(_turning, wall.rotation) if wall.rotation else None)
+
+    walls = _walls(case, condition)
+    return [
+        FieldEntry(
+            "velocity", "u", "flow", "vector", walls=walls, diffusivity=1, scale=1, smoothing=1
+        ),
+        FieldEntry("pressure", "p", "flow", "scalar", "multiplier", lower_degree=True),
+    ]
+
+
+def _scalar(case: Case, scalar: ScalarCase) -> FieldEntry:
+    def condition(side: int) -> WallCondition:
+        if scalar.fixes_flux[side]:
+            return WallCondition()
+        key, spec = scalar.walls[side]
+        return WallCondition("held", partial(evaluate.pattern, spec, key=key))
+
+    return FieldEntry(
+        scalar.name,
+        scalar.name.replace("_", " "),
+        scalar.equation,
+        "scalar",
+        walls=_walls(case, condition),
+        diffusivity=scalar.diffusivity,
+        energy=max(abs(case.physics.rayleigh), 1) / case.physics.ekman,
+    )
+
+
+def _magnetic(case: Case, gauged: bool) -> list[FieldEntry]:
+    def condition(side: int) -> WallCondition:
+        perfect = case.wall(SIDES[side]).magnetic == "perfect-conductor"
+        return WallCondition("held" if perfect else "free")
+
+    physics, parity = case.physics, -1 if case.geometry.equator == "quadrupole" else 1
+    entry = partial(FieldEntry, region="conductor", walls=_walls(case, condition), parity=parity)
+    potential = entry(
+        "potential",
+        "A",
+        "induction",
+        "edge",
+        diffusivity=1 / physics.magnetic_prandtl,
+        energy=1 / (physics.ekman * physics.magnetic_prandtl),
+        smoothing=0.15,
+    )
+    gauge = entry("gauge", "Φ", "induction", "scalar", "multiplier")
+    current = entry("current", "j", "current", "edge", "derived")
+    return [potential] + [gauge] * gauged + [current] * physics.has_flow
