@@ -7,7 +7,12 @@ from femdynamo.parallel import world
 
 
 def compare(values: Mapping[str, Any], **published: float) -> None:
-    """Print, on rank 0 only, each of the named `values` beside its published value."""
+    """Print, on rank 0 only, results beside the published ones, with their relative errors.
+
+    Args:
+        values: Results by name, such as a study's `summary`.
+        **published: The published value of each result that is to be shown.
+    """
     comm = world()
     if comm and comm.rank:
         return

@@ -21,15 +21,21 @@ class Snapshot:
 
     @property
     def case(self) -> Case:
+        """The case that the state was computed for."""
         return self._stored.case
 
     @property
     def time(self) -> float:
+        """The time of the state."""
         return self._stored.time
 
     @property
     def fields(self) -> tuple[str, ...]:
-        """Those it has of "velocity", "pressure", "temperature", "composition" and "magnetic"."""
+        """The names that `at` takes.
+
+        They are those it has of "velocity", "pressure", "temperature", "composition" and
+        "magnetic", and those of the case's own `fields`.
+        """
         return self._stored.names
 
     @property
@@ -38,8 +44,9 @@ class Snapshot:
         return self._stored.eigenvalue
 
     def at(self, name: str, points: ArrayLike, *, exterior: bool = False) -> NDArray[np.float64]:
-        """A field at Cartesian points of shape (..., 3): scalars (...), or vectors (..., 3).
+        """The field `name` at Cartesian `points` of shape (..., 3).
 
+        A scalar has the shape (...), and a vector (..., 3), in Cartesian components.
         Values outside the fluid are NaN, except that the magnetic field also fills conducting
         solids. With `exterior`, it goes on as a potential field beyond insulating walls.
         """
@@ -56,7 +63,7 @@ class Snapshot:
 
 
 def load_snapshot(path: str | os.PathLike[str], *, imaginary: bool = False) -> Snapshot:
-    """Read a results folder's newest good checkpoint, or any one of its .h5 files.
+    """Read the .h5 file at `path`, or the newest good checkpoint if that is a results folder.
 
     A mode's file gives the real part of the mode, without its base state, or the `imaginary` part.
     """

@@ -18,17 +18,16 @@ from femdynamo.files.checkpoint import newest_good, read_checkpoint
 from femdynamo.files.foreign.tables import first_bytes
 from femdynamo.files.paths import expanded
 
-_STORED_AS = {
-    "velocity": "velocity",
-    "pressure": "pressure",
-    "temperature": "temperature",
-    "composition": "composition",
-    "magnetic": "potential",
-}
+# The built-in fields that users see. Those that only serve the method, as the gauge does, stay out.
+_BUILT_IN = ("velocity", "pressure", "temperature", "composition", "magnetic")
 _POINTS_AT_ONCE = 20_000
 _WALL = 1e-9
 _FAR = 1e100  # its square is still finite
 _CENTRE = 0.1  # of the innermost layer
+
+
+def _stored_as(name: str) -> str:
+    return "potential" if name == "magnetic" else name
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,17 @@ class Stored:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for name, key in _STORED_AS.items() if key in self.columns)
+        """The fields that it has: the built-in ones, and then the case's own scalars."""
+        known = (*_BUILT_IN, *self.case.fields)
+        return tuple(name for name in known if _stored_as(name) in self.columns)
+
+    @property
+    def nodes_in_quadrant(self) -> int:
+        """About how many nodes the mesh has between a pole and the equator."""
+        grid = self.grid
+        cells = len(grid.positions) * grid.symmetry * (1 + grid.mirrored)
+        across = cells ** (1 / 3) / 2 if grid.directions is None else (cells / 6) ** (1 / 2)
+        return round(grid.degree * across)
 
     def grid_of(self, name: str) -> Grid:
         """The part of the mesh that a field fills."""
@@ -63,15 +72,15 @@ class Stored:
         return replace(grid, positions=positions, radii=radii, fluid=(0, last - first))
 
     def _field(self, name: str) -> tuple[ColumnField, Quantity]:
-        field = self.columns[_STORED_AS[name]]
+        field = self.columns[_stored_as(name)]
         if name == "magnetic":
             return field, "curl"
         first, last = (edge * field.element.degree for edge in self.grid.fluid)
         components = [values[..., first : last + 1] for values in field.components]
         return field._replace(components=components), "value"
 
-    def _imposed(self, name: str) -> Array | float:
-        """A file cannot hold an imposed field that is a function, and a mode has none."""
+    def imposed(self, name: str) -> Array | float:
+        """The uniform field that values include. One that is a function is not in the file."""
         imposed = self.case.physics.imposed_field
         adds = name == "magnetic" and self.eigenvalue is None
         return np.array(imposed) if adds and isinstance(imposed, tuple) else 0.0
@@ -84,7 +93,7 @@ class Stored:
             beyond = (np.abs(points) < _FAR).all(axis=1) & np.isnan(values[:, 0])
             if exterior and beyond.any():
                 values[beyond] = self._vacuum(points[beyond])
-        return values + self._imposed(name)
+        return values + self.imposed(name)
 
     def _located(self, name: str, points: Array) -> Array:
         grid = self.grid_of(name)
@@ -130,11 +139,11 @@ class Stored:
         if name == "magnetic" and grid.directions is not None and grid.radii[0] == 0:
             self._mend_centre(values, self.positions(directions, radii))
         values[:, (radii < grid.radii[0] - _WALL) | (radii > grid.radii[-1] + _WALL)] = np.nan
-        return values + self._imposed(name)
+        return values + self.imposed(name)
 
     def in_cells(self, name: str, line: Array) -> Array:
         """On the grid `line`³ in each cell of the sector: [cell, point, component]."""
-        field, grid, lines = self.columns[_STORED_AS[name]], self.grid, (line, line, line)
+        field, grid, lines = self.columns[_stored_as(name)], self.grid, (line, line, line)
 
         def part(component: int, derivative: int | None = None) -> Array:
             element = field.element
@@ -154,11 +163,11 @@ class Stored:
         with np.errstate(all="ignore"):
             values = (jacobian @ curl[..., None])[..., 0] / np.linalg.det(jacobian)[..., None]
         self._mend_centre(values, grid.in_cells(lines))
-        return values + self._imposed(name)
+        return values + self.imposed(name)
 
     def parity(self, name: str) -> int:
         """The sign that a field takes, besides the reflection of its components, in the mirror."""
-        return self.columns[_STORED_AS[name]].parity * (-1 if name == "magnetic" else 1)
+        return self.columns[_stored_as(name)].parity * (-1 if name == "magnetic" else 1)
 
     def positions(self, directions: Array, radii: Array) -> Array:
         """Where those samples lie: [direction, radius, 3]."""

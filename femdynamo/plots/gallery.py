@@ -19,7 +19,7 @@ from femdynamo.parallel import on_root, world
 from femdynamo.plots import tables
 from femdynamo.plots.branch import draw_branch
 from femdynamo.plots.movies import write_movie
-from femdynamo.plots.quantities import QUANTITIES
+from femdynamo.plots.quantities import BUILT_IN
 from femdynamo.plots.sections import Surface, View, panels
 from femdynamo.plots.sheets import sheet
 
@@ -52,25 +52,38 @@ def plot(
 ) -> list[Path]:
     """Draw a results folder or one of its .h5 files, and return the files written.
 
-    With no `kinds`, it draws all that apply. `fields` choose the panels of maps and cuts, `radius`
-    is that of the maps, and `longitude` that of the meridian, in degrees. See docs/pictures.md.
+    Args:
+        source: The folder or the file.
+        kinds: Any of "series", "spectra", "profiles", "zonal", "maps", "equator", "meridian",
+            "modes", "branch" and "movies". By default, all that apply are drawn.
+        out: The folder for the pictures; by default, pictures/ in the results folder.
+        fields: The panels of maps and cuts: "temperature", "composition", "pressure", a scalar of
+            the case's own, or "u_" or "b_" with "r", "theta", "phi", "s" or "z".
+        radius: That of the maps; by default the outer wall for b_r, and mid-depth for the rest.
+        longitude: That of the meridional cut, in degrees.
+        format: "png", "pdf" or "svg".
     """
     if radius is not None and not 0 < radius < math.inf:
         raise InputError(f"radius: must be greater than 0 and finite, not {radius:g}")
     if not math.isfinite(longitude):
         raise InputError(f"longitude: must be finite, not {longitude:g}")
-    view = View(_chosen("field", fields, QUANTITIES), radius, longitude)
+    view = View(_words(fields), radius, longitude)
     (suffix,) = _chosen("format", format, _FORMATS)
     gallery = _Gallery(expanded(source), None if out is None else expanded(out), view, suffix)
     return on_root(world(), gallery.draw, _chosen("picture", kinds, _NEEDS))
 
 
+def _words(words: str | Iterable[str]) -> tuple[str, ...]:
+    given = [words] if isinstance(words, str) else words
+    return tuple(dict.fromkeys(word.strip().lower() for word in given))
+
+
 def _chosen(key: str, words: str | Iterable[str], known: Collection[str]) -> tuple[str, ...]:
-    given = [word.strip().lower() for word in ([words] if isinstance(words, str) else words)]
+    given = _words(words)
     for word in given:
         if word not in known:
             raise InputError(f"{key}: unknown choice {word!r}; use one of {', '.join(known)}")
-    return tuple(dict.fromkeys(given))
+    return given
 
 
 def _numbered(folder: Path, word: str) -> list[Path]:
@@ -90,6 +103,9 @@ class _Gallery:
         self._out = out or home / "pictures"
 
     def draw(self, kinds: tuple[str, ...]) -> list[Path]:
+        if not set(self._view.fields) <= set(BUILT_IN):
+            case = read_stored(self._source).case if self._single else self._results.case
+            _chosen("field", self._view.fields, [*BUILT_IN, *case.fields])
         drawers: dict[str, Callable[[], Iterator[Path]]] = {
             "maps": partial(self._section, "maps"),
             "equator": partial(self._section, "equator"),

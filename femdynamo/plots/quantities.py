@@ -36,7 +36,7 @@ class Quantity(NamedTuple):
 _UNIT_VECTORS = {"r": (0, 1), "theta": (1, 1), "phi": (2, 1), "s": (0, 1), "z": (1, -1)}
 _SUBSCRIPTS = {"r": "r", "theta": r"\theta", "phi": r"\phi", "s": "s", "z": "z"}
 
-QUANTITIES = {
+BUILT_IN = {
     "temperature": Quantity("temperature", None, "$T$"),
     "composition": Quantity("composition", None, "$C$"),
     "pressure": Quantity("pressure", None, "$p$"),
@@ -45,3 +45,8 @@ QUANTITIES = {
     for letter, field in (("u", "velocity"), ("B", "magnetic"))
     for component, subscript in _SUBSCRIPTS.items()
 }
+
+
+def quantity_named(name: str) -> Quantity:
+    """Any name that is not built in is that of one of a case's own scalars."""
+    return BUILT_IN.get(name) or Quantity(name, None, name.replace("_", " "))

@@ -11,7 +11,7 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import INNER, OUTER, Grid, turn
 from femdynamo.fem.columns.locating import frames, locate_rays, mean_of_best
 from femdynamo.files.stored import Stored, images
-from femdynamo.plots.quantities import QUANTITIES
+from femdynamo.plots.quantities import quantity_named
 
 Surface = Literal["maps", "equator", "meridian"]
 
@@ -47,9 +47,10 @@ class View(NamedTuple):
 
 
 def panels(stored: Stored, surface: Surface, view: View) -> list[Panel]:
-    found = []
-    for names in [(name,) for name in view.fields] or _USUAL[surface]:
-        field = QUANTITIES[names[0]].field
+    """The fields that the view names, or else the usual ones and the case's own scalars."""
+    found, usual = [], _USUAL[surface] + [(name,) for name in stored.case.fields]
+    for names in [(name,) for name in view.fields] or usual:
+        field = quantity_named(names[0]).field
         if not view.fields and field not in stored.names:
             continue
         if surface != "maps":
@@ -66,16 +67,15 @@ def panels(stored: Stored, surface: Surface, view: View) -> list[Panel]:
     return found
 
 
-def _fineness(grid: Grid) -> int:
+def _fineness(stored: Stored) -> int:
     """Samples in a quarter turn: at least two to a node, and enough for smooth contours."""
-    if grid.directions is None:
+    if stored.grid.directions is None:
         return 45
-    columns = len(grid.positions) * grid.symmetry * (1 + grid.mirrored)
-    return int(np.clip(2 * grid.degree * np.sqrt(columns / 6), 60, 200))
+    return min(max(2 * stored.nodes_in_quadrant, 60), 200)
 
 
 def _map(stored: Stored, name: str, radius: float | None) -> Panel | None:
-    quantity, walls = QUANTITIES[name], stored.grid.wall_radii
+    quantity, walls = quantity_named(name), stored.grid.wall_radii
     grid = stored.grid_of(quantity.field)
     if radius is None:
         at_wall = name == "b_r" and stored.case.outer.magnetic != "perfect-conductor"
@@ -84,7 +84,7 @@ def _map(stored: Stored, name: str, radius: float | None) -> Panel | None:
     within = abs(nearest - radius) < _RADIUS_SLACK
     if not within and quantity.field != "magnetic":
         return None
-    count = _fineness(grid) if within else 24
+    count = _fineness(stored) if within else 24
     east, north = np.meshgrid(
         np.linspace(-np.pi, np.pi, 4 * count + 1), np.linspace(-np.pi, np.pi, 2 * count + 1) / 2
     )
@@ -103,11 +103,11 @@ def _map(stored: Stored, name: str, radius: float | None) -> Panel | None:
 
 
 def _cut(stored: Stored, surface: Surface, names: tuple[str, ...], longitude: float) -> Panel:
-    field = QUANTITIES[names[0]].field
+    field = quantity_named(names[0]).field
     grid = stored.grid_of(field)
     axes = np.eye(3)[:2] if surface == "equator" else turn(longitude).T[[0, 2]]
     # The half step keeps the rays off the axis, where the components have no direction.
-    count = 4 * _fineness(grid)
+    count = 4 * _fineness(stored)
     angles = 2 * np.pi * (np.arange(count + 1) + 0.5) / count
     rays = np.column_stack([np.cos(angles), np.sin(angles)]) @ axes
     if grid.directions is not None and is_spherical(stored.case):
@@ -125,10 +125,10 @@ def _cut(stored: Stored, surface: Surface, names: tuple[str, ...], longitude: fl
         points = start[:, None] + heights[:, None] * (outer - start)[:, None]
         values = stored.at(field, points.reshape(-1, 3)).reshape(*points.shape[:2], -1)
     for name in names:
-        shown = QUANTITIES[name].of(values, points)
+        shown = quantity_named(name).of(values, points)
         if np.nanmax(np.abs(shown)) >= 1e-2 * np.nanmax(np.abs(values)):
             break
-    quantity, (x, y) = QUANTITIES[name], np.moveaxis(points @ axes.T, -1, 0)
+    quantity, (x, y) = quantity_named(name), np.moveaxis(points @ axes.T, -1, 0)
     curves = [wall @ axes.T for wall in walls]
     return Panel(surface, name, quantity.label, quantity.signed, x, y, shown, curves)
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from femdynamo.fem.columns.elements import Array
-from femdynamo.plots.quantities import QUANTITIES
+from femdynamo.plots.quantities import BUILT_IN, quantity_named
 from femdynamo.plots.sections import Panel
 from femdynamo.plots.sheets import sheet
 
@@ -108,8 +108,9 @@ def zonal(table: Table) -> Figure:
     x, y = around.T[:, :, None] * radius
     outline = np.vstack([radius[0] * around, radius[-1] * around[::-1], radius[0] * around[:1]])
     shown = []
-    for name, quantity in QUANTITIES.items():
-        if name in row and quantity.component != "theta":
+    for name in BUILT_IN | row:
+        quantity = quantity_named(name)
+        if np.ndim(row.get(name, 0)) == 2 and quantity.component != "theta":
             # The table stops short of the axis, where a mean is level, or zero if it is eastward.
             known = row[name][: len(latitude), : len(radius)]
             values = np.pad(known, [(1, 1), (0, 0)], "edge")

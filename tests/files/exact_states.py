@@ -45,6 +45,10 @@ class Exact:
         return 1 - 0.4 * np.sum(x**2, axis=-1) + 0.05 * wave
 
     @staticmethod
+    def own_scalar(x):
+        return x[..., 2] ** 2
+
+    @staticmethod
     def velocity(x):
         wave = (x[..., 0] + 1j * x[..., 1]) ** 3
         return swirl(x) * x[..., 2:] ** 2 + np.stack([wave.real, -wave.imag, 0 * wave.real], -1)
@@ -57,7 +61,7 @@ class Exact:
     def magnetic(x):
         return [0, 0, 2] + 2 * x[..., 2:] * swirl(x)
 
-    def _state(self, grid, factor):
+    def _state(self, case, grid, factor):
         nodal, edge = Element("vector", grid.degree), Element("edge", grid.degree)
         x = grid.positions
         potential = [
@@ -68,13 +72,16 @@ class Exact:
             "velocity": (nodal, np.moveaxis(self.velocity(x), -1, 0)),
             "temperature": (Element("scalar", grid.degree), [self.temperature(x)]),
             "potential": (edge, potential),
+            "current": (edge, potential),  # internal: no reader may show it
         }
+        for name in case.fields:
+            fields[name] = Element("scalar", grid.degree), [self.own_scalar(x)]
         return {n: ColumnField(e, 1, [factor * c for c in cs]) for n, (e, cs) in fields.items()}
 
     def write(self, path, settings=(), time=0.0, factors=(1,), notes=()):
         case = override(Case(), OCTANT | dict(settings))
         grid, header = grid_of(case), Header(case, [time] * len(factors), dict(notes))
-        states = [self._state(grid, factor) for factor in factors]
+        states = [self._state(case, grid, factor) for factor in factors]
         write_state_file(path, Checkpoint(header, grid, states), ONE_RANK)
         return path
 
