@@ -25,7 +25,7 @@ TABULATED = {
     "ohmic_share": "power",
 }
 #: The columns of the diagnostic "power" that are losses.
-_LOSSES = ("viscous", "ohmic")
+_LOSSES = ("viscous", "ohmic", "hyperdiffusion")
 
 
 class Quantity(NamedTuple):
