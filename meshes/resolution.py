@@ -7,6 +7,7 @@ from typing import NamedTuple
 from femdynamo.case.io.overrides import override
 from femdynamo.case.schema.case import Case
 from femdynamo.case.schema.patterns import Harmonic, terms
+from femdynamo.meshes.scaling_laws import finest_wavenumber, vigour
 
 SIZE_KEYS = ("cells", "layers", "across", "size", "harmonics", "wall_layer")
 
@@ -33,11 +34,15 @@ def _highest_degree(case: Case) -> int:
 
 
 def resolved(case: Case) -> Resolution:
-    """Defaults give the benchmark 1% at E = 1e-3, and follow the columns' width, E^(1/3), below."""
+    """Defaults give the benchmark 1% at E = 1e-3. Beyond it they follow the columns' width,
+    E^(1/3), or the scale at which a vigorous flow dissipates, whichever is finer."""
     mesh = case.mesh
-    finer = max(1e-3 / _ekman(case), 0.1) ** (1 / 3) * 4 / mesh.degree
+    columns, eddies = max(1e-3 / _ekman(case), 0.1) ** (1 / 3), finest_wavenumber(case) / 39
+    finer = max(columns, eddies) * 4 / mesh.degree
+    # Eddies fill the gap, so a thin shell has more of them around it.
+    around = max(finer, eddies * 4 / mesh.degree * 0.65 * case.geometry.outer_radius)
     for_start = _highest_degree(case) / mesh.degree
-    cells = mesh.cells or 2 * max(round(4 * finer), math.ceil(for_start), 1)
+    cells = mesh.cells or 2 * max(round(4 * around), math.ceil(for_start), 1)
     layers = mesh.layers or max(round(6 * finer ** (2 / 3)), 3)
     harmonics = mesh.harmonics or min(max(3 * cells * mesh.degree // 4, 4), 32)
     return Resolution(cells, layers, mesh.degree, harmonics)
@@ -58,12 +63,14 @@ def with_resolution(case: Case) -> Case:
 
 
 def wall_layer(case: Case) -> float:
-    """The thickness of the cells at the walls: about three Ekman layers on the default mesh."""
+    """The thickness of the cells at the walls: on the default mesh, about three Ekman layers or
+    two thermal boundary layers."""
     size = resolved(case)
     thickness = 2.8 * math.sqrt(_ekman(case)) * (1.5 * size.degree / size.layers) ** 0.7
     if all(case.wall(side).velocity == "stress-free" for side in case.sides):
         thickness *= 2  # its Ekman layers are weak
-    return case.mesh.wall_layer or min(thickness, 1 / size.layers)
+    thermal = (1.5 * size.degree / size.layers) ** 0.7 / vigour(case).nusselt
+    return case.mesh.wall_layer or min(thickness, thermal, 1 / size.layers)
 
 
 def onset_mesh(case: Case, coarse: bool = False) -> Case:

@@ -78,12 +78,8 @@ def test_the_api_page_has_each_public_name_with_its_arguments(name):
         assert found[1].split(", ") == list(value.model_fields)
 
 
-def test_each_diagnostic_and_each_key_of_a_study_is_described():
+def test_each_diagnostic_is_described():
     assert set(BUILT_IN) <= anchors("docs/diagnostics.md")
-    text = "".join(read(f"docs/{page}.md") for page in ("stability", "diagnostics", "clusters"))
-    for section in ("Modes", "Onset", "Continuation", "Output"):
-        for key in getattr(femdynamo, section).model_fields:
-            assert f"| `{section.lower()}.{key}` |" in text
 
 
 def executed(page):

@@ -61,6 +61,8 @@ def add_sources(model, sources):
 
     def forced(equation):
         name = equation.unknowns[0]
+        if name not in sources:
+            return equation
         source = model.given(sources[name](points))
         term = Term(lambda _, test, __: -inner(source, getattr(test, name)))
         return replace(equation, explicit=(*equation.explicit, term))

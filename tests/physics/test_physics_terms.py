@@ -59,19 +59,31 @@ def strong(rho=1, zeta=1, di=0, nu=1, kappa=1, eta=1, gravity=POSITION / RO, spi
     anelastic = int(rho != 1)
     tau = rho * nu * (gradient + gradient.T - anelastic * sp.Rational(2, 3) * div(U) * sp.eye(3))
     b = curl(A) + more.get("imposed", zero)
-    lorentz = curl(b).cross(b) + (1 - anelastic) * grad(b.dot(b) / 2)
+    lorentz = curl(b).cross(b)
     omega = spin * AXIS / E + more.get("frame_rotation", zero)
-    inertial = U + gradient * U + 2 * omega.cross(U) + more.get("spin_up", zero).cross(POSITION)
+    # The skew forms of advection differ from the plain ones by this, which continuity sets to 0.
+    swelling = div(rho * U) / (2 * rho)
+    inertial = (
+        U
+        + gradient * U
+        + swelling * U
+        + 2 * omega.cross(U)
+        + more.get("spin_up", zero).cross(POSITION)
+    )
     driving = more.get("force", zero) + (RA * T + more.get("ra_c", 0) * C) * gravity / E
     viscous = sp.Matrix([div(tau[i, :]) for i in range(3)])
     electric = U.cross(b) - A
-    heating = sum(tau.multiply_elementwise(gradient)) + electric.dot(electric) / (eta * E)
-    carried = T + U.dot(grad(T) + more.get("slope", 0) * POSITION / R) - more.get("q", 0)
+    heating = sum(tau.multiply_elementwise(gradient)) + eta * curl(curl(A)).dot(curl(curl(A))) / (
+        E * PM**2
+    )
+    carried = (
+        T + U.dot(grad(T) + more.get("slope", 0) * POSITION / R) - more.get("q", 0) + swelling * T
+    )
     heat = rho * zeta * carried - div(rho * zeta * kappa * grad(T)) / PR - di * E / RA * heating
     return {
         "velocity": (rho * (inertial - driving) - viscous - lorentz / (E * PM)).dot(V),
-        "temperature": heat * THETA,
-        "composition": (C + U.dot(grad(C)) - div((2 + x) * grad(C)) / 3 - 5) * THETA,
+        "temperature": heat / zeta * THETA,
+        "composition": (C + swelling * C + U.dot(grad(C)) - div((2 + x) * grad(C)) / 3 - 5) * THETA,
         "potential": (curl(curl(A)) / PM - electric / eta).dot(V),
     }
 
@@ -113,13 +125,13 @@ EFFECTS = {
             "precession": {"rate": 0.3, "angle": np.degrees(np.arcsin(0.6))},
             "libration": {"amplitude": 0.2, "frequency": 1.5},
             "physics.force": lambda points, time: time * numeric(sp.Matrix([y, z, 1]))(points),
-            "physics.imposed_field": (1.0, 0.0, 2.0),
+            "physics.imposed_field": numeric(sp.Matrix([1 - y, x, 2])),
         },
         {
             "frame_rotation": (0.3 * _P + 0.2 * sp.sin(1.5 * TIME / E) * AXIS) / E,
             "spin_up": (0.3 * _P.cross(AXIS) + 0.3 * sp.cos(1.5 * TIME / E) * AXIS) / E**2,
             "force": TIME * sp.Matrix([y, z, 1]),
-            "imposed": sp.Matrix([1, 0, 2]),
+            "imposed": sp.Matrix([1 - y, x, 2]),
         },
     ),
     "composition, and no rotation": (
@@ -167,7 +179,7 @@ def test_the_weak_form_is_the_strong_form(effect):
         temperature=interpolated(model, T, "scalar"),
         composition=interpolated(model, C, "scalar"),
         potential=potential,
-        potential_rate=potential,
+        current=interpolated(model, coefficients.get("eta", 1) * curl(curl(A)), "edge"),
     )
     test = Fields(
         velocity=interpolated(model, V, "vector"),
@@ -176,13 +188,13 @@ def test_the_weak_form_is_the_strong_form(effect):
         composition=scalar,
         potential=interpolated(model, V, "edge"),
     )
+    equations = [equation for equation in model.equations if equation.rate]
     forms = [
         residual([equation], test, model.setting, rate=state, implicit=state, explicit=state)
-        for equation in model.equations
+        for equation in equations
     ]
     exact, points = strong(**coefficients), model.domain.positions().reshape(-1, 3)
     wanted = [
-        model.domain.weights.ravel() @ numeric(exact[e.unknowns[0]])(points)
-        for e in model.equations
+        model.domain.weights.ravel() @ numeric(exact[e.unknowns[0]])(points) for e in equations
     ]
     assert Values(model.rule, forms).integrals() == pytest.approx(wanted, rel=1e-4)

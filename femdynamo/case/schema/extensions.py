@@ -32,7 +32,19 @@ T = TypeVar("T")
 _RESERVED = {
     *("velocity", "pressure", "temperature", "composition", "potential", "current", "gauge"),
     *("magnetic", "magnetic_field", "potential_rate", "flow", "heat", "induction", "replace"),
-    *("fit", "steady", "modes", "time", "position", "radius", "latitude", "mean"),
+    *(
+        "fit",
+        "steady",
+        "modes",
+        "time",
+        "position",
+        "radius",
+        "latitude",
+        "longitude",
+        "mean",
+        *"xyz",
+    ),
+    *(f"{v}_{part}" for v in "ub" for part in ("r", "theta", "phi", "s", "z")),
 }
 _BUDGET = ("time", "rate", "walls", "imbalance", "viscous", "ohmic", "hyperdiffusion")
 _EQUATION_OF = {

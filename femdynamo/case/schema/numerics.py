@@ -19,11 +19,13 @@ class Time(Section):
     step: Positive | None = None
     """A fixed step. Without it, the step adapts to the limits of stability and accuracy."""
     scheme: Literal["cnab2", "sbdf2", "sbdf3", "sbdf4", "ars222", "ars443", "bpr353"] = "sbdf2"
-    """The implicit–explicit time scheme."""
+    """The implicit–explicit scheme: `"sbdf2"`, `"sbdf3"`, `"sbdf4"` and `"cnab2"` are multistep,
+    and `"ars222"`, `"ars443"` and `"bpr353"` Runge–Kutta."""
     courant: Positive = 1.0
     """Multiplies the longest step that stability allows."""
     tolerance: Positive | None = None
-    """The relative error in one step at which the adaptive step aims: 5e-5 if left out."""
+    """The relative error in one step at which the adaptive step aims. Left out, it is 5e-5, or 3e-3
+    on the way to a steady state."""
 
 
 class Hyperdiffusion(Section):

@@ -33,26 +33,43 @@ class Physics(Section):
     places = ("physics",)
 
     model: Literal["dynamo", "convection", "flow", "induction"] = "dynamo"
+    """`"dynamo"`, `"convection"` (no field), `"flow"` (no heat either), or `"induction"` (the field
+    alone)."""
     ekman: Positive = 1e-3
+    """E = ν/(Ωd²), positive."""
     rayleigh: Number = 100.0
+    """Ra = αg₀ΔT d/(νΩ), with g₀ at the outer wall."""
     prandtl: Annotated[float, PlainValidator(_positive_or_infinite)] = 1.0
+    """Pr = ν/κ, positive. Without a field it may be `inf`, and time is then in d²/κ."""
     magnetic_prandtl: Positive = 5.0
+    """Pm = ν/η, positive."""
     rotation: Number = 1.0
+    """Multiplies the Coriolis force of the steady rotation."""
     heating: ProfileKey = 0.0
+    """The profile of the heat source Q."""
     stratification: ProfileKey = 0.0
+    """The profile of a fixed background gradient G. Positive is stable."""
     gravity: Annotated[
         Literal["linear", "inverse-square", "uniform"] | RadialTable | Function,
         Kinds(words=("linear", "inverse-square", "uniform"), tables=(RadialTable,)).validator(),
     ] = "linear"
+    """`"linear"`, `"uniform"` or `"inverse-square"` (the default for a polytrope), each 1 at the
+    outer wall. Or `{ radii, values }` of its strength, or a function that gives the potential Φ."""
     viscosity: NonNegativeProfile = 1.0
+    """A profile that multiplies ν. It may reach 0 if all walls are stress-free."""
     thermal_diffusivity: PositiveProfile = 1.0
+    """A positive profile that multiplies κ."""
     magnetic_diffusivity: PositiveProfile = 1.0
+    """A positive profile that multiplies η."""
     force: Annotated[Callable[..., ArrayLike] | None, Kinds(optional=True).validator()] = None
+    """A force per unit mass: a function of x, or of x and t."""
     imposed_field: Annotated[
         tuple[float, float, float] | Function | None, Kinds(triple=True, optional=True).validator()
     ] = None
+    """A steady field B₀: `[Bx, By, Bz]`, or a function."""
     magic_rayleigh: Number | None = None
-    """Input only: it becomes `rayleigh`, and reads back as None."""
+    """MagIC's `ra` = Ra Pr/E (Ra/E if Pr is infinite), in place of `rayleigh`. It becomes that key
+    on reading."""
 
     @model_validator(mode="after")
     def _numbers_agree(self) -> Self:
