@@ -9,6 +9,7 @@ import pytest
 from femdynamo.fem.kernels.graph import Graph
 
 OPERATIONS = {"+": operator.add, "*": operator.mul, "reciprocal": lambda a: 1 / a}
+OPERATIONS |= {"equal": operator.eq, "select": lambda condition, a, b: a if condition else b}
 
 
 def evaluate(graph, root, point):

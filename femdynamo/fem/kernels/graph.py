@@ -1,19 +1,21 @@
 """Scalar expressions with shared subexpressions, and their derivatives."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+import operator
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 Node = int
 
-FUNCTIONS = {
-    "sqrt": math.sqrt,
-    "exp": math.exp,
-    "log": math.log,
-    "sin": math.sin,
-    "cos": math.cos,
-    "fabs": math.fabs,
+_FROM_MATH = "sqrt exp log pow fabs erf sin cos tan asin acos atan atan2 sinh cosh tanh"
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in _FROM_MATH.split()},
+    "less": operator.lt,  # a comparison is 1 where it holds, and 0 elsewhere
+    "equal": operator.eq,
 }
+"""Each has a namesake in lanes.h."""
+
+_LONGEST_PRODUCT = 32  # higher whole powers are left to C's pow
 
 
 class Graph:
@@ -69,9 +71,29 @@ class Graph:
         x = self._value(a)
         return self._node("reciprocal", a) if x is None else self.number(1 / x)
 
-    def call(self, name: str, a: Node) -> Node:
-        x = self._value(a)
-        return self._node(name, a) if x is None else self.number(FUNCTIONS[name](x))
+    def call(self, name: str, *operands: Node) -> Node:
+        values = [self._value(operand) for operand in operands]
+        if None in values:
+            return self._node(name, *operands)
+        return self.number(FUNCTIONS[name](*values))
+
+    def power(self, base: Node, exponent: Node) -> Node:
+        n = self._value(exponent)
+        if n == 0.5:
+            return self.call("sqrt", base)
+        if n is None or not n.is_integer() or abs(n) > _LONGEST_PRODUCT:
+            return self.call("pow", base, exponent)
+        product = self.one
+        for _ in range(int(abs(n))):
+            product = self.multiply(product, base)
+        return product if n >= 0 else self.reciprocal(product)
+
+    def select(self, condition: Node, a: Node, b: Node) -> Node:
+        """`a` where `condition` is not zero, and `b` elsewhere. The other one may be NaN there."""
+        known = self._value(condition)
+        if known is not None or a == b:
+            return a if known else b
+        return self._node("select", condition, a, b)
 
     def sum(self, terms: Iterable[Node]) -> Node:
         total = self.zero
@@ -99,17 +121,39 @@ class Graph:
         return {self.nodes[n][1]: n for n in found if self.nodes[n][0] == "leaf"}
 
     def _partial(self, node: Node, position: int) -> Node:
+        """The derivative of a node with respect to one of its operands.
+
+        At zero, a root's infinite slope counts as none. So |u|u has its true derivative at rest.
+        """
         kind, operands = self.nodes[node][0], self.operands(node)
-        a = operands[0]
+        a, b = operands[0], operands[-1]
+
+        def square(x: Node) -> Node:
+            return self.multiply(x, x)
+
+        def unless_zero(slope: Node, instead: Node = self.zero) -> Node:
+            return self.select(self.call("equal", a, self.zero), instead, slope)
+
         match kind:
             case "+":
                 return self.one
             case "*":
                 return operands[1 - position]
+            case "less" | "equal":
+                return self.zero
             case "reciprocal":
-                return self.negate(self.multiply(node, node))
+                return self.negate(square(node))
             case "sqrt":
-                return self.multiply(self.number(0.5), self.reciprocal(node))
+                return unless_zero(self.multiply(self.number(0.5), self.reciprocal(node)))
+            case "pow" if position == 0:
+                slope = self.multiply(b, self.power(a, self.subtract(b, self.one)))
+                return unless_zero(slope, self.call("equal", b, self.one))
+            case "pow":
+                return unless_zero(self.multiply(node, self._node("log", a)))
+            case "fabs":
+                return self.subtract(
+                    self.call("less", self.zero, a), self.call("less", a, self.zero)
+                )
             case "exp":
                 return node
             case "log":
@@ -118,13 +162,35 @@ class Graph:
                 return self.call("cos", a)
             case "cos":
                 return self.negate(self.call("sin", a))
+            case "tan":
+                return self.add(self.one, square(node))
+            case "sinh":
+                return self.call("cosh", a)
+            case "cosh":
+                return self.call("sinh", a)
+            case "tanh":
+                return self.subtract(self.one, square(node))
+            case "asin" | "acos":
+                slope = self.reciprocal(self.call("sqrt", self.subtract(self.one, square(a))))
+                return slope if kind == "asin" else self.negate(slope)
+            case "atan":
+                return self.reciprocal(self.add(self.one, square(a)))
+            case "atan2":
+                inverse = self.reciprocal(self.add(square(a), square(b)))
+                return self.multiply(inverse, self.negate(a) if position else b)
+            case "erf":
+                bell = self.call("exp", self.negate(square(a)))
+                return self.multiply(self.number(2 / math.sqrt(math.pi)), bell)
         raise NotImplementedError(f"cannot differentiate {kind}")
 
     def tangent(self, root: Node, seeds: Mapping[Node, Node]) -> Node:
         """The derivative of `root` when each leaf in `seeds` changes by its entry there."""
         change = dict(seeds)
         for node in self.reachable([root]):
-            if node not in change:
+            if self.nodes[node][0] == "select":
+                condition, a, b = self.operands(node)
+                change[node] = self.select(condition, change[a], change[b])
+            elif node not in change:
                 change[node] = self.sum(
                     self.multiply(self._partial(node, position), change[operand])
                     for position, operand in enumerate(self.operands(node))
@@ -142,8 +208,22 @@ class Graph:
                 active.add(node)
         adjoint = {root: self.one}
         for node in reversed(order):
-            for position, operand in enumerate(self.operands(node)):
-                if operand in active:
-                    share = self.multiply(adjoint[node], self._partial(node, position))
+            if node in adjoint and node in active:
+                for operand, slope in self._slopes(node, active, wanted):
+                    share = self.multiply(adjoint[node], slope)
                     adjoint[operand] = self.add(adjoint.get(operand, self.zero), share)
         return {n: adjoint[n] for n in sorted(wanted) if adjoint.get(n, self.zero) != self.zero}
+
+    def _slopes(self, node: Node, active: set[Node], leaves: set[Node]) -> list[tuple[Node, Node]]:
+        """The nodes that `gradient` goes on to from this one, each with the derivative.
+
+        From a choice it goes straight to the leaves, so that the other branch's NaN stays out.
+        """
+        operands = self.operands(node)
+        if self.nodes[node][0] != "select":
+            return [(n, self._partial(node, i)) for i, n in enumerate(operands) if n in active]
+        a, b = (self.gradient(branch, leaves) for branch in operands[1:])
+        return [
+            (leaf, self.select(operands[0], a.get(leaf, self.zero), b.get(leaf, self.zero)))
+            for leaf in sorted(a | b)
+        ]

@@ -35,14 +35,14 @@ class _Kernel:
         self._used = {
             k: {leaf.symbol for leaf in leaves if leaf.kind == k} for k in ("constant", "given")
         }
-        self._constants = np.zeros(len(self._symbols))
+        self._constants = {n: np.zeros(self._symbols[n].dat.cdim) for n in self._used["constant"]}
         source = kernel_source(pointwise, rule.points, tested, stored)
         self._function = load(source, rule.comm).kernel
         self._buffers, self._indices = np.zeros((2, len(self._symbols)), dtype=np.uintp)
         self._arguments = [
             ctypes.c_int(len(rule.metric)),
             *map(address, (rule.metric, rule.position)),
-            *map(address, (self._constants, self._buffers, self._indices)),
+            *map(address, (self._buffers, self._indices)),
         ]
         self.bind()
 
@@ -53,13 +53,15 @@ class _Kernel:
                 buffer = symbol.wall_buffer if self._on_walls else symbol.buffer
                 assert buffer is not None and buffer.shape[:2] == self.rule.metric.shape[:2]
                 self._buffers[number] = buffer.ctypes.data
+            if number in self._constants:
+                self._buffers[number] = self._constants[number].ctypes.data
             if isinstance(symbol, Field):
                 self._buffers[number] = symbol.buffer.ctypes.data
                 self._indices[number] = symbol.index.ctypes.data
 
     def run(self, out: Array | None = None) -> None:
-        for number in self._used["constant"]:
-            self._constants[number] = self._symbols[number].dat.data_ro[0]
+        for number, values in self._constants.items():
+            values[:] = self._symbols[number].dat.data_ro.ravel()
         self._function(*self._arguments, None if out is None else address(out))
 
 

@@ -17,12 +17,28 @@ typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alia
     for (int l = 0; l < LANES; l++) x[l] = name(x[l]);    \
     return x;                                             \
   }
-EACH_LANE(exp) EACH_LANE(log) EACH_LANE(sin) EACH_LANE(cos) EACH_LANE(fabs)
+#define EACH_PAIR(name)                                       \
+  static inline lanes lanes_##name(lanes x, lanes y) {        \
+    for (int l = 0; l < LANES; l++) x[l] = name(x[l], y[l]);  \
+    return x;                                                 \
+  }
+EACH_LANE(exp) EACH_LANE(log) EACH_LANE(fabs) EACH_LANE(erf) EACH_PAIR(pow)
+EACH_LANE(sin) EACH_LANE(cos) EACH_LANE(tan) EACH_LANE(sinh) EACH_LANE(cosh) EACH_LANE(tanh)
+EACH_LANE(asin) EACH_LANE(acos) EACH_LANE(atan) EACH_PAIR(atan2)
 #ifdef __AVX512F__
 static inline lanes lanes_sqrt(lanes x) { return (lanes)_mm512_sqrt_pd((__m512d)x); }
 #else
 EACH_LANE(sqrt)
 #endif
+
+/* Comparing vectors sets all of a lane's bits, or none. Choosing by bits lets no NaN through. */
+typedef long long bits __attribute__((vector_size(8 * LANES)));
+static inline lanes lanes_less(lanes x, lanes y) { return (lanes)((bits)(x < y) & (bits)(ZERO + 1)); }
+static inline lanes lanes_equal(lanes x, lanes y) { return (lanes)((bits)(x == y) & (bits)(ZERO + 1)); }
+static inline lanes lanes_select(lanes condition, lanes x, lanes y) {
+  const bits chosen = (bits)(condition != ZERO);
+  return (lanes)((chosen & (bits)x) | (~chosen & (bits)y));
+}
 
 static inline void gather(int count, const int *restrict index, const double *restrict from,
                           lanes *restrict to) {

@@ -1,21 +1,27 @@
 """What a UFL integrand computes at one quadrature point, in reference coordinates."""
 
-from functools import reduce
 from typing import Any, NamedTuple
 
+import firedrake as fd
 import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
-from femdynamo.fem.kernels.graph import Graph, Node
+from femdynamo.fem.kernels.graph import FUNCTIONS, Graph, Node
 from femdynamo.fem.kernels.symbols import Field, Lowered, PointValues, WallMeasure
 
 VALUE = -1
 LOWERED = 3
 """Added to a field's component, it names the same component of its `Lowered`."""
-_CALLS = {"Sqrt": "sqrt", "Exp": "exp", "Ln": "log", "Sin": "sin", "Cos": "cos", "Abs": "fabs"}
+_CALLS = {"Ln": "log", "Abs": "fabs", "LT": "less", "EQ": "equal"}
+"""The graph's names for UFL's classes, where they are not just the same in lower case."""
+_OPPOSITES = {"GE": "LT", "LE": "GT", "NE": "EQ"}
+
+
+class UnsupportedError(NotImplementedError):
+    """The kernels cannot take an expression. The message names the part that is to blame."""
 
 
 class Leaf(NamedTuple):
@@ -61,9 +67,12 @@ class Pointwise:
         """The node for a scalar UFL expression."""
         lowered = apply_algebra_lowering(self._name_curls(ufl.as_ufl(expression)))
         root = self._at(apply_derivatives(lowered), (), {})
-        if self.on_walls:  # keep the terms that have the delta function, less that factor
-            root = self.graph.tangent(root, {self.graph.leaf(WALL): self.graph.one})
-        return root
+        if not self.on_walls:
+            return root
+        # Keep the terms that have the delta function, less that factor. At the rule's points off
+        # the walls, given values are zero, and a term may be undefined.
+        g = self.graph
+        return g.select(self.weight, g.tangent(root, {g.leaf(WALL): g.one}), g.zero)
 
     def _name_curls(self, expression: Any) -> Any:
         """Hide each curl of an edge field, which needs no derivative of the metric, from UFL."""
@@ -109,29 +118,50 @@ class Pointwise:
                 return self._gradient(operands[0], component)
             case "Conj" | "Real" | "Variable":
                 return self._at(operands[0], component, indices)
+            case "Conditional":
+                branches = (self._at(branch, component, indices) for branch in operands[1:])
+                return g.select(self._at(operands[0], (), indices), *branches)
+        if isinstance(e, classes.BesselFunction):
+            raise UnsupportedError("Bessel functions")
+        if isinstance(e, classes.BaseFormOperator | classes.Restricted):
+            raise UnsupportedError(f"UFL's {name}")
         values = [self._at(operand, component, indices) for operand in operands]
+        return self._scalar_operator(name, values)
+
+    def _scalar_operator(self, name: str, values: list[Node]) -> Node:
+        g = self.graph
+        if name in _OPPOSITES:
+            return g.subtract(g.one, self._scalar_operator(_OPPOSITES[name], values))
         match name:
             case "Sum":
                 return g.add(*values)
-            case "Product":
+            case "Product" | "AndCondition":
                 return g.multiply(*values)
             case "Division":
                 return g.multiply(values[0], g.reciprocal(values[1]))
-            case "Power" if isinstance(operands[1], classes.IntValue):
-                power = reduce(g.multiply, [values[0]] * abs(int(operands[1])), g.one)
-                return power if int(operands[1]) > 0 else g.reciprocal(power)
             case "Power":
-                return g.call("exp", g.multiply(values[1], g.call("log", values[0])))
-        if name in _CALLS:
-            return g.call(_CALLS[name], values[0])
-        raise NotImplementedError(f"kernels do not support UFL's {name}")
+                return g.power(*values)
+            case "GT":
+                return g.call("less", *reversed(values))
+            case "OrCondition":
+                return g.select(values[0], g.one, values[1])
+            case "NotCondition":
+                return g.subtract(g.one, values[0])
+            case "MinValue":
+                return g.select(g.call("less", *values), *values)
+            case "MaxValue":
+                return g.select(g.call("less", *reversed(values)), *values)
+        function = _CALLS.get(name, name.lower())
+        if function not in FUNCTIONS:
+            raise UnsupportedError(f"UFL's {name}")
+        return g.call(function, *values)
 
     def _terminal(self, e: Any, component: tuple[int, ...]) -> Node:
         g = self.graph
-        i = component[0] if component else 0
+        i = int(np.ravel_multi_index(component, e.ufl_shape)) if component else 0
         if isinstance(e, classes.Zero):
             return g.zero
-        if isinstance(e, classes.ScalarValue):
+        if isinstance(e, classes.RealValue):
             return g.number(float(e))
         if isinstance(e, classes.Identity):
             return g.number(component[0] == component[1])
@@ -142,17 +172,18 @@ class Pointwise:
         if isinstance(e, WallMeasure):
             return g.leaf(WALL) if self.on_walls else g.zero
         if isinstance(e, PointValues):
-            flat = int(np.ravel_multi_index(component, e.ufl_shape)) if component else 0
-            return g.leaf(Leaf("given", self.number_of(e), flat))
+            return g.leaf(Leaf("given", self.number_of(e), i))
         if e in self._curls:
             return self._curl(self._curls[e], i)
         if _family(e) == "edge":
             return g.sum(g.multiply(self._metric(a, i), self._field(e, a)) for a in range(3))
         if _family(e):
             return self._field(e, i)
-        if isinstance(e, classes.ConstantValue) and not component:
-            return g.leaf(Leaf("constant", self.number_of(e)))
-        raise NotImplementedError(f"kernels do not support UFL's {type(e).__name__}")
+        if isinstance(e, fd.Constant):
+            return g.leaf(Leaf("constant", self.number_of(e), i))
+        if isinstance(e, fd.Function):
+            raise UnsupportedError("a firedrake.Function")
+        raise UnsupportedError(f"UFL's {type(e).__name__}")
 
     def _metric(self, reference: int, physical: int) -> Node:
         return self.graph.leaf(Leaf("metric", component=3 * (reference % 3) + physical % 3))
@@ -163,8 +194,14 @@ class Pointwise:
         return self.graph.leaf(Leaf("field", self.number_of(field), component, derivative))
 
     def _gradient(self, field: Any, component: tuple[int, ...]) -> Node:
-        if _family(field) in (None, "edge"):
-            raise NotImplementedError("kernels take first gradients of continuous fields only")
+        if isinstance(field, classes.Grad) or field in self._curls:
+            raise UnsupportedError("second derivatives")
+        if _family(field) == "edge":
+            raise UnsupportedError("derivatives of an edge field other than its curl")
+        if isinstance(field, fd.Function):
+            raise UnsupportedError("a firedrake.Function")
+        if not _family(field):
+            raise UnsupportedError("the gradient of a coefficient")
         g = self.graph
         i = component[0] if len(component) == 2 else 0
         return g.sum(

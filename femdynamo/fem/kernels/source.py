@@ -95,7 +95,7 @@ class _Writer:
             case "field":
                 return f"{self.array(leaf.symbol, leaf.component, leaf.derivative)}[q]"
             case "constant":
-                return f"ZERO + constants[{leaf.symbol}]"
+                return f"ZERO + buffers[{leaf.symbol}][{leaf.component}]"
             case "metric":
                 return f"metric[point*10 + {leaf.component}]"
             case "position":
@@ -121,7 +121,7 @@ class _Writer:
                 case "reciprocal":
                     text = f"1.0/t{rest[0]}"
                 case _:
-                    text = f"lanes_{kind}(t{rest[0]})"
+                    text = f"lanes_{kind}({', '.join(f't{operand}' for operand in rest)})"
             statement = f"const lanes t{node} = {text};"
             if constant:
                 fixed[node] = statement
@@ -159,8 +159,7 @@ def kernel_source(
         [
             writer.contractions.source(),
             "void kernel(int batches, const lanes *metric, const lanes *position,",
-            "            const double *constants, double **buffers, const int **indices,",
-            "            lanes *out) {",
+            "            double **buffers, const int **indices, lanes *out) {",
             *(f"ALIGNED lanes {name}[{points**3 | 1}];" for name in names),
             *fixed,
             "for (int batch = 0; batch < batches; batch++) {",
