@@ -1,7 +1,5 @@
 """series.csv: one row of diagnostics per output time."""
 
-import codecs
-import csv
 import math
 import os
 import re
@@ -13,10 +11,11 @@ from numpy.typing import NDArray
 
 from femdynamo.errors import InputError
 from femdynamo.files.folder import write_atomically
+from femdynamo.text.columns import Columns
+from femdynamo.text.decoding import read_text
 
 # Every finite number is written with an exponent, so that one cut short can be recognised.
 _WHOLE_NUMBER = re.compile(r"(e[+-]\d\d+|nan|inf)$")
-_HEADER = re.compile(r"""(^|[,;\t])[\s"]*time[\s"]*([,;\t]|$)""", re.IGNORECASE)
 
 
 class SeriesWriter:
@@ -79,69 +78,30 @@ def _rows_until(path: Path, time: float) -> dict[str, NDArray[np.float64]]:
 
 
 def _read(path: Path, *, skip_damaged: bool) -> dict[str, NDArray[np.float64]]:
-    lines = re.split(r"\r\n|\r|\n", _text(path))
-    start = next((i for i, line in enumerate(lines) if _HEADER.search(line)), None)
-    if start is None:
+    # After a crash, some file systems fill the unwritten end of a file with zeros.
+    lines = read_text(path, "a table").rstrip("\0").split("\n")
+    table = Columns.find(path, lines, ["time"])
+    if table is None:
         if not any(lines[:-1]) and "," not in lines[-1]:  # stopped before its header was written
             return {}
         raise InputError(f"{path}: has no header with a column named time")
-    delimiter = max(",;\t", key=lines[start].count)
-    header = _cells(lines[start].lstrip("# "), delimiter)
-    names = ["_".join(name.lower().split()) for name in header]
-    while not names[-1]:
-        names.pop()
-    if len(set(names)) < len(names) or "time" not in names:
-        raise InputError(f"{path}: line {start + 1} must name each column once, time among them")
-    # Spreadsheets that separate by semicolons write decimal commas.
-    comma = delimiter == ";" and not any("." in line for line in lines[start + 1 :])
     rows = []
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        if not line.strip(f'{delimiter} \t\xa0"') or line.startswith("#"):
-            continue
-        cells = _cells(line.replace(",", ".") if comma else line, delimiter)
-        if number == len(lines) and _is_torn(cells, len(names), lines[-2]):
+    for number, cells in table.rows():
+        if number == len(lines) and _is_torn(cells, table):
             break
         try:
-            rows.append(_numbers(cells, len(names)))
-        except ValueError as error:
+            rows.append(table.numbers(number, cells))
+        except InputError:
             if not skip_damaged:
-                raise InputError(f"{path}: line {number}: {error}") from None
-    table = np.array(rows, dtype=np.float64).reshape(-1, len(names))
-    return dict(zip(names, table.T.copy(), strict=True))
+                raise
+    values = np.array(rows, dtype=np.float64).reshape(-1, len(table.names))
+    return dict(zip(table.names, values.T.copy(), strict=True))
 
 
-def _text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # After a crash, some file systems fill the unwritten end of a file with zeros.
-    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace").rstrip("\0\x1a")
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    cells = line.split(delimiter)
-    if '"' in line:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
-
-
-def _is_torn(cells: Sequence[str], width: int, line_before: str) -> bool:
+def _is_torn(cells: Sequence[str], table: Columns) -> bool:
     """Whether a last line with no line break was cut short, and not just saved that way."""
+    width = len(table.names)
     if len(cells) < width or not cells[width - 1]:
         return True
-    ours = _WHOLE_NUMBER.search(line_before) or _HEADER.search(line_before)
+    ours = _WHOLE_NUMBER.search(table.lines[-2]) or table.header == len(table.lines) - 2
     return bool(ours) and not _WHOLE_NUMBER.search(cells[-1])
-
-
-def _numbers(cells: Sequence[str], width: int) -> list[float]:
-    if len(cells) < width or any(cells[width:]):
-        raise ValueError(f"has {len(cells)} values, but the header names {width}")
-    numbers = []
-    for cell in cells[:width]:
-        try:
-            numbers.append(float(cell) if cell else math.nan)
-        except ValueError:
-            raise ValueError(f"{cell[:40]!r} is not a number such as 1.5e-03") from None
-    return numbers

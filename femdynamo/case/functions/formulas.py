@@ -6,26 +6,12 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from femdynamo.case.schema.values import Array
+from femdynamo.harmonics import real_harmonic as real_harmonic  # noqa: PLC0414
 
 
 def radius(x: Array) -> Array:
     """|x|, kept just clear of zero so that formulas may divide by it at the centre."""
     return np.maximum(np.linalg.norm(x, axis=1), 1e-30)
-
-
-def real_harmonic(degree: int, order: int, x: Array, phase: float = 0.0) -> Array:
-    """Re(Y_l^m exp(-i phase)), with Y_l^m orthonormal and free of the Condon-Shortley sign."""
-    r = radius(x)
-    cos, sin = x[:, 2] / r, np.hypot(x[:, 0], x[:, 1]) / r
-    # Recurring on the normalised Legendre functions avoids factorials, which overflow.
-    norm = math.prod(1 + 1 / (2 * k) for k in range(1, order + 1)) / (4 * math.pi)
-    previous, current = np.zeros_like(r), math.sqrt(norm) * sin**order
-    coupling = 0.0
-    for n in range(order + 1, degree + 1):
-        below, coupling = coupling, math.sqrt((n**2 - order**2) / (4 * n**2 - 1))
-        previous, current = current, (cos * current - below * previous) / coupling
-    values: Array = current * np.cos(order * np.arctan2(x[:, 1], x[:, 0]) - phase)
-    return values
 
 
 def christensen(x: Array, ri: float, ro: float) -> Array:
@@ -106,6 +92,19 @@ def marti_velocity(x: Array) -> Array:
     southward = tilted * np.cos(theta) * (a * np.cos(phi) + b * np.sin(phi))
     eastward = tilted * np.cos(2 * theta) * (b * np.cos(phi) - a * np.sin(phi))
     return _horizontal(theta, phi, southward, eastward - 5 * r / 5544 * zonal) / 7
+
+
+def column_velocity(x: Array, ri: float) -> Array:
+    """A unit rotation within the cylinder that touches the core, and rest outside it."""
+    velocity: Array = (np.hypot(x[:, 0], x[:, 1]) <= ri)[:, None] * np.cross([0.0, 0.0, 1.0], x)
+    return velocity
+
+
+def cylinders_velocity(x: Array) -> Array:
+    """A rotation at the rate 1/√(1 + s⁴), where s is the distance from the axis."""
+    rate = 1 / np.sqrt(1 + np.hypot(x[:, 0], x[:, 1]) ** 4)
+    velocity: Array = rate[:, None] * np.cross([0.0, 0.0, 1.0], x)
+    return velocity
 
 
 def marti_temperature(x: Array) -> Array:

@@ -10,8 +10,8 @@ from femdynamo.errors import InputError
 from femdynamo.files.foreign.magic_header import Header, Stream, looks_like_checkpoint, read_header
 from femdynamo.files.foreign.radial import Complex, Profiles, chebyshev_radii, interpolation
 from femdynamo.files.foreign.spectral import SpectralSolution
-from femdynamo.files.foreign.tables import first_bytes
 from femdynamo.files.paths import expanded
+from femdynamo.text.decoding import first_bytes
 
 
 def is_magic_checkpoint(path: str | os.PathLike[str]) -> bool:

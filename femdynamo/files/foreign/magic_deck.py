@@ -8,7 +8,7 @@ from femdynamo.case.schema.values import show
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.magic_settings import GROUP_OF, TRANSLATED, UNSUPPORTED, Value
 from femdynamo.files.foreign.namelists import Entry, parse_namelists
-from femdynamo.files.foreign.tables import fortran_number
+from femdynamo.text.decoding import fortran_number
 
 _DEFAULTS = {name: value for group in TRANSLATED.values() for name, value in group.items()}
 

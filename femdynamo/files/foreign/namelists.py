@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from femdynamo.case.schema.values import show
 from femdynamo.errors import InputError
-from femdynamo.files.foreign.tables import decode, first_bytes
 from femdynamo.files.paths import expanded
+from femdynamo.text.decoding import decode, first_bytes
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|[!\#][^\n]*)
@@ -47,7 +47,7 @@ def parse_namelists(text: str) -> dict[str, Entry]:
     entries: dict[str, Entry] = {}
     groups: set[str] = set()
     group, entry, place, awaited = "", None, 0, False
-    for line, token in _tokens(re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))):
+    for line, token in _tokens(text):
         if token["group"]:
             group, entry = token["group"].lower(), None
             if group in groups:

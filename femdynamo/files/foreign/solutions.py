@@ -5,8 +5,8 @@ import os
 from femdynamo.files.foreign.leopack import is_leopack, read_leopack
 from femdynamo.files.foreign.magic_checkpoint import is_magic_checkpoint, read_magic_checkpoint
 from femdynamo.files.foreign.spectral import SpectralSolution
-from femdynamo.files.foreign.tables import first_bytes
 from femdynamo.files.paths import expanded
+from femdynamo.text.decoding import first_bytes
 
 _MAGIC_NAMES = ("checkpoint_end.", "checkpoint_ave.", "checkpoint_t=", "rst_end.", "rst_t=")
 

@@ -1,8 +1,8 @@
 """Tables of numbers as Fortran writes them and as editors then save them."""
 
-import json
-import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from femdynamo.case.schema.values import Array, show
 from femdynamo.errors import InputError
+from femdynamo.text.decoding import decode, first_bytes, fortran_number, read_text, refuse_binary  # noqa: F401
 
-_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
 _COMMENT = re.compile(r"^\s*\*.*|[#!].*")
 _FULL_WIDTH = re.compile(r"[+-]?\d\.\d+[de][+-]\d\d", re.I)
 
@@ -21,46 +21,10 @@ class Line(NamedTuple):
     words: list[str]
 
 
-def first_bytes(path: Path, count: int) -> bytes:
-    """The start of a file, or nothing if it is not a file that can be read."""
-    try:
-        # Opening a pipe would wait for its writer.
-        if not path.is_file():
-            return b""
-        with path.open("rb") as file:
-            return file.read(count)
-    except OSError:
-        return b""
-
-
-def decode(data: bytes) -> str:
-    # JSON's rule serves any text that starts in ASCII: a byte-order mark, or else the zero bytes.
-    text = data.decode(json.detect_encoding(data), errors="replace")
-    return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").removesuffix("\x1a"))
-
-
-def fortran_number(word: str) -> float | None:
-    """A finite number, whose exponent may have a D or, if it has three digits, no letter."""
-    match = _NUMBER.fullmatch(word)
-    if match is None:
-        return None
-    value = float(f"{match[1]}e{match[2] or match[3] or 0}")
-    return value if math.isfinite(value) else None
-
-
 def read_lines(path: Path, largest: int) -> list[Line]:
     """The words of each line that has any, from a file of at most `largest` bytes."""
-    try:
-        if (size := path.stat().st_size) > largest:
-            raise InputError(f"{path}: is {size / 1e6:.0f} MB, too large for what it should hold")
-        with path.open("rb") as file:
-            text = decode(file.read(size))
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if "\0" in text:
-        raise InputError(f"{path}: is a binary file, not a table of numbers")
+    text = read_text(path, "what its name says", largest)
+    refuse_binary(text, path, "a table of numbers")
     rows = (_COMMENT.sub("", row).replace(",", " ").split() for row in text.split("\n"))
     lines = [Line(number, words) for number, words in enumerate(rows, 1) if words]
     if not lines:
@@ -96,15 +60,21 @@ def reals(path: Path, lines: list[Line], count: int) -> Array:
     return np.array(values)
 
 
-def write_text(path: Path, text: str) -> None:
-    """Replace a file in one step, so that a failure leaves no half of one."""
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Where to write a file that then takes the place of `path`, so that no half of one is left."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            partial.write_text(text, encoding="ascii")
+            yield partial
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
