@@ -7,7 +7,7 @@ from pydantic import Field
 from femdynamo.case.schema.patterns import Harmonic
 from femdynamo.case.schema.section import Section
 from femdynamo.case.schema.unions import Kinds
-from femdynamo.case.schema.values import Function, Integer, Location, Number
+from femdynamo.case.schema.values import Function, Integer, Location, Number, Positive, Switch
 
 PUBLISHED_AMPLITUDE = {
     "christensen": 5.0,
@@ -19,17 +19,21 @@ PUBLISHED_AMPLITUDE = {
 
 
 class NamedField(Section):
-    """A published initial magnetic field. `amplitude` is the peak of |B_phi|.
-
-    The field "marti" has no such number in its definition, so there `amplitude` is a plain factor.
-    """
+    """A published initial magnetic field."""
 
     places = ("initial.magnetic",)
 
     name: Literal["christensen", "jackson", "christensen-core", "magic-core", "marti"]
+    """`"christensen"` suits insulating walls, `"jackson"` pseudo-vacuum walls, and
+    `"christensen-core"` a conducting core. `"magic-core"` is the last as MagIC starts it: of the
+    opposite sign, and smoother in the core. These four are dipolar. `"marti"` is the field in the
+    ball of Marti et al. (2014), benchmark 2."""
     amplitude: Number = Field(
         default_factory=lambda keys: PUBLISHED_AMPLITUDE.get(keys.get("name", ""), 0.0)
     )
+    """The peak of the eastward field, which scales the whole field. If left out, it is the
+    published one: 15/8 for `"jackson"`, and otherwise 5. For `"marti"` it is a plain factor, and 1
+    if left out."""
 
 
 class NamedFlow(Section):
@@ -38,7 +42,9 @@ class NamedFlow(Section):
     places = ("initial.velocity",)
 
     name: Literal["marti"]
+    """`"marti"` is the flow in the ball of Marti et al. (2014), benchmark 2."""
     amplitude: Number = 1.0
+    """A factor on the published flow."""
 
 
 class NamedTemperature(Section):
@@ -47,7 +53,9 @@ class NamedTemperature(Section):
     places = ("initial.temperature",)
 
     name: Literal["marti"]
+    """`"marti"` is the disturbance in the ball of Marti et al. (2014), benchmarks 1 and 2."""
     amplitude: Number = 0.1
+    """The size of the disturbance, their ε."""
 
 
 class Noise(Section):
@@ -56,14 +64,48 @@ class Noise(Section):
     places = ("initial.noise",)
 
     amplitude: Number
+    """The root mean square of the disturbance over the fluid, roughly."""
     seed: Annotated[Integer, Field(ge=0)] = 0
+    """Each seed, from 0 up, gives another disturbance."""
+
+
+class Scale(Section):
+    """Factors on the fields of `initial.file`."""
+
+    places = ("initial.scale",)
+
+    velocity: Number = 1.0
+    """Multiplies the velocity, and the rotation of a free core or mantle."""
+    magnetic: Number = 1.0
+    """Multiplies the magnetic field."""
+    temperature: Number = 1.0
+    """Multiplies the whole temperature, with its conduction state."""
+    composition: Number = 1.0
+    """Multiplies the whole composition, with its conduction state."""
+
+
+class LeopackUnits(Section):
+    """What LEOPACK's solution files leave unsaid: their units, and their basic temperature."""
+
+    places = ("initial.leopack",)
+
+    velocity: Positive = 1.0
+    """The files' unit of velocity, in the case's."""
+    magnetic: Positive = 1.0
+    """The files' unit of the magnetic field, in the case's."""
+    b1: Number = 0.0
+    """The files hold the departure from the temperature b1 (ro² − r²)/2 + b2 (1/r − 1/ro). This is
+    the part that internal heating makes."""
+    b2: Number = 0.0
+    """The part of that temperature that heating from below makes."""
 
 
 class Initial(Section):
     """The start: by default conduction, no field and rest.
 
     Harmonics are added to conduction. A function maps positions of shape (n, 3) to the whole of
-    a scalar, of shape (n,), or to Cartesian vectors, of shape (n, 3).
+    a scalar, of shape (n,), or to Cartesian vectors, of shape (n, 3). The start of a field that the
+    model lacks is ignored.
     """
 
     places = ("initial",)
@@ -72,16 +114,39 @@ class Initial(Section):
         Harmonic | tuple[Harmonic, ...] | NamedTemperature | Function | None,
         Kinds(tables=(Harmonic, NamedTemperature), sums=True, optional=True).validator(),
     ] = None
+    """A harmonic, a list of them, or `{ name, amplitude }`, which is added to the conduction state;
+    or a function that gives the whole temperature. A harmonic is multiplied by (1 − x²)³ with
+    x = 2r − ri − ro, or in a ball by r^l (1 − r²). If it is left out, the start is conduction."""
     composition: Annotated[
         Harmonic | tuple[Harmonic, ...] | Function | None,
         Kinds(tables=(Harmonic,), sums=True, optional=True).validator(),
     ] = None
+    """The same as `temperature`, but with no named start."""
     magnetic: Annotated[
         NamedField | Function | None, Kinds(tables=(NamedField,), optional=True).validator()
     ] = None
+    """`{ name, amplitude }`, or a function. The start is the nearest field that is solenoidal. A
+    model with a field needs this key, `noise`, a `file` with a field, or an imposed field."""
     velocity: Annotated[
         NamedFlow | Function | None, Kinds(tables=(NamedFlow,), optional=True).validator()
     ] = None
+    """`{ name, amplitude }`, or a function. If it is left out, the fluid starts at rest."""
     conduction: Literal["whole", "mean"] = "whole"
+    """The conduction state is that of the `"whole"` conditions on the walls, or that of their
+    `"mean"` values or fluxes, without their patterns."""
     noise: Noise | None = None
+    """`{ amplitude, seed }`: a smooth random disturbance. It is added to the temperature and the
+    composition, and is the magnetic field if none is given. It keeps the case's symmetry, vanishes
+    on the walls, and depends on neither the mesh nor the number of ranks."""
     file: Location | None = None
+    """The path of a results folder, one of its `.h5` files, or a MagIC or LEOPACK solution, to
+    [start from](restarts.md). Fields that it lacks start from the keys above."""
+    scale: Scale | None = None
+    """Factors on the fields of `file`, such as `{ magnetic = 0.1 }`. Those left out are 1."""
+    add: Switch = False
+    """Whether the starts above, without the conduction state, are added to the fields of `file`.
+    Otherwise each field of the file takes the place of its start."""
+    leopack: LeopackUnits | None = None
+    """`{ velocity, magnetic, b1, b2 }`: how to read a LEOPACK solution in `file` or `flow.results`.
+    The table `[leopack]` fills it in. If it is left out, the files have the standard units, and
+    depart from conduction between walls at 1 and 0, or in a ball from (1 − r²)/2."""
