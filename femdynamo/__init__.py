@@ -76,7 +76,7 @@ _MODULES = {
     "load_results": "files.results",
     "load_snapshot": "files.snapshot",
     "benchmark": "studies.benchmark",
-    "check": "studies.check",
+    "check": "simulation.check",
     "compare": "printing",
     "convert": "files.conversion",
     "follow": "studies.continuation",
@@ -130,8 +130,8 @@ if TYPE_CHECKING:
     from femdynamo.files.snapshot import Snapshot, load_snapshot
     from femdynamo.plots.gallery import plot
     from femdynamo.printing import compare
+    from femdynamo.simulation.check import check
     from femdynamo.studies.benchmark import benchmark
-    from femdynamo.studies.check import check
     from femdynamo.studies.continuation import follow
     from femdynamo.studies.modes import modes
     from femdynamo.studies.onset import onset

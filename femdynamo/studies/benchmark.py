@@ -16,9 +16,9 @@ from femdynamo.files.checkpoint import checkpoints_in, read_checkpoint
 from femdynamo.files.results import Results, load_results, write_summary
 from femdynamo.model.model import Model
 from femdynamo.parallel import on_root, together
+from femdynamo.simulation.check import require_feasible
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.studies import run, steady
-from femdynamo.studies.check import require_feasible
 from femdynamo.studies.unfolding import DURATION, run_unfolded, whole_shell
 
 

@@ -16,11 +16,11 @@ from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import together, world
+from femdynamo.simulation.check import factorises, require_autonomous, require_feasible
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
 from femdynamo.solvers.steady.system import SteadySystem
 from femdynamo.studies import steady
-from femdynamo.studies.check import factorises, require_autonomous, require_feasible
 
 _SEED = 1e-3  # a mode's greatest nodal value, in the state that a run can start from
 

@@ -9,9 +9,9 @@ from femdynamo.files.results import Results
 from femdynamo.meshes.resolution import onset_mesh
 from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import together, world
+from femdynamo.simulation.check import require_autonomous, require_feasible
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.eigen.eigensolver import Mode
-from femdynamo.studies.check import require_autonomous, require_feasible
 from femdynamo.studies.marginal import Marginal, Point, control_key
 from femdynamo.studies.modes import save_modes
 

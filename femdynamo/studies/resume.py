@@ -17,11 +17,11 @@ from femdynamo.meshes.resolution import on_mesh, with_resolution
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, together
+from femdynamo.simulation.check import require_feasible
 from femdynamo.simulation.sizes import sizes
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.studies import continuation, steady
 from femdynamo.studies.benchmark import conclude
-from femdynamo.studies.check import require_feasible
 from femdynamo.studies.mesh_sequence import mesh_sequence
 from femdynamo.studies.modes import about_steady
 from femdynamo.studies.run import run_from

@@ -12,10 +12,10 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.files.results import Results
 from femdynamo.model.model import Model
 from femdynamo.model.starts import initial_state, load_stored_flow
+from femdynamo.simulation.check import check
 from femdynamo.simulation.interrupts import Interrupts
 from femdynamo.simulation.loop import TimeLoop
 from femdynamo.simulation.writer import Place, ResultsWriter
-from femdynamo.studies.check import check
 
 
 def run(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:

@@ -23,6 +23,7 @@ from femdynamo.model.fitting import transfer
 from femdynamo.model.model import Model
 from femdynamo.model.starts import initial_state, load_stored_flow
 from femdynamo.parallel import on_root, together, world
+from femdynamo.simulation.check import require_autonomous, require_feasible
 from femdynamo.simulation.interrupts import Interrupts
 from femdynamo.simulation.loop import TimeLoop
 from femdynamo.simulation.outputs import Outputs
@@ -30,7 +31,6 @@ from femdynamo.simulation.sizes import sizes
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.solvers.steady.newton import Newton
-from femdynamo.studies.check import require_autonomous, require_feasible
 from femdynamo.studies.mesh_sequence import Settling, mesh_sequence
 
 _ATTEMPTS = 6
