@@ -31,7 +31,10 @@ def make_domain(case: Case, comm: Any = fd.COMM_WORLD) -> Domain:
 
 
 class Model(Discretisation):
-    """`gauged` adds the multiplier that steady states need. Models may share a `domain`."""
+    """`gauged` adds the multiplier that steady states need. Models may share a `domain`.
+
+    `with_walls` gives the coefficients their values on the walls, even if no term needs them.
+    """
 
     exterior_field = "potential"
 
@@ -42,12 +45,13 @@ class Model(Discretisation):
         *,
         gauged: bool = False,
         domain: Domain | None = None,
+        with_walls: bool = False,
     ) -> None:
         self.case, self.gauged = case, gauged
         self.traits = check_terms(case)
         self.fields, self.equations = field_table(case, gauged), equations_of(case)
         self.domain = domain = domain or make_domain(case, comm)
-        self.coefficients = Coefficients(case, domain, with_walls=not self.traits.in_the_volume)
+        self.coefficients = Coefficients(case, domain, with_walls or not self.traits.in_the_volume)
         self.setting, self.given = self.coefficients.setting, self.coefficients.given
         self._parity = 1
         super().__init__(case, domain, self.coefficients.rule, self._spaces(domain.degree))

@@ -34,7 +34,7 @@ class Traits:
     in_the_volume: bool = True  # none is an integral over a wall
 
 
-class _Symbols:
+class Symbols:
     """Stand-ins for the fields, the test functions and the setting, on an abstract mesh."""
 
     def __init__(self, case: Case) -> None:
@@ -122,7 +122,7 @@ class _Symbols:
             return None
 
 
-def _integrand(symbols: _Symbols, equation: str, term: Term) -> Expr:
+def _integrand(symbols: Symbols, equation: str, term: Term) -> Expr:
     """The term as UFL, or an InputError that says what is wrong with it."""
     if term.integrand is unsaved_function:
         unsaved_function(np.zeros((0, 3)))
@@ -152,7 +152,7 @@ def _is_zero(expression: Expr) -> bool:
     return isinstance(expand_derivatives(expression), ufl.constantvalue.Zero)
 
 
-def _traits(symbols: _Symbols, integrand: Expr) -> Traits:
+def _traits(symbols: Symbols, integrand: Expr) -> Traits:
     geometry, used = symbols.case.geometry, symbols.used(integrand)
     own: Mapping[str, Any] = {n: symbols.case.coefficients[n] for n in symbols.own}
     own = {name: spec for name, spec in own.items() if symbols.own[name] in used}
@@ -174,7 +174,7 @@ def check_terms(case: Case) -> Traits:
             raise InputError(f"coefficients.{name}: the setting has one of this name already")
     if not case.terms:
         return Traits()
-    symbols, found = _Symbols(case), []
+    symbols, found = Symbols(case), []
     for equation, terms in case.terms.items():
         for term in terms:
             try:

@@ -109,4 +109,4 @@ def test_advection_keeps_the_variance_the_heat_and_a_constant(random_state):
     uniform, level = Variables(model.layout), values.copy()
     level[part] = 1
     uniform.load(level)
-    assert np.linalg.norm(term(model, advection, uniform)) < 1e-9 * np.linalg.norm(carried)
+    assert np.linalg.norm(term(model, advection, uniform)[part]) < 1e-9 * np.linalg.norm(carried)

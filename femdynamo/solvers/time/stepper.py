@@ -46,11 +46,9 @@ class Stepper:
         self.scheme = SCHEMES[model.case.time.scheme]
         self._diagonal = diagonal(self.scheme)
         self._history = np.zeros((self.scheme.order + 1, model.layout.size))
-        self.times = list(times[: len(self._history)])
-        self._history[: len(self.times)] = states[: len(self.times)]
-        for state in self._history[: len(self.times)]:
+        self.restart(states, times)
+        for state in self.states:
             derive(model, state)  # checkpoints of early releases have no current
-        self._rows = list(range(len(self._history)))
         self._explicit = Variables(model.layout)
         self._work = np.empty((4, model.layout.size))
         self._momentum = AngularMomentum(model) if free_axes(model) else None
@@ -62,6 +60,12 @@ class Stepper:
         self.solvers = [part.solver for part in (*self.stages, *self._derived)]
         if model.insulators:
             _ = model.insulators.exteriors  # built now, or it would count as the cost of a step
+
+    def restart(self, states: Sequence[Array], times: Sequence[float]) -> None:
+        """Replace the history by these states, newest first. The solvers stay as they are."""
+        self.times = list(times[: len(self._history)])
+        self._history[: len(self.times)] = np.array(states[: len(self.times)])
+        self._rows = list(range(len(self._history)))
         #: How far the last step was from its guess, relative to each field: a local error estimate.
         self.error: float | None = None
 
