@@ -1,12 +1,11 @@
 """Checkpoints: HDF5 files that hold a case, its mesh and its latest states. See docs/files.md."""
 
 import json
-import os
 import re
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,16 +14,17 @@ import h5py
 import numpy as np
 
 from femdynamo.case import Case, dump_case, parse_case
-from femdynamo.errors import ComputationError, InputError
+from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.fem.columns.matching import align, centres, match_axes, match_columns
+from femdynamo.files.parallel_hdf5 import write_hdf5
 from femdynamo.parallel import on_root, together
 
 FORMAT = 1
 KEPT = 3
 _NAME = re.compile(r"checkpoint-(\d+)\.h5")
-_TAG = 71
+_CENTRES_AT_ONCE = 2**14
 
 
 class DamagedCheckpointError(InputError):
@@ -92,38 +92,21 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint, comm: Any) -> None:
 
 
 def write_state_file(path: Path, checkpoint: Checkpoint, comm: Any) -> None:
-    """Write or replace any file of this format, atomically. Each rank passes its own columns.
+    """Write or replace any file of this format, atomically.
 
-    Rank 0 writes the parts as they arrive, one at a time, so it never holds a whole field.
+    Each rank passes, checksums and writes its own columns, and sees no others.
     """
-    arrays = _arrays(checkpoint)
-    arrays["checksums"] = _checksums(arrays)
-    columns = comm.allreduce(len(arrays["checksums"]))
-
-    def parts() -> Iterator[dict[str, Array]]:
-        yield arrays
-        for rank in range(1, comm.size):
-            yield comm.recv(source=rank, tag=_TAG)
-
-    def write() -> None:
-        arriving = parts()
-        try:
-            _write(path, checkpoint, columns, arriving)
-        finally:
-            for _ in arriving:  # the other ranks are still waiting to send
-                pass
-
-    if comm.rank:
-        comm.ssend(arrays, dest=0, tag=_TAG)
-    on_root(comm, write)
+    with together(comm):
+        rows = _arrays(checkpoint)
+        rows["checksums"] = _checksums(rows)
+        description = _description(checkpoint)
+    attributes = {"format": FORMAT, "header_checksum": zlib.crc32(description)}
+    write_hdf5(path, attributes, {"header": np.frombuffer(description, np.uint8)}, rows, comm)
 
 
-def _write(
-    path: Path, checkpoint: Checkpoint, columns: int, parts: Iterator[dict[str, Array]]
-) -> None:
-    partial = path.with_name(".partial")
+def _description(checkpoint: Checkpoint) -> bytes:
     header, grid = checkpoint.header, checkpoint.grid
-    description = json.dumps(
+    return json.dumps(
         {
             "case": dump_case(header.case),
             "times": header.times,
@@ -135,32 +118,7 @@ def _write(
                 for name, f in checkpoint.states[0].items()
             },
         }
-    )
-    try:
-        path.parent.mkdir(exist_ok=True)
-        # Through a Python file, a full disk is a plain OSError, and HDF5 takes no locks.
-        with partial.open("w+b") as stream:
-            with h5py.File(stream, "w", libver=("v108", "v108")) as file:
-                file.attrs.update(format=FORMAT, header_checksum=zlib.crc32(description.encode()))
-                file["header"] = np.frombuffer(description.encode(), dtype=np.uint8)
-                start = 0
-                for part in parts:
-                    for name, values in part.items():
-                        dataset = file.require_dataset(
-                            name, (columns, *values.shape[1:]), values.dtype
-                        )
-                        dataset[start : start + len(values)] = values
-                    start += len(part["checksums"])
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(path)
-    except OSError as error:
-        with suppress(OSError):
-            partial.unlink()
-        reason = error.strerror or error
-        raise ComputationError(
-            f"{path}: cannot be written ({reason}); earlier checkpoints are intact"
-        ) from None
+    ).encode()
 
 
 @contextmanager
@@ -189,12 +147,11 @@ def _header(description: dict[str, Any], path: Path) -> Header:
 
 def _rows(dataset: Any, wanted: Array) -> Array:
     """Reads runs of neighbouring rows, which HDF5 does much faster than a list."""
-    order = np.argsort(wanted)
-    runs = np.split(wanted[order], np.flatnonzero(np.diff(wanted[order]) > 1) + 1)
-    rows = np.empty((len(wanted), *dataset.shape[1:]), dataset.dtype)
-    if len(wanted):
-        rows[order] = np.concatenate([dataset[run[0] : run[-1] + 1] for run in runs])
-    return rows
+    if not len(wanted):
+        return dataset[:0]
+    distinct, order = np.unique(wanted, return_inverse=True)
+    runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
+    return np.concatenate([dataset[run[0] : run[-1] + 1] for run in runs])[order]
 
 
 def _read_columns(file: Any, fields: dict[str, Any], wanted: Array) -> dict[str, Array]:
@@ -206,17 +163,41 @@ def _read_columns(file: Any, fields: dict[str, Any], wanted: Array) -> dict[str,
     return arrays
 
 
+def _share(columns: int, part: int, parts: int) -> Array:
+    """One of so many runs of columns. The first runs are the longer ones, by one at most."""
+    length, longer = divmod(columns, parts)
+    return part * length + min(part, longer) + np.arange(length + (part < longer))
+
+
+def _matching(stored: Any, like: Grid) -> Array:
+    """The stored column for each of `like`. Of the `stored` centres, only those nearby are held."""
+    ours = centres(like.positions)
+    low, high = ours.min(axis=0) - 1e-5, ours.max(axis=0) + 1e-5
+    numbers, points = [], []
+    for start in range(0, len(stored), _CENTRES_AT_ONCE):
+        block = stored[start : start + _CENTRES_AT_ONCE]
+        inside = np.flatnonzero(np.all((low <= block) & (block <= high), axis=1))
+        numbers.append(start + inside)
+        points.append(block[inside])
+    nearby = np.concatenate(numbers)
+    # With none nearby this is another mesh, which `match_axes` goes on to report.
+    return nearby[match_columns(np.concatenate(points), like)] if len(nearby) else nearby
+
+
 def verified_header(path: Path, part: int = 0, parts: int = 1) -> Header:
     """The header, after checking the sums of one of so many `parts` of the columns."""
     with _opened(path) as (file, description):
-        for wanted in np.array_split(np.arange(len(file["checksums"])), 16 * parts)[part::parts]:
+        for wanted in np.array_split(_share(len(file["checksums"]), part, parts), 16):
             if len(wanted):
                 _read_columns(file, description["fields"], wanted)
         return _header(description, path)
 
 
 def newest_good(folder: Path, comm: Any = None) -> tuple[Path, Header]:
-    """A results folder's newest checkpoint that passes its checks. It names those that fail."""
+    """A results folder's newest checkpoint that passes its checks. It names those that fail.
+
+    With `comm`, all its ranks must call this, and each checks only its share of the columns.
+    """
     rank, size = (comm.rank, comm.size) if comm else (0, 1)
     paths = on_root(comm, checkpoints_in, folder)
     if not paths:
@@ -243,11 +224,8 @@ def read_checkpoint(
     """The columns of the grid `like`, in its order and with its axes; or else one of `parts`."""
     with _opened(path) as (file, description):
         header = _header(description, path)
-        stored = file["centres"][:]
-        if like is None:
-            wanted = np.array_split(np.arange(len(stored)), parts)[part]
-        else:
-            wanted = match_columns(stored, like)
+        stored = file["centres"]
+        wanted = _share(len(stored), part, parts) if like is None else _matching(stored, like)
         arrays = _read_columns(file, description["fields"], wanted)
     turns = None if like is None else match_axes(arrays["positions"], like)
     grid = like or Grid(

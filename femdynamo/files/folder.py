@@ -2,9 +2,13 @@
 
 import errno
 import fcntl
+import glob
 import os
+import secrets
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import IO
@@ -43,7 +47,7 @@ def prepare_folder(path: str | os.PathLike[str], overwrite: bool = False) -> Pat
     try:
         folder.mkdir(parents=True, exist_ok=True)
         require_idle(folder)
-        hidden = {_LOCK, ".partial", *(_partial(Path(name)).name for name in _OWN)}
+        hidden = {_LOCK, *(path.name for path in folder.glob(".*partial"))}
         names = set(os.listdir(folder)) - hidden
         if names and not _holds_results(folder, names):
             raise InputError(f"{folder}: is not empty and is not a results folder; choose another")
@@ -55,6 +59,7 @@ def prepare_folder(path: str | os.PathLike[str], overwrite: bool = False) -> Pat
         tempfile.TemporaryFile(dir=folder).close()
         for name in _OWN:
             _remove(folder / name)
+            remove_partials(folder, name)
     except FileExistsError:
         raise InputError(f"{folder}: exists and is not a folder") from None
     except OSError as error:
@@ -80,23 +85,47 @@ def require_idle(folder: Path) -> None:
         lock_folder(folder).close()
 
 
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Gives a name to write under. That file takes the place of `path` if the block succeeds.
+
+    A failure or a crash at any moment leaves either the old file or the whole new one.
+    """
+    target = Path(path)
+    # A fresh name, since another node may remember an earlier one as the file that it became.
+    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
+    try:
+        remove_partials(target.parent, glob.escape(target.name))
+        yield partial
+        _sync(partial)
+        partial.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+    with suppress(OSError):  # not every file system can sync a folder
+        _sync(target.parent)
+
+
 def write_atomically(path: str | os.PathLike[str], text: str) -> None:
     """Replace a file, so that a crash leaves either the old text or the new."""
-    partial = _partial(Path(path))
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def remove_partials(folder: Path, pattern: str) -> None:
+    """Remove what killed processes left of the files whose names match the glob `pattern`."""
+    for path in folder.glob(f".{pattern}.{'[0-9a-f]' * 8}.partial"):
+        path.unlink(missing_ok=True)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
     try:
-        with partial.open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+        os.fsync(descriptor)
     finally:
-        partial.unlink(missing_ok=True)
-
-
-def _partial(path: Path) -> Path:
-    return path.with_name(f".{path.name}.partial")
+        os.close(descriptor)
 
 
 def _holds_results(folder: Path, names: set[str]) -> bool:

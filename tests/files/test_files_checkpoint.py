@@ -1,5 +1,7 @@
 import errno
+import json
 import os
+import sys
 from dataclasses import replace
 
 import h5py
@@ -69,7 +71,8 @@ def test_an_unstructured_mesh_reads_back_without_directions(checkpoint, tmp_path
     assert_same(read_checkpoint(checkpoints_in(tmp_path)[0]), unstructured)
 
 
-def test_columns_come_in_the_order_and_axes_of_the_reader(path, checkpoint):
+def test_columns_come_in_the_order_and_axes_of_the_reader(path, checkpoint, monkeypatch):
+    monkeypatch.setattr("femdynamo.files.checkpoint._CENTRES_AT_ONCE", 2)
     order = [3, 0, 4]
     like = replace(checkpoint.grid, positions=checkpoint.grid.positions[order].swapaxes(1, 2))
     found = read_checkpoint(path, like).states[1]["potential"].components
@@ -106,6 +109,58 @@ def test_a_full_disk_leaves_the_last_one_as_it_was(path, checkpoint, tmp_path, m
         write_checkpoint(tmp_path, checkpoint, MPI.COMM_SELF)
     assert list(path.parent.iterdir()) == [path]
     assert_same(read_checkpoint(path), checkpoint)
+
+
+def test_what_a_killed_writer_left_is_passed_over_and_removed(path, checkpoint, tmp_path):
+    path.with_name(".checkpoint-000009.h5.0123abcd.partial").write_bytes(path.read_bytes()[:999])
+    assert newest_good(tmp_path)[0] == path
+    write_checkpoint(tmp_path, checkpoint, MPI.COMM_SELF)
+    assert set(path.parent.iterdir()) == set(checkpoints_in(tmp_path))
+
+
+ON_THREE_RANKS = """
+import json, resource, sys, zlib
+from pathlib import Path
+from mpi4py import MPI
+from femdynamo import ComputationError
+from femdynamo.files import checkpoint as files
+
+comm, source, folder = MPI.COMM_WORLD, Path(sys.argv[1]), Path(sys.argv[2])
+ours = files.read_checkpoint(source, None, *[(0, 2), (8, 9), (1, 2)][comm.rank])  # 3, 0, 2 columns
+summed, crc32 = [], zlib.crc32
+zlib.crc32 = lambda data, *start: summed.append(memoryview(data).nbytes) or crc32(data, *start)
+files.write_checkpoint(folder, ours, comm)
+written = sum(summed)
+files.newest_good(folder, comm)
+counts = comm.gather((written, sum(summed) - written))
+if comm.rank == 2:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (source.stat().st_size // 2,) * 2)
+try:
+    files.write_checkpoint(folder, ours, comm)
+except ComputationError as error:
+    errors = comm.gather(str(error))
+if comm.rank == 0:
+    print(json.dumps([counts, errors]))
+"""
+
+
+def test_ranks_write_and_check_only_their_own_columns(path, checkpoint, mpiexec, tmp_path):
+    (folder := tmp_path / "parallel").mkdir()
+    done = mpiexec(3, sys.executable, "-c", ON_THREE_RANKS, path, folder)
+    assert done.returncode == 0, done.stderr
+    counts, errors = json.loads(done.stdout)
+    (written,) = (folder / "checkpoints").iterdir()
+    assert_same(read_checkpoint(written), checkpoint)
+    shares = np.array(counts) / written.stat().st_size * COLUMNS
+    assert np.all(shares < np.array([[3, 2], [0, 2], [2, 1]]) + 0.2)
+    assert ["File too large" in error for error in errors] == [True] * 3
+
+
+def test_another_mesh_is_refused(path, checkpoint):
+    for shift in (1e-3, 100):
+        like = replace(checkpoint.grid, positions=checkpoint.grid.positions + shift)
+        with pytest.raises(InputError, match="mesh is not the one"):
+            read_checkpoint(path, like)
 
 
 @pytest.mark.parametrize("kept", [0, 0.01, 0.5, 0.999])

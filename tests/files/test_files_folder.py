@@ -56,6 +56,13 @@ def test_an_impossible_place_is_bad_input(tmp_path, name, cause):
         prepare_folder(tmp_path / name, True)
 
 
+def test_what_a_killed_writer_left_is_no_obstacle_and_goes(tmp_path):
+    fill(tmp_path, ".case.toml.0123abcd.partial", ".a[1].0123abcd.partial")
+    prepare_folder(tmp_path)
+    write_atomically(tmp_path / "a[1]", "new")
+    assert os.listdir(tmp_path) == ["a[1]"]
+
+
 def test_a_failed_write_leaves_the_old_text(tmp_path):
     write_atomically(tmp_path / "a", "old")
     with pytest.raises(UnicodeError):

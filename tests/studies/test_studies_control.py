@@ -97,7 +97,7 @@ def test_a_full_disk_is_named_and_the_checkpoint_before_serves(small_case, tmp_p
         def refuse(_):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-        monkeypatch.setattr(checkpoint.os, "fsync", refuse)
+        monkeypatch.setattr(os, "fsync", refuse)
 
     case = small_case(acting(fill, 20) | {"output.checkpoint_minutes": 1e-9})
     with pytest.raises(ComputationError, match="No space left.*earlier checkpoints are intact"):
@@ -119,6 +119,9 @@ def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(
     def newest():
         return checkpoint.checkpoints_in(folder)[:1]
 
+    def writing():
+        return any(folder.glob("checkpoints/.*.partial"))
+
     for number in range(20):
         before = newest()
         words = ["resume", folder] if before else ["run", tmp_path / "case.toml", "--out", folder]
@@ -128,12 +131,11 @@ def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(
             while newest() == before and process.poll() is None:
                 time.sleep(0.002)
             time.sleep(random.uniform(0, 0.05))
-            partial = folder / "checkpoints" / ".partial"
-            while number % 2 and not partial.exists() and process.poll() is None:
+            while number % 2 and not writing() and process.poll() is None:
                 pass
             process.kill()
         assert process.returncode == -signal.SIGKILL
-        torn += partial.exists()
+        torn += writing()
     assert torn >= 3
     found, expected = resume(folder), run(case, tmp_path / "unbroken")
     tables = [(found.series, expected.series)]

@@ -1,0 +1,112 @@
+"""One HDF5 file, written by all ranks at once.
+
+HDF5 lays the file out on rank 0, and each rank then writes its own rows into their places. HDF5's
+MPI driver is not used: many builds lack it, and closing a file is collective there, so a write that
+fails on one rank could leave the others waiting.
+"""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from femdynamo.errors import ComputationError
+from femdynamo.fem.columns.elements import Array
+from femdynamo.files.folder import remove_partials, replacing
+from femdynamo.parallel import on_root, together
+
+
+class _Dataset(NamedTuple):
+    """`offset` is that of its first byte in the file."""
+
+    offset: int
+    dtype: np.dtype[Any]
+    row_shape: tuple[int, ...]
+
+
+def write_hdf5(
+    path: Path,
+    attributes: Mapping[str, int],
+    whole: Mapping[str, Array],
+    rows: Mapping[str, Array],
+    comm: Any,
+) -> None:
+    """Write or replace a file atomically. If any rank fails, all raise ComputationError.
+
+    `attributes` and the datasets `whole` are taken from rank 0. Each dataset in `rows` is the
+    ranks' arrays, one after the other. On one rank, all those arrays have the same length.
+    """
+    count = len(next(iter(rows.values())))
+    total = comm.allreduce(count)
+    first = (comm.exscan(count) or 0) if comm.size > 1 else 0
+    with ExitStack() as replacement:
+
+        def begin() -> tuple[Path, dict[str, _Dataset]]:
+            with _explained(path):
+                path.parent.mkdir(exist_ok=True)
+                remove_partials(path.parent, f"*{path.suffix}")
+                partial = replacement.enter_context(replacing(path))
+                return partial, _lay_out(partial, attributes, whole, rows, total)
+
+        def finish() -> None:
+            with _explained(path):
+                replacement.close()
+
+        partial, datasets = on_root(comm, begin)
+        with together(comm), _explained(path):
+            _write_rows(partial, datasets, rows, first)
+        on_root(comm, finish)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = error.strerror or error
+        if isinstance(error, FileNotFoundError):
+            reason = f"{reason}; every node must see this folder"
+        raise ComputationError(
+            f"{path}: cannot be written ({reason}); earlier checkpoints are intact"
+        ) from None
+
+
+def _lay_out(
+    path: Path,
+    attributes: Mapping[str, int],
+    whole: Mapping[str, Array],
+    rows: Mapping[str, Array],
+    total: int,
+) -> dict[str, _Dataset]:
+    """Write all but the rows. Those get contiguous space, which is left as holes."""
+    datasets = {}
+    # Through a Python file, a full disk is a plain OSError, and HDF5 takes no locks.
+    with path.open("w+b") as stream, h5py.File(stream, "w", libver=("v108", "v108")) as file:
+        file.attrs.update(attributes)
+        file.update(whole)
+        for name, values in rows.items():
+            creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+            shape = values.shape[1:]
+            dataset = file.create_dataset(name, (total, *shape), values.dtype, dcpl=creation)
+            if dataset.size:
+                datasets[name] = _Dataset(dataset.id.get_offset(), values.dtype, shape)
+    return datasets
+
+
+def _write_rows(
+    path: Path, datasets: Mapping[str, _Dataset], rows: Mapping[str, Array], first: int
+) -> None:
+    # Without O_DSYNC, Linux's NFS client may widen a write to whole pages, over others' rows.
+    with open(os.open(path, os.O_WRONLY | os.O_DSYNC), "wb") as stream:
+        for name, (offset, dtype, row_shape) in datasets.items():
+            values = np.ascontiguousarray(rows[name], dtype)
+            if len(values):
+                assert values.shape[1:] == row_shape, name
+                stream.seek(offset + first * values[0].nbytes)
+                stream.write(values.data)
