@@ -21,7 +21,7 @@ ranks=()
 for ((n = first; n < SLURM_NTASKS; n *= 2)); do ranks+=("$n"); done
 ranks+=("$SLURM_NTASKS")
 
-shared=(--launcher "srun --distribution=block,Pack --ntasks" --ranks "${ranks[@]}")
+shared=(--launcher "bash jobs/slurm/packed.sh" --ranks "${ranks[@]}")
 shared+=(--steps 100 --preset multigrid --out "${1:-results/scaling}" "${@:2}")
 "$bin/python" jobs/scaling.py strong --mesh "${STRONG_MESH:-16,12}" "${shared[@]}"
 "$bin/python" jobs/scaling.py weak --mesh "${WEAK_MESH:-12,8}" "${shared[@]}"
