@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-from femdynamo.errors import ComputationError, FemdynamoError
+from femdynamo.errors import ComputationError, FemdynamoError, InputError
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _LAUNCHER_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK")
+# In order of trust: mpiexec starts its daemons by srun, and the ranks inherit that step's count.
+_LAUNCHER_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _STOP_TAG = 32749  # every MPI allows tags up to 32767
 _PATIENCE = 3.0  # seconds that rank 0 waits for the others to fail too
 _INTERRUPTED = 130  # the shell's status for Ctrl-C
@@ -33,6 +35,26 @@ def world() -> MPI.Intracomm | None:
 
     running = MPI.Is_initialized() and not MPI.Is_finalized()
     return MPI.COMM_WORLD if running and MPI.COMM_WORLD.size > 1 else None
+
+
+def require_one_job() -> None:
+    """Refuse to be one of many copies that a launcher started, but that MPI has not joined up."""
+    name = next((name for name in _LAUNCHER_COUNTS if os.environ.get(name, "").isdecimal()), None)
+    if name is None or (started := int(os.environ[name])) < 2:
+        return
+    by_srun = name.startswith("SLURM")
+    if by_srun and "SLURM_PTY_PORT" in os.environ:  # a shell of `srun --pty`, on one of its tasks
+        return
+    from mpi4py import MPI
+
+    if (joined := MPI.COMM_WORLD.size) < started:
+        remedy = "use the mpiexec of the MPI that Firedrake was built with"
+        if by_srun or "SLURM_STEP_NUM_TASKS" in os.environ:
+            remedy = f"try srun --mpi=pmix (srun --mpi=list has the choices), or {remedy}"
+        raise InputError(
+            f"{name}: the launcher started {started} processes, but MPI sees {joined}, "
+            f"so they would run as separate copies; {remedy}"
+        )
 
 
 def on_root(comm: MPI.Comm | None, function: Callable[..., T], *args: Any) -> T:
@@ -71,17 +93,19 @@ def together(comm: MPI.Comm | None) -> Iterator[None]:
         yield
     except Exception as error:
         failure = error
-    parcels = comm.allgather(None if failure is None else _pack(failure))
-    for rank, parcel in enumerate(parcels):
-        if parcel is None:
-            continue
-        if failure is not None and rank == comm.rank:
-            raise failure
-        copy, trace = pickle.loads(parcel)
-        if not isinstance(copy, FemdynamoError):
-            # This rank may abort the job before the one that failed has printed anything.
-            copy.add_note(f"Raised on rank {rank}:\n{trace}")
-        raise copy
+    from mpi4py import MPI
+
+    rank = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
+    if rank == comm.size:
+        return
+    if failure is not None and rank == comm.rank:
+        comm.bcast(_pack(failure), rank)
+        raise failure
+    copy, trace = pickle.loads(comm.bcast(None, rank))
+    if not isinstance(copy, FemdynamoError):
+        # This rank may abort the job before the one that failed has printed anything.
+        copy.add_note(f"Raised on rank {rank}:\n{trace}")
+    raise copy
 
 
 def _pack(error: Exception) -> bytes:

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Give this checkout a light .venv on top of a Python that has Firedrake: the one at hand if it
-# can import Firedrake, and otherwise the one that build-stack.sh builds.
+# has Firedrake, and otherwise the one that build-stack.sh builds.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -17,10 +17,28 @@ stamp=$({ pwd -P; cat setup.cfg scripts/install.sh scripts/build-stack.sh; } | c
 is_current() {
   [[ $(cat "$venv/stamp" 2>/dev/null) == "$stamp" ]] &&
     [[ -z ${PYTHON:-} || $(cat "$venv/requested") == "$PYTHON" ]] &&
-    "$venv/bin/python" -c 'import importlib.util as u; assert u.find_spec("firedrake")' 2>/dev/null
+    has_firedrake "$venv/bin/python"
 }
 
-has_firedrake() { OMP_NUM_THREADS=1 "$1" -c 'import firedrake' >/dev/null 2>&1; }
+has_firedrake() {
+  "$1" -c 'import importlib.util as u; assert u.find_spec("firedrake")' >/dev/null 2>&1
+}
+
+# A Firedrake that is there but broken is the user's to mend: building another would hide that.
+require_working() {
+  local output status=0
+  output=$(OMP_NUM_THREADS=1 "$1" -c 'import firedrake' 2>&1) || status=$?
+  if ((status)); then
+    # Python ends with the cause. MPI, which may abort first, frames it with rules.
+    local cause
+    cause=$(grep -E '^[A-Za-z_.]*(Error|Exception)\b' <<<"$output" | tail -n 1) ||
+      cause=$(grep -m 1 '[[:alpha:]]' <<<"$output") || cause="status $status"
+    echo "$1 has Firedrake, but cannot import it ($cause);" \
+      "load the modules that it was built with, or set PYTHON to another Python." >&2
+    exit 2
+  fi
+  "$1" -m femdynamo.stack
+}
 
 is_current && exit 0
 rm -f "$venv/stamp"
@@ -36,6 +54,7 @@ if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
   exit 2
 fi
 if has_firedrake "$python"; then
+  require_working "$python"
   own=$("$python" -c 'import sys; print(sys.executable)')
   base=$own
 else

@@ -1,10 +1,11 @@
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
 
-from femdynamo.errors import ComputationError
-from femdynamo.parallel import on_root
+from femdynamo.errors import ComputationError, InputError
+from femdynamo.parallel import on_root, require_one_job
 
 PRELUDE = """
 from mpi4py import MPI
@@ -16,6 +17,9 @@ install_excepthook()
 """
 
 SHARING = """
+from femdynamo.parallel import require_one_job
+require_one_job()
+
 class Awkward(Exception):
     def __init__(self, first, second):
         super().__init__("cannot be unpickled")
@@ -54,6 +58,28 @@ def our_lines(stderr):
 def test_results_and_errors_reach_every_rank(mpiexec, tmp_path):
     done = mpiexec(2, sys.executable, "-c", PRELUDE + SHARING, cwd=tmp_path, timeout=60)
     assert (done.returncode, done.stdout) == (0, "2\n"), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("variables", "advice"),
+    [
+        ({"SLURM_STEP_NUM_TASKS": "16"}, "started 16 processes, but MPI sees 1.*srun --mpi=pmix"),
+        ({"PMI_SIZE": "4"}, "started 4 processes, but MPI sees 1.*; use the mpiexec"),
+        ({"OMPI_COMM_WORLD_SIZE": "2"}, "started 2 processes"),
+        ({"SLURM_NTASKS": "16", "SLURM_PROCID": "0"}, None),  # a batch script's own command
+        ({"SLURM_STEP_NUM_TASKS": "16", "SLURM_PTY_PORT": "1"}, None),  # an interactive shell
+        ({"SLURM_STEP_NUM_TASKS": "8", "OMPI_COMM_WORLD_SIZE": "1"}, None),  # mpiexec in a job
+        ({"SLURM_STEP_NUM_TASKS": "1"}, None),
+    ],
+)
+def test_separate_copies_from_a_launcher_are_refused(variables, advice, monkeypatch):
+    from mpi4py import MPI
+
+    assert MPI.COMM_WORLD.size == 1  # and it has started before it can see these variables
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    with pytest.raises(InputError, match=advice) if advice else nullcontext():
+        require_one_job()
 
 
 def test_on_root_works_without_mpi(tmp_path):
