@@ -1,6 +1,7 @@
 """The size of a case and the memory that it needs, found without Firedrake."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,14 @@ from typing import Any
 import psutil
 
 from femdynamo.case import Case
+from femdynamo.errors import InputError
 from femdynamo.meshes.cubed_sphere import wedges
 from femdynamo.meshes.reading import count_cells
 from femdynamo.meshes.recipes import is_extruded, layering
 from femdynamo.meshes.resolution import Resolution, cell_size, resolved
+from femdynamo.simulation.shared_system import SharedCost, SurfaceProblem, shared_cost
 from femdynamo.solvers.linear.presets import factorises_flow
+from femdynamo.stack import petsc_can_number
 
 # Fitted to measured peaks; see docs/performance.md.
 _HEXAHEDRA_PER_CUBE = 26
@@ -22,25 +26,37 @@ _PER_UNKNOWN = 1400
 _PER_KRYLOV_UNKNOWN = 8 * 100
 _DIRECT = 105  # times the unknowns, the number at each node, and the degree cubed
 _FACTORISATION = 3000  # times the number of unknowns to the power 4/3
+_FLOW_ITERATIONS = 4
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """Counts are for the sector, but `surface_nodes` and `resolution` for the whole shell."""
+    """Counts are for the sector, but `surface_nodes` and `resolution` for the whole shell.
+
+    `indices` are the most unknowns that any study numbers. The bytes are those of all ranks
+    together, but for the system that each of them holds, which is `shared`.
+    """
 
     mesh: Resolution
     columns: int
     unknowns: int
+    indices: int
     radial_nodes: int
     surface_nodes: int
     run_bytes: float
     steady_bytes: float
     direct_bytes: float
+    shared: SharedCost
 
     @property
     def resolution(self) -> float:
         """R_lcl, the cube root of the number of nodes."""
         return float((self.radial_nodes * self.surface_nodes) ** (1 / 3))
+
+    def bytes_on_a_rank(self, share: float, ranks: int) -> float:
+        """What `run` needs on one of its `ranks`, which has this `share` of the columns."""
+        fixed = _PER_RANK + self.shared.held
+        return fixed + share * (self.run_bytes - ranks * fixed)
 
     def __str__(self) -> str:
         cells, layers, degree, _ = self.mesh
@@ -76,18 +92,46 @@ def _cells(case: Case) -> tuple[int, int]:
     return northern * (1 if geometry.mirrored else 2), layers
 
 
+def _scalars(case: Case) -> int:
+    return case.physics.has_heat + case.has_composition + len(case.fields)
+
+
+def _edge_fields(case: Case) -> int:
+    """The potential, and where there is a flow for it to push, the current."""
+    return case.physics.has_field * (1 + case.physics.has_flow)
+
+
+def _surface_problems(case: Case, layers: int) -> list[SurfaceProblem]:
+    """Those that are solved directly. `layers` include the solids'."""
+    if case.solver.preset != "tensor" or not is_extruded(case):
+        return []
+    mesh, geometry = resolved(case), case.geometry
+    k, fluid = mesh.degree, mesh.layers * mesh.degree - 1
+    # An edge field has two: for its horizontal part and for its radial part.
+    problems = [SurfaceProblem(k, layers * k + 1), SurfaceProblem(k, layers * k)]
+    problems = problems * _edge_fields(case) + [SurfaceProblem(k, fluid)] * _scalars(case)
+    if case.physics.has_flow and not factorises_flow(case):
+        matrices = 3 if geometry.symmetry > 1 or geometry.mirrored else 1
+        velocity = SurfaceProblem(k, fluid, 3, matrices, _FLOW_ITERATIONS)
+        pressure = SurfaceProblem(k - 1, mesh.layers * (k - 1) + 1, solves=_FLOW_ITERATIONS)
+        problems += [velocity, pressure, pressure]
+    return problems
+
+
 def sizes(case: Case, ranks: int = 1) -> Sizes:
+    """The counts of a case, and the memory that it needs on so many ranks."""
     mesh, geometry, physics = resolved(case), case.geometry, case.physics
     columns, layers = _cells(case)
-    scalars = physics.has_heat + case.has_composition
 
     def unknowns(k: int, gauged: bool = False) -> int:
         flow = physics.has_flow * (3 * k**3 + (k - 1) ** 3)
-        fluid = (flow + scalars * k**3) * (mesh.layers if is_extruded(case) else 1)
-        return columns * (fluid + (3 + gauged) * physics.has_field * k**3 * layers)
+        fluid = (flow + _scalars(case) * k**3) * (mesh.layers if is_extruded(case) else 1)
+        magnetic = 3 * _edge_fields(case) + gauged * physics.has_field
+        return columns * (fluid + magnetic * k**3 * layers)
 
     count = unknowns(mesh.degree)
-    run = ranks * _PER_RANK + _PER_UNKNOWN * count
+    shared = shared_cost(_surface_problems(case, layers), columns, min(ranks, columns))
+    run = ranks * (_PER_RANK + shared.held) + _PER_UNKNOWN * count
     direct = case.solver.preset == "direct"
     factorised = unknowns(mesh.degree if direct else 2, gauged=True)
     whole = columns * geometry.symmetry * (2 if geometry.mirrored else 1)
@@ -98,6 +142,7 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
         mesh=mesh,
         columns=columns,
         unknowns=count,
+        indices=unknowns(mesh.degree, gauged=True),
         radial_nodes=radial,
         surface_nodes=whole * mesh.degree**2 + 2
         if is_extruded(case)
@@ -105,27 +150,56 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
         run_bytes=run + factorises_flow(case) * _FACTORISATION * count ** (4 / 3) / 2,
         direct_bytes=run + _DIRECT * unknowns(mesh.degree, gauged=True) ** 2 / (columns * layers),
         steady_bytes=run + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
+        shared=shared,
     )
 
 
-def _node_memory() -> float:
+def require_columns(found: Sizes, ranks: int) -> None:
+    """Refuse more ranks than there are columns to share out."""
+    if ranks > found.columns:
+        raise InputError(
+            f"mesh.cells: {found.columns} columns of cells are too few for {ranks} ranks"
+        )
+
+
+def require_room(found: Sizes, needed: float, comm: Any) -> None:
+    """Refuse a case that the ranks of `comm` cannot hold in `needed` bytes, number or share out."""
+    ranks = comm.size if comm else 1
+    lacks, remedies = [], ["fewer cells or layers", "a symmetry"]
+    if needed > (memory := available_memory(comm)):
+        lacks.append(
+            f"about {needed / 1e9:,.1f} GB of memory, but there are {memory / 1e9:,.1f} GB"
+        )
+        crowded = ranks * found.shared.held > needed / 2
+        remedies.append('solver.preset = "multigrid"' if crowded else "more nodes")
+    if not petsc_can_number(found.indices):
+        lacks.append("64-bit indices, but this PETSc has 32-bit ones")
+        remedies.append("a PETSc that is built with them")
+    if lacks:
+        raise InputError(
+            f"mesh: its {found.unknowns:,} unknowns need {', and '.join(lacks)}; "
+            f"use {', '.join(remedies[:-1])}, or {remedies[-1]}"
+        )
+    require_columns(found, ranks)
+
+
+def _node_memory(root: Path = Path("/")) -> float:
     """What the machine has, or less if a container or a batch job limits it."""
     limits = [psutil.virtual_memory().total]
-    root = Path("/sys/fs/cgroup")
-    try:
-        group = root / Path("/proc/self/cgroup").read_text().splitlines()[-1].split(":/", 1)[-1]
-    except (OSError, IndexError):
-        group = root
-    files = [folder / "memory.max" for folder in (group, *group.parents)]
-    for file in [*files, root / "memory/memory.limit_in_bytes"]:
-        try:
-            limits.append(int(file.read_text()))
-        except (OSError, ValueError):
-            continue
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            # Version 2 of cgroups has one tree, and version 1 a tree for each controller.
+            if name := {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controllers):
+                tree, own = root / "sys/fs/cgroup" / controllers, Path(group.lstrip("/"))
+                for folder in (own, *own.parents):
+                    with suppress(OSError, ValueError):
+                        limits.append(int((tree / folder / name).read_text()))
     return float(min(limits))
 
 
 def available_memory(comm: Any) -> float:
+    """That of all the nodes that the ranks are on."""
     if comm is None:
         return _node_memory()
     return float(sum(dict(comm.allgather((_host(), _node_memory()))).values()))

@@ -1,0 +1,71 @@
+"""The size of the system that every rank holds for the nodes that ranks share.
+
+The preset `tensor` solves its surface problems directly (solvers/linear/tensor/cholesky.py). Each
+rank eliminates its own nodes, and all factorise and solve what is left. That does not shrink with
+more ranks, but grows.
+"""
+
+import math
+from typing import NamedTuple
+
+_LANES = 8  # radial modes come in groups of so many
+# For each node of the surface. Fitted to real partitions of the cubed sphere; see docs/clusters.md.
+_ENTRIES = 7.5
+_FILL_PER_DOUBLING = 3.4
+
+
+class SurfaceProblem(NamedTuple):
+    """A field's problem on the surface, for each of its radial `modes`.
+
+    There are `matrices` for the field's `components`, since components may share one. A time step
+    has about so many `solves`.
+    """
+
+    degree: int
+    modes: int
+    components: int = 1
+    matrices: int = 1
+    solves: int = 1
+
+
+class SharedCounts(NamedTuple):
+    """The shared nodes, and the entries in a triangle of their matrix and of its factor."""
+
+    nodes: float
+    entries: float
+    factor: float
+
+
+def shared_counts(columns: int, degree: int, ranks: int) -> SharedCounts:
+    """For square patches, each of which couples all the nodes on its rim."""
+    if ranks == 1:
+        return SharedCounts(0, 0, 0)
+    surface = columns * degree**2
+    entries = _ENTRIES * surface
+    factor = max(entries, _FILL_PER_DOUBLING * surface * math.log2(ranks))
+    return SharedCounts(2 * math.sqrt(surface * ranks), entries, factor)
+
+
+class SharedCost(NamedTuple):
+    """Bytes on each rank: `held` at the peak, and `read` and `reduced` in a time step."""
+
+    held: float
+    read: float
+    reduced: float
+
+
+def shared_cost(problems: list[SurfaceProblem], columns: int, ranks: int) -> SharedCost:
+    """The sum over the surface problems of a case."""
+    held = factorising = read = reduced = 0.0
+    for problem in problems:
+        nodes, entries, factor = shared_counts(columns, problem.degree, ranks)
+        entries, factor = problem.matrices * entries, problem.matrices * factor
+        modes = _LANES * math.ceil(problem.modes / _LANES)
+        vector = 8 * modes * nodes * problem.components
+        # The factor is in single precision, with 4-byte indices. Beside it are four vectors.
+        held += 4 * (modes + 1) * factor + 12 * entries + 4 * vector
+        # One problem at a time also has its matrices, and a group's factor, in double precision.
+        factorising = max(factorising, 8 * modes * entries + 8 * _LANES * factor)
+        read += problem.solves * 2 * 4 * modes * factor
+        reduced += problem.solves * vector
+    return SharedCost(held + factorising, read, reduced)
