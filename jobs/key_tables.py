@@ -6,10 +6,12 @@ is that of a section's class, such as Physics.
 
 import json
 import re
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any
 
-from femdynamo.case import Case
+from femdynamo.case import Case, schema
 from femdynamo.case.schema.descriptions import default_of, meaning, section_of
 from femdynamo.case.schema.section import Section
 
@@ -18,6 +20,8 @@ TABLE = re.compile(r"^(<!-- keys: (.*?) -->\n).*?^(<!-- end of keys -->)", re.DO
 
 
 def sections() -> dict[str, type[Section]]:
+    for module in iter_modules(schema.__path__):
+        import_module(f"{schema.__name__}.{module.name}")
     return {section.__name__: section for section in Section.__subclasses__()}
 
 

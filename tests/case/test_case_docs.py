@@ -1,25 +1,22 @@
 """docs/case-files.md against the schema."""
 
-import ast
+import pydoc
 import re
 from pathlib import Path
-from typing import Literal, get_args, get_origin
+from runpy import run_path
 
 import pytest
 
-from femdynamo.case import Case, Harmonic, NamedField, Noise, RadialTable, Refinement, parse_case
+from femdynamo.case import Case, Physics, parse_case
 from femdynamo.case.functions.named_flows import NAMED_FLOWS
 from femdynamo.case.rules.starts import check_start
+from femdynamo.case.schema.descriptions import meaning
 from femdynamo.meshes.resolution import with_resolution
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "case-files.md").read_text(encoding="utf-8")
-ELSEWHERE = {"output", "modes", "onset", "continuation"}
-SECTIONS = {
-    name: (get_args(field.annotation) or [field.annotation])[0]
-    for name, field in Case.model_fields.items()
-    if name not in ELSEWHERE
-}
+GENERATOR = run_path(ROOT / "jobs" / "key_tables.py")
+SECTIONS = GENERATOR["sections"]()
 
 
 def rows(text):
@@ -27,46 +24,48 @@ def rows(text):
     return [line[2:-2].split(" | ") for line in text.splitlines() if line.startswith("| ")]
 
 
-def defaults(section):
-    """What the page's tables give as the default of each key of a section."""
-    if section in ("inner", "outer"):
-        text, pattern = PAGE.split("## Walls")[1].split("\n## ")[0], r"`(\w+)`"
-    else:
-        text, pattern = PAGE, rf"`{section}\.(\w+)`"
-    return {key: row[1] for row in rows(text) for key in re.findall(pattern, row[0])}
-
-
-@pytest.mark.parametrize("section", SECTIONS)
-def test_the_tables_hold_every_key_and_no_other(section):
-    assert set(defaults(section)) == set(SECTIONS[section].model_fields)
-
-
-@pytest.mark.parametrize("section", SECTIONS)
-def test_the_tables_give_the_defaults_of_the_schema(section):
-    listed, fields = defaults(section), SECTIONS[section].model_fields
-    required = {key for key, field in fields.items() if field.is_required()}
-    assert {key for key, text in listed.items() if text == "required"} == required
+@pytest.mark.parametrize("name", SECTIONS)
+def test_every_key_has_a_description_that_help_shows(name):
+    fields = SECTIONS[name].model_fields
+    assert [key for key, field in fields.items() if not meaning(field)] == []
+    shown = pydoc.render_doc(SECTIONS[name], renderer=pydoc.plaintext)
     for key, field in fields.items():
-        if isinstance(field.default, int | float | str | tuple) and "inner" not in listed[key]:
-            value = ast.literal_eval(listed[key].strip("`"))
-            assert (tuple(value) if isinstance(value, list) else value) == field.default, key
+        assert re.sub(r"[\s|]", "", f"{key}:{meaning(field)}") in re.sub(r"[\s|]", "", shown)
 
 
-def test_every_choice_and_inline_table_is_named():
-    fields = [f for table in (*SECTIONS.values(), NamedField) for f in table.model_fields.values()]
-    words = [
-        w for f in fields if get_origin(f.annotation) is Literal for w in get_args(f.annotation)
-    ]
-    assert [word for word in (*words, *NAMED_FLOWS) if f'`"{word}"`' not in PAGE] == []
-    for table in (Harmonic, RadialTable, Refinement, NamedField, Noise):
-        assert f"`{{ {', '.join(table.model_fields)} }}`" in PAGE
+def test_help_begins_with_the_keys_and_their_defaults():
+    head = pydoc.render_doc(Physics, renderer=pydoc.plaintext).partition("Method resolution")[0]
+    assert "Physics(*, model='dynamo', ekman=0.001, rayleigh=100.0," in head
+    assert "ekman: " in head and "Validator" not in head
+
+
+def test_every_section_has_one_table():
+    listed = [name for table in GENERATOR["TABLE"].finditer(PAGE) for name in table[2].split(", ")]
+    assert sorted(listed) == sorted(SECTIONS)
+
+
+def test_the_tables_are_current():
+    assert GENERATOR["rewritten"](PAGE) == PAGE, "run: python jobs/key_tables.py"
+
+
+def test_the_tables_give_defaults_as_a_case_file_would():
+    defaults = {row[0]: row[1] for row in rows(PAGE)}
+    assert defaults["`geometry.axes`"] == "`[1, 1, 1]`"
+    assert defaults["`continuation.stability`"] == "`true`"
+    assert defaults["`temperature`"] == "inner `1`, outer `0`"
+    assert defaults["`precession.rate`"] == "required"
+
+
+def test_every_published_flow_is_named():
+    assert [name for name in NAMED_FLOWS if f'`"{name}"`' not in PAGE] == []
 
 
 def test_the_default_tolerance_is_that_of_the_step_control():
     # Read as text, since importing the module takes Firedrake.
     source = (ROOT / "femdynamo" / "solvers" / "time" / "control.py").read_text(encoding="utf-8")
     default = re.search(r"^DEFAULT_TOLERANCE = (\S+)", source, re.MULTILINE)[1]
-    assert float(defaults("time")["tolerance"]) == float(default)
+    described = meaning(SECTIONS["Time"].model_fields["tolerance"])
+    assert float(default) in map(float, re.findall(r"\d+e-\d+", described))
 
 
 def test_the_table_of_automatic_meshes_is_true():
