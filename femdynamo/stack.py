@@ -5,6 +5,7 @@
 
 import re
 import sys
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -17,6 +18,7 @@ OLDEST = {"numpy": (2, 0), "scipy": (1, 15)}
 MOST_32_BIT_UNKNOWNS = 2**31 - 1
 
 
+@cache
 def require_libraries() -> None:
     """Refuse a NumPy or SciPy that lacks functions that we use. One that is absent passes."""
     for name, oldest in OLDEST.items():

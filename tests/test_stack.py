@@ -20,9 +20,9 @@ ROOT = Path(__file__).parents[1]
 def test_an_old_library_is_named(name, old, new, monkeypatch):
     monkeypatch.setattr(f"{name}.__version__", old)
     with pytest.raises(FemdynamoError, match=f"^{name} .* or later is needed.* has {old};"):
-        stack.require_libraries()
+        stack.require_libraries.__wrapped__()
     monkeypatch.setattr(f"{name}.__version__", new)
-    stack.require_libraries()
+    stack.require_libraries.__wrapped__()
 
 
 def test_petsc_is_as_its_configuration_says():
