@@ -126,8 +126,8 @@ def _add_plot_options(command: argparse.ArgumentParser) -> None:
         default=[],
         type=_words,
         metavar="NAME,...",
-        help="the panels of maps and cuts: temperature, composition, pressure, or u_ or b_ with "
-        "r, theta, phi, s or z",
+        help="the panels of maps and cuts: temperature, composition, pressure, a scalar of your "
+        "own, or u_ or b_ with r, theta, phi, s or z",
     )
     command.add_argument(
         "--radius",
@@ -152,7 +152,8 @@ def _add_convert_options(command: argparse.ArgumentParser) -> None:
         "target",
         metavar="OUT",
         type=_not_empty,
-        help="NAME.vtu for ParaView, NAME.vecs for LEOPACK's three files, or NAME.toml for a deck",
+        help="NAME.vtu for ParaView, NAME.nc for xarray, NAME.shc for ChaosMagPy, NAME.shtools for "
+        "pyshtools, NAME.vecs for LEOPACK's three files, or NAME.toml for a deck",
     )
     command.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
 

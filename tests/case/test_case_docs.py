@@ -69,10 +69,11 @@ def test_the_default_tolerance_is_that_of_the_step_control():
 
 
 def test_the_table_of_automatic_meshes_is_true():
-    table = [list(map(float, row)) for row in rows(PAGE) if re.fullmatch(r"1e-\d", row[0])]
-    assert len(table) == 4
-    for ekman, *listed in table:
-        mesh = with_resolution(Case(physics={"ekman": ekman})).mesh
+    table = [list(map(float, row)) for row in rows(PAGE) if re.fullmatch(r"\de-\d", row[0])]
+    assert len(table) == 7
+    for ekman, rayleigh, magnetic_prandtl, *listed in table:
+        physics = Physics(ekman=ekman, rayleigh=rayleigh, magnetic_prandtl=magnetic_prandtl)
+        mesh = with_resolution(Case(physics=physics)).mesh
         found = [mesh.cells, mesh.layers, mesh.harmonics, mesh.wall_layer]
         assert found == pytest.approx(listed, rel=3e-3)
 

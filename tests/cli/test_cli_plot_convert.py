@@ -99,7 +99,7 @@ def test_a_deck_is_a_case(command, monkeypatch, name):
         ("plot run --format bmp", "png"),
         ("plot run --out run/case.toml", "--out"),
         ("convert run", "OUT"),
-        ("convert run run.nc", ".vtu"),
+        ("convert run run.xyz", ".vtu"),
         ("run ~no-such-user/input.nml", "no home folder"),
         ("resume ~no-such-user/run", "no home folder"),
     ],
