@@ -8,7 +8,6 @@ from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row
 from femdynamo.diagnostics.spheres import Spheres
 from femdynamo.fem.columns.elements import Array
-from femdynamo.forms.induction import comoving_electric_field
 
 
 def helicity(context: DiagnosticContext) -> Measure:
@@ -17,10 +16,8 @@ def helicity(context: DiagnosticContext) -> Measure:
     if fields.velocity is not None:
         densities["kinetic"] = dot(fields.velocity, curl(fields.velocity))
     if fields.potential is not None:
-        field, electric = setting.whole_field(fields), comoving_electric_field(fields, setting)
-        densities["current"] = (
-            setting.magnetic_prandtl * setting.conductivity * dot(electric, field)
-        )
+        field = setting.whole_field(fields)
+        densities["current"] = setting.conductivity * dot(fields.current, field)
         densities["magnetic_source"] = 2 * dot(fields.potential_rate, fields.magnetic_field)
         if fields.velocity is not None:
             densities["cross"] = dot(fields.velocity, field)
@@ -32,9 +29,13 @@ def helicity(context: DiagnosticContext) -> Measure:
         integrands[name] = setting.fluid * density * int(survives)
         integrands[f"{name}_north"] = setting.fluid * north * density
     integrate = context.integrator(integrands)
-    if fields.potential is not None and is_spherical(context.case):
-        return lambda: {**integrate(), **_magnetic(context)}
-    return integrate
+    has_potential = fields.potential is not None and is_spherical(context.case)
+
+    def measure() -> Row:
+        context.find_current()
+        return {**integrate(), **(_magnetic(context) if has_potential else {})}
+
+    return measure
 
 
 def _potential(spheres: Spheres, field: Array) -> Array:

@@ -1,10 +1,12 @@
-"""The benchmark's point values, and the drift of a moving pattern."""
+"""Values at points, both the user's and the benchmark's, and the drift of a moving pattern."""
 
 import numpy as np
 
+from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row, shown_fields
+from femdynamo.diagnostics.spheres import imposed_field
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import ColumnField
-from femdynamo.fem.columns.sampling import Sampler
+from femdynamo.fem.columns.sampling import PointSampler, Sampler
 from femdynamo.fem.kernels.kernel import Values
 from femdynamo.fem.layout import Variables
 from femdynamo.forms.system import drifting
@@ -12,6 +14,24 @@ from femdynamo.model.fitting import continuous_field
 from femdynamo.model.model import Model
 
 _SAMPLES = 4096
+
+
+def probes(context: DiagnosticContext) -> Measure:
+    """Each field at the positions `output.probes`."""
+    model, points = context.model, np.array(context.case.output.probes)
+    sampler = PointSampler(model.domain.grid, points, model.comm)
+
+    def measure() -> Row:
+        row = {}
+        for shown, name in shown_fields(model).items():
+            values = sampler(context.columns(name), "value" if shown == name else "curl")
+            if shown != name:
+                inside = np.isfinite(values[:, 0])
+                values[inside] += imposed_field(model.case, points[inside])
+            row[shown] = values[:, 0] if values.shape[1] == 1 else values
+        return row
+
+    return measure
 
 
 def point_values(model: Model, fields: dict[str, ColumnField]) -> dict[str, float]:

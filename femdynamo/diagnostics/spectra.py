@@ -5,30 +5,31 @@ from functools import partial
 import numpy as np
 
 from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row
+from femdynamo.diagnostics.spheres import Spheres
 from femdynamo.fem.columns.elements import Array
 
-_SCALARS = ("temperature", "composition")
+
+def kinetic_amplitude(context: DiagnosticContext, spheres: Spheres) -> Array:
+    """The vector on the spheres whose square is the kinetic energy density."""
+    velocity = spheres.sample(context.columns("velocity"))
+    return np.asarray(velocity * np.sqrt(spheres.densities / 2)[..., None])
 
 
 def _amplitudes(context: DiagnosticContext) -> dict[str, Array]:
     """Vectors on the spheres whose squares are the energy densities."""
     spheres, physics, found = context.spheres, context.case.physics, {}
     if physics.has_flow:
-        velocity = spheres.sample(context.columns("velocity"))
-        found["kinetic"] = velocity * np.sqrt(spheres.densities / 2)[..., None]
+        found["kinetic"] = kinetic_amplitude(context, spheres)
     if physics.has_field:
-        field = spheres.sample(context.columns("potential"), "curl")
+        field = spheres.magnetic_field(context.columns("potential"))
         found["magnetic"] = field / np.sqrt(2 * physics.ekman * physics.magnetic_prandtl)
     return found
 
 
 def _energies(context: DiagnosticContext) -> dict[str, Array]:
-    """Mean densities [part, l, m]."""
-    spheres, energies = context.spheres, {}
-    for kind, amplitude in _amplitudes(context).items():
-        power = abs(spheres.analyse(amplitude * np.sqrt(spheres.volumes)[..., None])) ** 2
-        energies[kind] = power @ spheres.thickness * (2 - (spheres.orders == 0)) / context.volume
-    return energies
+    """The mean energy densities, by harmonic: [part, l, m]."""
+    amplitudes = _amplitudes(context).items()
+    return {kind: context.spheres.power(values) / context.volume for kind, values in amplitudes}
 
 
 def _energy_parts(context: DiagnosticContext) -> Row:
@@ -54,7 +55,7 @@ def _spectra(context: DiagnosticContext) -> Row:
 
 
 def _scalars(context: DiagnosticContext) -> dict[str, Array]:
-    names = [name for name in _SCALARS if name in context.model.layout.spaces]
+    names = context.model.setting.scalars
     return {name: context.spheres.sample(context.columns(name))[..., 0] for name in names}
 
 
@@ -72,9 +73,10 @@ def _profiles(context: DiagnosticContext) -> Row:
 
 def _zonal(context: DiagnosticContext) -> Row:
     spheres, fields = context.spheres, _scalars(context)
-    for letter, name in ("u", "velocity"), ("b", "potential"):
+    vectors = ("u", "velocity", spheres.sample), ("b", "potential", spheres.magnetic_field)
+    for letter, name, sample in vectors:
         if name in context.model.layout.spaces:
-            values = spheres.sample(context.columns(name), "value" if letter == "u" else "curl")
+            values = sample(context.columns(name))
             fields |= {f"{letter}_{c}": values[..., i] for i, c in enumerate(["r", "theta", "phi"])}
     # Every other parallel, with the equator among them.
     kept = slice(len(spheres.colatitudes) // 2 % 2, None, 2)

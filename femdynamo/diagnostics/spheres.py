@@ -3,10 +3,13 @@
 In other shapes the surfaces are those of nominal radius. Each rank has some of the parallels.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import sph_legendre_p_all
 
-from femdynamo.case.functions import background
+from femdynamo.case import Case
+from femdynamo.case.functions import background, evaluate
 from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.fem.columns.elements import Array, gauss
 from femdynamo.fem.columns.grid import ColumnField
@@ -14,8 +17,16 @@ from femdynamo.fem.columns.sampling import Quantity, Sampler
 from femdynamo.meshes.extrusion import radial_nodes
 from femdynamo.meshes.resolution import resolved
 from femdynamo.model.model import Model
+from femdynamo.parallel import together
 
 _HIGHEST = 127
+
+
+def imposed_field(case: Case, points: Array) -> Array:
+    """The imposed magnetic field at positions [point, 3], which is zero if the case has none."""
+    if case.physics.imposed_field is None or not len(points):
+        return np.zeros_like(points)
+    return evaluate.vector(case.physics.imposed_field, points, "physics.imposed_field")
 
 
 class Spheres:
@@ -24,22 +35,28 @@ class Spheres:
     Each hemisphere has its own Gauss rule. The equator is the middle parallel, and the walls are
     the first and last radius; they weigh nothing. Coefficients are [part, l, m, radius] for m ≥ 0.
     A vector's parts are along r̂Y, ∇Y and ∇Y × r̂, each orthonormal: the last is the toroidal one.
+
+    A `sparse` grid has under a third of the points, and serves only for spectra of the whole
+    fluid: one Gauss rule spans both hemispheres, and each layer has fewer radii.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, sparse: bool = False) -> None:
         self._model, self.comm, grid = model, model.comm, model.domain.grid
         size = resolved(model.case)
         highest = min(max(3 * size.cells * size.degree // 2, grid.symmetry), _HIGHEST)
         self.degrees, self.orders = np.arange(highest + 1), np.arange(0, highest + 1, grid.symmetry)
-        height, weights = gauss(highest + 1)
+        height, weights = _northern_rule(highest + 1, sparse)
         self.colatitudes = np.arccos(np.concatenate([height[::-1], [0], -height]))
-        self.parallels = np.array_split(np.arange(2 * highest + 3), self.comm.size)[self.comm.rank]
+        self.parallels = np.array_split(np.arange(len(self.colatitudes)), self.comm.size)[
+            self.comm.rank
+        ]
         self.theta = self.colatitudes[self.parallels]
         self._count = 2 * len(self.orders) + 2
         #: Solid angles, for all sectors together: [parallel, 1].
-        self.angles = np.concatenate([weights, [0], weights])[self.parallels, None]
+        self.angles = np.concatenate([weights[::-1], [0], weights])[self.parallels, None]
         self.angles *= 2 * np.pi / self._count
-        edges, (nodes, line) = grid.radii[grid.fluid[0] : grid.fluid[1] + 1], gauss(grid.degree + 1)
+        edges = grid.radii[grid.fluid[0] : grid.fluid[1] + 1]
+        nodes, line = gauss(max(grid.degree - 1, 3) if sparse else grid.degree + 1)
         if grid.directions is None:
             edges = np.linspace(edges[0], edges[-1], size.layers + 1)
         self.radii = np.concatenate([edges[:1], radial_nodes(edges, nodes).ravel(), edges[-1:]])
@@ -62,6 +79,7 @@ class Spheres:
         """`volumes` is dV/(dr dΩ), and `densities` ρ: [parallel, longitude, radius]."""
         shape, case = (len(self.theta), self._count, len(self.radii)), self._model.case
         x = np.nan_to_num(self._sampler.positions(self.radii))
+        self.positions = x.reshape(*shape, 3)
         self.densities = background.density(case, x.reshape(-1, 3)).reshape(shape)
         self.volumes = np.broadcast_to(self.radii**2, shape)
         if not is_spherical(case):
@@ -73,15 +91,34 @@ class Spheres:
             self.volumes = np.nan_to_num(np.abs(volumes)).reshape(shape)
 
     def sample(self, field: ColumnField, quantity: Quantity = "value") -> Array:
+        """A field, or an edge field's curl, on the spheres."""
         values = np.nan_to_num(self._sampler(field, self.radii, quantity))
         values = values.reshape(len(self.theta), self._count, *values.shape[1:])
         return values @ self._frames.swapaxes(2, 3) if values.shape[-1] == 3 else values
+
+    def magnetic_field(self, potential: ColumnField) -> Array:
+        """B on the spheres, with any imposed part."""
+        return self.sample(potential, "curl") + self._imposed
+
+    @cached_property
+    def _imposed(self) -> Array | float:
+        if self._model.case.physics.imposed_field is None:
+            return 0.0
+        with together(self.comm):
+            values = imposed_field(self._model.case, self.positions.reshape(-1, 3))
+        return np.asarray(values.reshape(self.positions.shape) @ self._frames.swapaxes(2, 3))
+
+    def power(self, values: Array) -> Array:
+        """The integral of a field's square over the fluid, by harmonic: [part, l, m]."""
+        squares = abs(self.analyse(values * np.sqrt(self.volumes)[..., None])) ** 2
+        return np.asarray(squares @ self.thickness * (2 - (self.orders == 0)))
 
     def surface_integral(self, values: Array) -> Array:
         """∫ dΩ, of values [parallel, longitude, …]."""
         return self.comm.allreduce(np.tensordot(self.angles[:, 0], values.sum(axis=1), 1))
 
     def analyse(self, values: Array) -> Array:
+        """From values to harmonic coefficients."""
         waves = np.fft.rfft(values, axis=1)[:, : len(self.orders)] * self.angles[..., None, None]
         radial, *horizontal = waves.transpose(3, 1, 0, 2)
         parts = [self._plain @ radial]
@@ -92,6 +129,7 @@ class Spheres:
         return self.comm.allreduce(np.swapaxes(parts, 1, 2))
 
     def synthesise(self, coefficients: Array) -> Array:
+        """From harmonic coefficients to values."""
         plain, slopes, turns = (t.swapaxes(1, 2) for t in (self._plain, self._slopes, self._turns))
         radial, *horizontal = coefficients.swapaxes(1, 2)
         waves = [plain @ radial]
@@ -100,6 +138,14 @@ class Spheres:
             waves.append(slopes @ spheroidal + 1j * (turns @ toroidal))
             waves.append(1j * (turns @ spheroidal) - slopes @ toroidal)
         return np.fft.irfft(np.transpose(waves, (2, 1, 3, 0)), self._count, axis=1, norm="forward")
+
+
+def _northern_rule(count: int, sparse: bool) -> tuple[Array, Array]:
+    """Heights cos θ from the equator to the pole, and their weights."""
+    if not sparse:
+        return gauss(count)
+    heights, weights = gauss(count + count % 2)
+    return 2 * heights[heights > 0.5] - 1, 2 * weights[heights > 0.5]
 
 
 def _frames(theta: Array, phi: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -28,19 +28,38 @@ _Time = Annotated[Number, Field(ge=0)]
 
 
 class Diagnostic(Section):
-    """How often to record one, in units of time: 0 for every row of the series.
-
-    A diagnostic of your own has a `function` from a `State` to a number, or to named numbers.
-    """
+    """How often to record a diagnostic and, for one of your own, how to compute it."""
 
     places = ("output.diagnostics.NAME",)
 
     every: _Time = 0.0
+    """The interval between its rows, in units of time. With 0 it has one for each row of the
+    series."""
     function: Annotated[Callable[[Any], Any] | None, Kinds(optional=True).validator()] = None
+    """For a diagnostic of your own in NumPy: a function from the fields' values at points to a
+    number, an array, or a dictionary of them."""
+    integrand: Annotated[Callable[..., Any] | None, Kinds(optional=True).validator()] = None
+    """For a diagnostic of your own in UFL: a function of `(state, setting)` that returns a scalar
+    expression, or a dictionary of them. Their integrals are recorded."""
+    over: Literal["fluid", "inner", "outer"] = "fluid"
+    """Where `integrand` is integrated: over the `"fluid"`, or the `"inner"` or `"outer"` wall."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.function and self.integrand:
+            raise KeyedError("integrand: give it or a function, not both")
+        if self.over != "fluid" and not self.integrand:
+            raise KeyedError("over: is read only with an integrand")
+        return self
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is the user's, and not built in."""
+        return bool(self.function or self.integrand)
 
 
 class _Diagnostics(Mapping[str, Diagnostic]):
-    """From a list of names, or a table of intervals or of `Diagnostic`s. It can be hashed."""
+    """An immutable table of diagnostics, made from a list of names or from a table."""
 
     def __init__(self, given: Any = ()) -> None:
         if not isinstance(given, Mapping) and not is_list(given):
@@ -52,7 +71,7 @@ class _Diagnostics(Mapping[str, Diagnostic]):
                 entry = Diagnostic(**keys)
             except KeyedError as error:
                 raise KeyedError(f"{name}.{error}") from None
-            if entry.function is None:
+            if not entry.is_own:
                 name = choose(name, BUILT_IN)
             elif not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)) or name in BUILT_IN:
                 raise BadValueError(f"{show(name)} must be a new name of small letters and digits")
@@ -80,14 +99,28 @@ class Output(Section):
     places = ("output",)
 
     checkpoint_minutes: Positive = 10.0
+    """The wall-clock time between checkpoints. There is also one at the start and at the end."""
     limit_minutes: Positive | None = None
+    """The wall-clock time after which to stop with a checkpoint, counted afresh by each `resume`.
+    If it is left out, there is no limit."""
     snapshot_every: Positive | None = None
+    """The interval, in units of time, between copies of all fields in `snapshots/`. If it is left
+    out, there are none."""
     average_from: _Time | None = None
+    """The time from which the fields' time average is kept. It goes to `average.h5` with each
+    checkpoint. If it is left out, there is none."""
     diagnostics: Annotated[Mapping[str, Any], PlainValidator(lambda t: _Diagnostics(t))] = Field(
         default_factory=_Diagnostics
     )
+    """What to record in `diagnostics/`: a table of names with their intervals in units of time, or
+    a list of names. An interval of 0, as in a list, means every row of the series. A script may
+    give a `Diagnostic` in place of an interval."""
     probes: Annotated[tuple[Triple, ...], list_of("positions")] = ()
+    """A list of Cartesian positions at which to record the fields. Giving any turns on the
+    diagnostic `probes`."""
     magic_tag: Text | None = None
+    """With a tag, the energies are also written in MagIC's layout, to `magic/e_kin.TAG` and
+    `magic/e_mag_oc.TAG`."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
