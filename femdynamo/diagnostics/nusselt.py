@@ -35,7 +35,7 @@ class _Transfer(NamedTuple):
 
 
 def _wall_tests(model: Model, name: str) -> dict[int, Expr]:
-    """For each side, the test function. In an anelastic model it is ζ, to turn entropy into heat."""
+    """For each side, the test function. An entropy has ζ for 1, which turns it into heat."""
     domain, tests = model.domain, {}
     weight = partial(background.reference_temperature, model.case)
     is_entropy = model.setting.scalars[name].reference_slope is not None

@@ -47,9 +47,8 @@ class Spheres:
         self.degrees, self.orders = np.arange(highest + 1), np.arange(0, highest + 1, grid.symmetry)
         height, weights = _northern_rule(highest + 1, sparse)
         self.colatitudes = np.arccos(np.concatenate([height[::-1], [0], -height]))
-        self.parallels = np.array_split(np.arange(len(self.colatitudes)), self.comm.size)[
-            self.comm.rank
-        ]
+        everyones = np.arange(len(self.colatitudes))
+        self.parallels = np.array_split(everyones, self.comm.size)[self.comm.rank]
         self.theta = self.colatitudes[self.parallels]
         self._count = 2 * len(self.orders) + 2
         #: Solid angles, for all sectors together: [parallel, 1].

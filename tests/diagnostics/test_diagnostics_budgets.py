@@ -54,7 +54,7 @@ COLUMNS = {
         "drag",
         "leak",
     },
-    "kinematic": {"forcing", "ohmic", "hyperdiffusion", "leak"},
+    "kinematic": "forcing ohmic hyperdiffusion leak",
 }
 
 
@@ -64,7 +64,7 @@ def test_the_power_budget_closes_to_the_time_schemes_error(small_case, tmp_path,
     power = last(run(small_case(settings, tight=True), tmp_path), "power")
     print(power)
     assert abs(power["imbalance"]) < 1e-4 * (power["viscous"] + power["ohmic"])
-    for column in COLUMNS[name]:
+    for column in COLUMNS[name].split():
         assert abs(power[column]) > 10 * abs(power["imbalance"]), column
 
 
