@@ -29,6 +29,7 @@ def eddies(x):
 BUDGETS = {
     "solids": {
         "physics.imposed_field": lambda x: [0, 0, 0.5] * (1 + x[:, :1] ** 2 + x[:, 1:2] ** 2),
+        "physics.force": eddies,
         "inner": {"magnetic": "conducting", "conductivity": 2, "rotation": "free"},
         "outer": {"magnetic": "conducting", "conductivity": 0.5, "rotation": 5.0},
         "initial.magnetic": {"name": "christensen-core", "amplitude": 2},
@@ -44,16 +45,7 @@ BUDGETS = {
     },
 }
 COLUMNS = {
-    "solids": {
-        "buoyancy",
-        "forcing",
-        "viscous",
-        "ohmic",
-        "walls",
-        "hyperdiffusion",
-        "drag",
-        "leak",
-    },
+    "solids": "buoyancy forcing viscous ohmic walls hyperdiffusion drag leak",
     "kinematic": "forcing ohmic hyperdiffusion leak",
 }
 
@@ -63,7 +55,7 @@ def test_the_power_budget_closes_to_the_time_schemes_error(small_case, tmp_path,
     settings = SHORT | BUDGETS[name] | {"output.diagnostics": {"power": 1}}
     power = last(run(small_case(settings, tight=True), tmp_path), "power")
     print(power)
-    assert abs(power["imbalance"]) < 1e-4 * (power["viscous"] + power["ohmic"])
+    assert abs(power["imbalance"]) < 1e-5 * (power["viscous"] + power["ohmic"])
     for column in COLUMNS[name].split():
         assert abs(power[column]) > 10 * abs(power["imbalance"]), column
 
