@@ -17,7 +17,7 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import SIDES, turn
 from femdynamo.fem.kernels.kernel import Values
 from femdynamo.forms.symbols import Expr, Fields, Setting
-from femdynamo.model.terms import _Symbols as Symbols
+from femdynamo.model.terms import Symbols
 from femdynamo.parallel import together
 
 

@@ -64,6 +64,7 @@ def test_the_walls_flows_account_for_all_that_a_scalar_gains(small_case, tmp_pat
     contents = Diagnostic(integrand=lambda state, _: {"heat": state.temperature, "dye": state.dye})
     settings = SHORT | {"physics.model": "convection", "geometry.equator": "symmetric"}
     settings |= {"initial": {"noise": {"amplitude": 0.5, "seed": 1}}, "physics.rayleigh": 3000}
+    settings |= {"time.step": STEP / 4, "time.end": 30 * STEP / 4}
     settings["fields"] = {"dye": ScalarField(inner_flux=2, initial=lambda x: x[:, 2] ** 4)}
     settings["output.diagnostics"] = {"nusselt": 0, "contents": contents}
     found = run(small_case(settings, tight=True), tmp_path).diagnostics
