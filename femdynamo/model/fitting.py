@@ -1,16 +1,19 @@
 """Finite-element fields that are closest to given ones."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from ufl import curl, inner
 
 from femdynamo.fem.columns.elements import Array, Element
-from femdynamo.fem.columns.grid import ColumnField, Grid
+from femdynamo.fem.columns.grid import INNER, OUTER, ColumnField, Grid
 from femdynamo.fem.layout import Variables
 from femdynamo.fem.operators import Assembler, Jacobian
-from femdynamo.fem.resampling import resampler
-from femdynamo.fem.spaces import Extent, Space
+from femdynamo.fem.resampling import quadrature_places, stretched
+from femdynamo.fem.spaces import Extent, Space, about_axis
+from femdynamo.files.origins import EVERYWHERE, MeshSource, Source
 from femdynamo.model.derived import derive
 from femdynamo.model.model import Model
 from femdynamo.solvers.linear.krylov import LinearSolver
@@ -37,9 +40,50 @@ def fit(
     return -solver.solve()
 
 
-def fit_values(model: Model, name: str, values: Array) -> Array:
+def fit_values(model: Model, name: str, values: Array, walls: bool = True) -> Array:
     """From values [cell, point, component] at the quadrature points: for the potential, B's."""
-    return fit(model, name, model.given(values), by_curl=name == "potential")
+    return fit(model, name, model.given(values), by_curl=name == "potential", walls=walls)
+
+
+def sampled(model: Model, source: Source, parities: Mapping[str, int]) -> dict[str, Array]:
+    """The parts of a source's fields that have the mesh's symmetry, at its quadrature points.
+
+    They are stretched from wall to wall, except from a deformed container to an unstructured mesh.
+    There they stay where they are, and are NaN where the source has none.
+    """
+    domain, grid = model.domain, model.domain.grid
+    places, by_cell = quadrature_places(grid, domain.points)
+    edges = model.layout.spaces.get("potential")
+    conductor = grid.radii[list(edges.extent.layers if edges else grid.fluid)]
+    if grid.directions is not None or source.is_spherical:
+        places = replace(places, radii=stretched(places.radii, grid.wall_radii, source.walls))
+        conductor = stretched(conductor, grid.wall_radii, source.walls)
+    span = (conductor[0], conductor[1]) if grid.directions is not None else EVERYWHERE
+    found = source.sample(places, parities, grid.symmetry, grid.mirrored, span)
+    found = {name: by_cell(values) for name, values in found.items()}
+    for side, layers in enumerate([(0, grid.fluid[INNER]), (grid.fluid[OUTER], grid.layers)]):
+        if "velocity" in found and layers[0] < layers[1]:
+            solid, rate = (
+                domain.in_layers(*layers),
+                source.rotation(side) * (parities["velocity"] > 0),
+            )
+            found["velocity"][solid] = rate * about_axis(domain.positions()[solid])
+    return found
+
+
+def carried(model: Model, source: Source) -> dict[str, Array]:
+    """The same for all the fields that both the model and the source have."""
+    spaces = model.layout.spaces
+    return sampled(model, source, {n: s.parity for n, s in spaces.items() if n in source.names})
+
+
+def fit_carried(model: Model, source: Source, name: str, values: Array) -> Array:
+    """Like `fit_values`, but the solids that turn freely keep the source's rates exactly."""
+    unknowns, space = fit_values(model, name, np.nan_to_num(values)), model.layout.spaces[name]
+    rates = [source.rotation(side) / space.extent.turning[side] for side in space.turning]
+    if rates and model.comm.rank == 0:
+        unknowns[-len(rates) :] = rates
+    return unknowns
 
 
 def transfer(model: Model, grid: Grid, fields: dict[str, ColumnField]) -> Array:
@@ -47,11 +91,9 @@ def transfer(model: Model, grid: Grid, fields: dict[str, ColumnField]) -> Array:
 
     It fits B rather than A, whose interpolation error has a large curl.
     """
-    sample, state = resampler(model.domain, grid), np.zeros(model.layout.size)
-    for name, part in model.layout.slices.items():
-        if name in fields and name != "gauge" and model.fields[name].role != "derived":
-            values = sample(fields[name], "curl" if name == "potential" else "value")
-            state[part] = fit_values(model, name, values)
+    source, state = MeshSource(grid, fields, comm=model.comm), np.zeros(model.layout.size)
+    for name, values in carried(model, source).items():
+        state[model.layout.slices[name]] = fit_carried(model, source, name, values)
     return derive(model, state)
 
 

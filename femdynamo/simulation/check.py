@@ -2,9 +2,12 @@
 
 from femdynamo.case import Case
 from femdynamo.case.functions.evaluate import depends_on_time
+from femdynamo.case.rules.checks import check_case
 from femdynamo.case.rules.starts import check_start
 from femdynamo.errors import InputError
+from femdynamo.files.sources import open_source, source_keys, starts_from_initial
 from femdynamo.meshes.recipes import is_extruded
+from femdynamo.model.losses import warn_of_losses
 from femdynamo.parallel import together, world
 from femdynamo.simulation.sizes import Sizes, available_memory, sizes
 from femdynamo.solvers.linear.presets import factorises_flow, solver_prefixes
@@ -62,8 +65,29 @@ def factorises(case: Case) -> bool:
     return waves and case.modes.about == "rest" and not case.continuation
 
 
+def require_inputs(case: Case, study: str) -> None:
+    """Raise InputError, on all ranks, if a study cannot begin from the case and its solutions.
+
+    It also warns of all that the case cannot keep of those. `study` is the command's name.
+    """
+    comm = world()
+    sources = {key: open_source(case, key, comm) for key in source_keys(case, study)}
+    start = sources.get("initial.file")
+    with together(comm):
+        if starts_from_initial(case, study):
+            check_start(case, start and start.names)
+        else:
+            check_case(case)
+    for key, source in sources.items():
+        warn_of_losses(case, key, source)
+
+
 def check(case: Case) -> Sizes:
-    """Raise InputError if the case cannot be run here, and otherwise return its sizes."""
-    with together(world()):
-        check_start(case)
+    """Raise InputError if the case cannot be run here, and otherwise return its sizes.
+
+    It opens every solution that the case names, and warns of what the case cannot keep of them.
+    """
+    require_inputs(case, "run")
+    if "modes.about" in source_keys(case, "modes"):
+        warn_of_losses(case, "modes.about", open_source(case, "modes.about", world()))
     return require_feasible(case)

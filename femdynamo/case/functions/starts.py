@@ -1,11 +1,18 @@
 """The initial fields of a case, at positions `x` of shape (n, 3)."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from femdynamo.case.functions.evaluate import pattern, vector, wall_axes
-from femdynamo.case.functions.formulas import NAMED_FIELDS, marti_temperature, marti_velocity
+from femdynamo.case.functions.formulas import (
+    NAMED_FIELDS,
+    column_velocity,
+    cylinders_velocity,
+    marti_temperature,
+    marti_velocity,
+)
 from femdynamo.case.functions.noise import magnetic_noise, scalar_noise
 from femdynamo.case.functions.scalars import scalar_cases
 from femdynamo.case.functions.surfaces import sample_directions, wall_points
@@ -38,9 +45,11 @@ def scalar_start(case: Case, name: str, x: Array) -> tuple[Array, bool]:
             values += _envelope(case, term.l, nominal) * pattern(term, nominal, key)
         elif isinstance(term, NamedTemperature):
             values += term.amplitude * marti_temperature(nominal)
+        elif isinstance(term, float):
+            values += term
     if case.initial.noise is not None and name not in case.fields:
         values += scalar_noise(case, case.initial.noise, name, x)
-    return values, callable(start)
+    return values, callable(start) or any(isinstance(term, float) for term in terms(start))
 
 
 def with_even_walls(case: Case) -> Case:
@@ -75,7 +84,13 @@ def initial_velocity(case: Case, x: Array) -> Array:
     if isinstance(start, NamedFlow):
         # Stretched with the container, it stays solenoidal and tangent to the wall.
         axes = wall_axes(case, "outer")
-        return start.amplitude * axes * marti_velocity(x / axes)
+        flows = {
+            "marti": marti_velocity,
+            "column": partial(column_velocity, ri=case.geometry.inner_radius),
+            "cylinders": cylinders_velocity,
+        }
+        rigid = np.cross([0.0, 0.0, start.rotation], x / axes)
+        return axes * (start.amplitude * flows[start.name](x / axes) + rigid)
     return vector(start, x, "initial.velocity")
 
 

@@ -1,5 +1,6 @@
 """The faults of a case's initial fields."""
 
+from collections.abc import Collection
 from functools import partial
 
 from femdynamo.case.functions.evaluate import pattern
@@ -18,12 +19,17 @@ from femdynamo.case.schema.initial import (
 from femdynamo.errors import InputError
 
 
-def check_start(case: Case) -> None:
-    """Raise InputError if `check_case` does, or if the case cannot start from its fields."""
+def check_start(case: Case, stored: Collection[str] | None = None) -> None:
+    """Raise InputError if `check_case` does, or if the case cannot start from its fields.
+
+    `stored` names the fields of `initial.file`, if that has been read. The starts that they take
+    the place of need not suit the case.
+    """
     check_case(case)
-    _check_names(case)
     geometry, physics, initial, x = case.geometry, case.physics, case.initial, sample_fluid(case)
-    for scalar in scalar_cases(case).values():
+    unused = () if stored is None or initial.add else stored
+    _check_names(case, unused)
+    for scalar in (s for name, s in scalar_cases(case).items() if name not in unused):
         key, start = scalar.initial
         if callable(start):
             Sampled(key, partial(pattern, start, key=key), x).check(geometry)
@@ -31,25 +37,28 @@ def check_start(case: Case) -> None:
             Sampled(key, marti_temperature, x).check(geometry)
         else:
             Spectral(key, start).check(geometry)
-    Sampled("initial.velocity", partial(initial_velocity, case), x).check(geometry)
-    seeds = (initial.magnetic, initial.noise, initial.file, physics.imposed_field)
+    if "velocity" not in unused:
+        Sampled("initial.velocity", partial(initial_velocity, case), x).check(geometry)
+    file = initial.file if stored is None or "potential" in stored else None
+    seeds = (initial.magnetic, initial.noise, file, physics.imposed_field)
     if physics.has_field and all(seed is None for seed in seeds):
+        lacking = f" ({initial.file} has none)" if initial.file else ""
         raise InputError(
-            f"initial.magnetic: the model {physics.model!r} needs one, or its field would "
+            f"initial.magnetic: the model {physics.model!r} needs one{lacking}, or its field would "
             'stay zero; try { name = "christensen" }'
         )
-    if initial.magnetic is not None:
+    if initial.magnetic is not None and "potential" not in unused:
         parity = field_parity(geometry)
         Sampled("initial.magnetic", partial(initial_magnetic, case), x, parity).check(geometry)
 
 
-def _check_names(case: Case) -> None:
+def _check_names(case: Case, unused: Collection[str]) -> None:
     """Refuse a published start in a container where its formula does not hold."""
     physics, shape = case.physics, case.geometry.shape
     solved = {
-        "temperature": physics.has_heat,
-        "velocity": physics.has_flow,
-        "magnetic": physics.has_field,
+        "temperature": physics.has_heat and "temperature" not in unused,
+        "velocity": physics.has_flow and "velocity" not in unused,
+        "magnetic": physics.has_field and "potential" not in unused,
     }
     for key in filter(solved.get, solved):
         start = getattr(case.initial, key)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from femdynamo.case.schema.patterns import Harmonic
+from femdynamo.case.schema.potentials import potentials_or
 from femdynamo.case.schema.section import Section
 from femdynamo.case.schema.unions import Kinds
 from femdynamo.case.schema.values import Function, Integer, Location, Number, Positive, Switch
@@ -37,14 +38,18 @@ class NamedField(Section):
 
 
 class NamedFlow(Section):
-    """A published initial velocity, times `amplitude`."""
+    """A named initial velocity, times `amplitude`."""
 
     places = ("initial.velocity",)
 
-    name: Literal["marti"]
-    """`"marti"` is the flow in the ball of Marti et al. (2014), benchmark 2."""
+    name: Literal["marti", "column", "cylinders"]
+    """`"marti"` is the flow in the ball of Marti et al. (2014), benchmark 2. The others turn about
+    the axis: `"column"` at the rate 1 within the cylinder that touches the inner wall, and
+    `"cylinders"` at the rate 1/√(1 + s⁴) at a distance s from the axis."""
     amplitude: Number = 1.0
-    """A factor on the published flow."""
+    """A factor on that flow."""
+    rotation: Number = 0.0
+    """The angular velocity of a rigid rotation about the axis, which is added."""
 
 
 class NamedTemperature(Section):
@@ -111,26 +116,33 @@ class Initial(Section):
     places = ("initial",)
 
     temperature: Annotated[
-        Harmonic | tuple[Harmonic, ...] | NamedTemperature | Function | None,
-        Kinds(tables=(Harmonic, NamedTemperature), sums=True, optional=True).validator(),
+        float | Harmonic | tuple[float | Harmonic, ...] | NamedTemperature | Function | None,
+        Kinds(
+            number=True, tables=(Harmonic, NamedTemperature), sums=True, optional=True
+        ).validator(),
     ] = None
     """A harmonic, a list of them, or `{ name, amplitude }`, which is added to the conduction state;
     or a function that gives the whole temperature. A harmonic is multiplied by (1 − x²)³ with
-    x = 2r − ri − ro, or in a ball by r^l (1 − r²). If it is left out, the start is conduction."""
+    x = 2r − ri − ro, or in a ball by r^l (1 − r²). A number, alone or in the list, takes the place of
+    conduction. If the key is left out, the start is conduction."""
     composition: Annotated[
-        Harmonic | tuple[Harmonic, ...] | Function | None,
-        Kinds(tables=(Harmonic,), sums=True, optional=True).validator(),
+        float | Harmonic | tuple[float | Harmonic, ...] | Function | None,
+        Kinds(number=True, tables=(Harmonic,), sums=True, optional=True).validator(),
     ] = None
     """The same as `temperature`, but with no named start."""
     magnetic: Annotated[
-        NamedField | Function | None, Kinds(tables=(NamedField,), optional=True).validator()
+        NamedField | Function | None, potentials_or(Kinds(tables=(NamedField,), optional=True))
     ] = None
-    """`{ name, amplitude }`, or a function. The start is the nearest field that is solenoidal. A
-    model with a field needs this key, `noise`, a `file` with a field, or an imposed field."""
+    """`{ name, amplitude }`, a term `{ l, m, power, poloidal, toroidal, phase }`, a list of such
+    terms, or a function. The start is the nearest field that is solenoidal. A model with a field
+    needs this key, `noise`, a `file` with a field, or an imposed field."""
+    whole_field: Switch = False
+    """Whether `magnetic`, or no field, is the whole field at the start, so that an imposed field
+    has yet to diffuse in. Otherwise the imposed field is added to it."""
     velocity: Annotated[
         NamedFlow | Function | None, Kinds(tables=(NamedFlow,), optional=True).validator()
     ] = None
-    """`{ name, amplitude }`, or a function. If it is left out, the fluid starts at rest."""
+    """`{ name, amplitude, rotation }`, or a function. If it is left out, the fluid is at rest."""
     conduction: Literal["whole", "mean"] = "whole"
     """The conduction state is that of the `"whole"` conditions on the walls, or that of their
     `"mean"` values or fluxes, without their patterns."""
@@ -145,7 +157,8 @@ class Initial(Section):
     """Factors on the fields of `file`, such as `{ magnetic = 0.1 }`. Those left out are 1."""
     add: Switch = False
     """Whether the starts above, without the conduction state, are added to the fields of `file`.
-    Otherwise each field of the file takes the place of its start."""
+    Otherwise each field of the file takes the place of its start. Noise is not added to a magnetic
+    field."""
     leopack: LeopackUnits | None = None
     """`{ velocity, magnetic, b1, b2 }`: how to read a LEOPACK solution in `file` or `flow.results`.
     The table `[leopack]` fills it in. If it is left out, the files have the standard units, and
