@@ -7,40 +7,46 @@ from femdynamo.case.rules.starts import check_start
 from femdynamo.errors import InputError
 from femdynamo.files.sources import open_source, source_keys, starts_from_initial
 from femdynamo.meshes.recipes import is_extruded
+from femdynamo.meshes.resolution import resolved
+from femdynamo.model.fields import field_table
 from femdynamo.model.losses import warn_of_losses
-from femdynamo.parallel import together, world
-from femdynamo.simulation.sizes import Sizes, available_memory, sizes
+from femdynamo.parallel import require_one_job, together, world
+from femdynamo.simulation.plan import plan
+from femdynamo.simulation.sizes import Sizes, require_room, sizes
 from femdynamo.solvers.linear.presets import factorises_flow, solver_prefixes
+from femdynamo.stack import require_real_petsc
 
 
-def require_feasible(case: Case, *, steady: bool = False, direct: bool = False) -> Sizes:
-    """Raise InputError, on all ranks, for what the solvers or this machine cannot do."""
-    comm = world()
-    ranks = comm.size if comm else 1
-    found = sizes(case, ranks)
-    if case.terms or case.coefficients:
-        from femdynamo.model.terms import check_terms  # UFL takes a second to load
+def _require_solvable(case: Case) -> None:
+    """Raise InputError, on all ranks, for what the solvers cannot do on any machine."""
+    with together(world()):
+        # These load UFL, which takes a second.
+        if case.terms or case.coefficients:
+            from femdynamo.model.terms import check_terms
 
-        with together(comm):
             check_terms(case)
+        if any(entry.integrand for entry in case.output.diagnostics.values()):
+            from femdynamo.diagnostics.own import check_integrands
+
+            check_integrands(case)
     for key in case.solver.options:
         if not key.startswith(solver_prefixes(case)):
             raise InputError(
                 f"solver.options: {key!r} must start with one of {', '.join(solver_prefixes(case))}"
             )
-    if case.physics.has_flow and is_extruded(case) and found.mesh.layers < 2:
+    if case.physics.has_flow and is_extruded(case) and resolved(case).layers < 2:
         raise InputError("mesh.layers: a flow needs at least 2, or its pressure is not determined")
-    needed, memory = found.steady_bytes if steady else found.run_bytes, available_memory(comm)
-    if (needed := max(needed, direct * found.direct_bytes)) > memory:
-        raise InputError(
-            f"mesh: its {found.unknowns:,} unknowns need about {needed / 1e9:,.1f} GB of memory, "
-            f"but there are {memory / 1e9:,.1f} GB; "
-            "use fewer cells or layers, a symmetry, or more nodes"
-        )
-    if ranks > found.columns:
-        raise InputError(
-            f"mesh.cells: {found.columns} columns of cells are too few for {ranks} ranks"
-        )
+
+
+def require_feasible(case: Case, *, steady: bool = False, direct: bool = False) -> Sizes:
+    """Raise InputError, on all ranks, for what the solvers or this machine cannot do."""
+    require_one_job()
+    require_real_petsc()
+    _require_solvable(case)
+    comm = world()
+    found = sizes(case, comm.size if comm else 1)
+    needed = max(found.steady_bytes if steady else found.run_bytes, direct * found.direct_bytes)
+    require_room(found, needed, comm)
     return found
 
 
@@ -82,11 +88,18 @@ def require_inputs(case: Case, study: str) -> None:
         warn_of_losses(case, key, source)
 
 
-def check(case: Case) -> Sizes:
-    """Raise InputError if the case cannot be run here, and otherwise return its sizes.
+def check(case: Case, ranks: int | None = None) -> Sizes:
+    """Raise InputError if `case` cannot be run here, and otherwise return its sizes.
 
     It opens every solution that the case names, and warns of what the case cannot keep of them.
+    With `ranks`, it plans a run on so many instead: it then opens no solution, and refuses nothing
+    for this machine's sake.
     """
+    if ranks is not None:
+        with together(world()):
+            check_start(case, field_table(case) if case.initial.file else None)
+        _require_solvable(case)
+        return plan(case, ranks)
     require_inputs(case, "run")
     if "modes.about" in source_keys(case, "modes"):
         warn_of_losses(case, "modes.about", open_source(case, "modes.about", world()))

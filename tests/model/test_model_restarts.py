@@ -52,6 +52,10 @@ def magnetic(x):
     return [0, 0, 2] + x[..., 2:] * swirl(x)
 
 
+def uniform(x):
+    return 0 * x + [0, 0, 2]
+
+
 FORMULAS = {"temperature": temperature, "velocity": velocity, "magnetic": magnetic}
 STARTS = {f"initial.{name}": formula for name, formula in FORMULAS.items()}
 
@@ -143,9 +147,10 @@ def test_tetrahedra_beyond_a_deformed_source_start_from_conduction(tmp_path, cap
     assert "% of the fluid lies outside" in capsys.readouterr().err
 
 
-def test_a_ball_is_cut_to_a_shell_and_a_shell_filled_to_a_ball(stored, tmp_path):
+def test_a_ball_is_cut_to_a_shell_and_a_shell_filled_to_a_ball(tmp_path):
     ball = {"geometry.shape": "ball", "inner": {}}
-    filled = Started(stored | ball)
+    shell = Started(STARTS | {"initial.magnetic": uniform}).save(tmp_path / "shell.h5")
+    filled = Started(shell | ball)
     filled.has("temperature", temperature(PROBES), PROBES / RO, tolerance=0.02)
     filled.has("magnetic", [0, 0, 2], [[0.1, 0.05, 0.1]], tolerance=0.05)
     cut = Started(Started(STARTS | ball).save(tmp_path / "ball.h5"))
@@ -156,7 +161,7 @@ def test_a_ball_is_cut_to_a_shell_and_a_shell_filled_to_a_ball(stored, tmp_path)
 @pytest.mark.parametrize("old", [{}, {"inner.velocity": "no-slip", "inner.rotation": "free"}])
 def test_new_conductors_hold_the_potential_field(old, tmp_path):
     """The flux of a uniform field through a sphere is also that of a dipole beyond it."""
-    source = Started(STARTS | old | {"initial.magnetic": lambda x: 0 * x + [0, 0, 2]})
+    source = Started(STARTS | old | {"initial.magnetic": uniform})
     solids = {"inner.magnetic": "conducting", "outer.magnetic": "conducting"}
     solids |= {"inner.velocity": "no-slip", "outer.velocity": "no-slip"}
     start = Started(source.save(tmp_path / "old.h5") | solids)
