@@ -143,7 +143,10 @@ else:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'case')}"), name)
+        module = _MODULES.get(name, "case")
+        if module != "errors":  # a script must be able to catch what the check raises
+            import_module(f"{__name__}.stack").require_libraries()
+        return getattr(import_module(f"{__name__}.{module}"), name)
 
 
 def __dir__() -> list[str]:

@@ -177,6 +177,14 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
         command.add_argument(
             "--overwrite", action="store_true", help="replace earlier results in the --out folder"
         )
+    if name == "check":
+        command.add_argument(
+            "--ranks",
+            type=int,
+            metavar="N",
+            help="plan a run on N ranks: each one's memory and an estimate of the cost, whatever "
+            "this machine has",
+        )
     if name == "benchmark":
         command.add_argument(
             "--no-symmetry",

@@ -100,7 +100,7 @@ def _execute(arguments: Namespace) -> str:
     with together(world()):
         case = femdynamo.load_case(arguments.operand, settings)
     if arguments.command == "check":
-        return str(femdynamo.check(case))
+        return str(femdynamo.check(case, arguments.ranks))
     study = getattr(femdynamo, arguments.command)
     out = _folder(arguments.out, Path(arguments.operand).stem)
     return describe(study(case, out, overwrite=arguments.overwrite))

@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 
 from femdynamo.errors import InputError
 
-_TAKES_A_VALUE = ("--out", "--set", "--radius", "--longitude", "--from", "--to")
-_ONE_DASH_SHORT = ("-out", "-set", "-overwrite", "-no-symmetry")
+_TAKES_A_VALUE = ("--out", "--set", "--radius", "--longitude", "--from", "--to", "--ranks")
+_ONE_DASH_SHORT = ("-out", "-set", "-overwrite", "-no-symmetry", "-ranks")
 # PETSc reads -inf and -infinity as numbers.
 _PETSC_OPTION = re.compile(r"-(?!h$|inf$|infinity$)[A-Za-z_]")
 

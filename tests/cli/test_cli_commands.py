@@ -71,8 +71,10 @@ def test_resume_passes_its_settings_on(command, study):
 
 
 def test_check_prints_the_report(command, study):
-    study("check", "1 GB")
+    calls = study("check", "1 GB")
     assert command("check shell.toml") == (0, "1 GB\n", "")
+    assert command("check shell.toml --ranks 64")[0] == 0
+    assert [arguments[1] for arguments, *_ in calls] == [None, 64]
 
 
 def test_help_and_version(command):
