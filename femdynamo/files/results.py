@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import metadata
@@ -46,8 +46,11 @@ class Results:
     @cached_property
     def diagnostics(self) -> dict[str, dict[str, NDArray[np.float64]]]:
         """Each diagnostic's columns by name, read on first use: arrays [time, any indices]."""
-        paths = sorted((self.directory / "diagnostics").glob("*.csv"))
-        return {path.stem: _stacked(read_series(path)) for path in paths}
+        return dict(self._tables)
+
+    @cached_property
+    def _tables(self) -> "_Tables":
+        return _Tables(self.directory / "diagnostics")
 
     def mean(self, column: str, start: float | None = None, end: float | None = None) -> Mean:
         """The time mean of one quantity, with an error that allows for autocorrelation.
@@ -85,8 +88,27 @@ class Results:
         if not len(self.series.get("time", ())):
             raise InputError(f"{self.directory}: has no series to average; `run` writes one")
         names = [columns] if isinstance(columns, str) else list(columns)
-        quantities = Quantities(self.case, self.series, self.diagnostics)
+        quantities = Quantities(self.case, self.series, self._tables)
         return means_of(quantities, names or tabulated_for(self.case), start, end)
+
+
+class _Tables(Mapping[str, dict[str, NDArray[np.float64]]]):
+    """Reads each diagnostic when it is first asked for: those with arrays can be very large."""
+
+    def __init__(self, folder: Path) -> None:
+        self._paths = {path.stem: path for path in sorted(folder.glob("*.csv"))}
+        self._read: dict[str, dict[str, NDArray[np.float64]]] = {}
+
+    def __getitem__(self, name: str) -> dict[str, NDArray[np.float64]]:
+        if name not in self._read:
+            self._read[name] = _stacked(read_series(self._paths[name]))
+        return self._read[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)
 
 
 def _stacked(columns: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:

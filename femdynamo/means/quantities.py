@@ -60,7 +60,7 @@ class Quantities:
     """Finds a quantity by name in the series and diagnostics of one run."""
 
     def __init__(self, case: Case, series: Table, diagnostics: Mapping[str, Table]) -> None:
-        self._case, self._series, self._diagnostics = case, series, diagnostics
+        self._case, self.series, self._diagnostics = case, series, diagnostics
 
     def __getitem__(self, name: str) -> Quantity:
         """The name is a tabulated number, COLUMN or DIAGNOSTIC.COLUMN, with any indices."""
@@ -77,23 +77,25 @@ class Quantities:
     def _whole(self, name: str) -> Quantity:
         if name in TABULATED:
             return self._tabulated(name)
-        if name in self._series:
-            return Quantity(self._series["time"], self._series[name])
+        if name in self.series:
+            return Quantity(self.series["time"], self.series[name])
+        diagnostic, _, column = name.partition(".")
+        if column in (table := self._diagnostics.get(diagnostic, {})):
+            return Quantity(table["time"], table[column])
         columns = {
-            f"{diagnostic}.{column}": Quantity(table["time"], values)
-            for diagnostic, table in self._diagnostics.items()
+            f"{stem}.{column}": Quantity(table["time"], values)
+            for stem, table in self._diagnostics.items()
             for column, values in table.items()
             if column != "time"
         }
-        matches = [full for full in columns if name in (full, full.partition(".")[2])]
+        matches = [full for full in columns if name == full.partition(".")[2]]
         if len(matches) == 1:
             return columns[matches[0]]
         if matches:
             raise InputError(f"{name}: is in several diagnostics; use {' or '.join(matches)}")
-        diagnostic = name.partition(".")[0]
         if diagnostic in BUILT_IN and diagnostic not in self._diagnostics:
             raise _not_recorded(name, diagnostic)
-        known = [*tabulated_for(self._case), *self._series, *columns]
+        known = [*tabulated_for(self._case), *self.series, *columns]
         nearest = [full for full in columns if full.startswith(f"{name}.")]
         nearest = nearest or difflib.get_close_matches(name, known, n=1)
         hint = f"did you mean {' or '.join(nearest)}?" if nearest else f"use {', '.join(known)}"
@@ -107,7 +109,7 @@ class Quantities:
                 + (f"without {lack}" if lack else f"in the model {self._case.physics.model!r}")
             )
         diagnostic = TABULATED[name]
-        table = self._series if diagnostic is None else self._diagnostics.get(diagnostic, {})
+        table = self.series if diagnostic is None else self._diagnostics.get(diagnostic, {})
         try:
             return self._derived(name, table)
         except KeyError as error:

@@ -96,7 +96,7 @@ def means_of(
             missing[name] = str(error)
     energies = {}
     for name in ("kinetic_energy", "magnetic_energy"):
-        with suppress(InputError):
+        if name in quantities.series:
             energies[name] = quantities[name]
     first, last = _window([*energies.values(), *found.values()], start, end)
     means = {name: _mean(quantity, first, last) for name, quantity in found.items()}

@@ -95,6 +95,11 @@ def test_columns_go_by_their_own_names_and_may_be_arrays(folder):
     assert (whole.start, whole.end) == (1, 2)
 
 
+def test_only_the_tables_that_are_needed_are_read(folder):
+    (folder / "diagnostics/zonal.csv").write_text("time,u_r[0][0]\n0,damaged\n1,2.0e+00\n")
+    assert len(load_results(folder).means([*ROW, "power.rate"])) == len(ROW) + 1
+
+
 def test_a_diagnostic_that_began_late_covers_what_it_can(folder):
     write(folder, "diagnostics/dipole", {"dipolarity": WAVE[3000:]}, TIME[3000:])
     results = load_results(folder)
