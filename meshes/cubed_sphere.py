@@ -1,14 +1,16 @@
-"""The cubed sphere and its sectors, built by Gmsh."""
+"""The cubed sphere and its sectors. Gmsh builds them, or NumPy where Gmsh does not load."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from femdynamo.meshes.extrusion import arc_points
+from femdynamo.meshes.sizing import GmshMissingError, gmsh_model, points_by_tag
+from femdynamo.meshfiles.validation import merged_nodes
 
 
 class Surface(NamedTuple):
@@ -40,25 +42,12 @@ def wedges(cells: int, symmetry: int, across: int | None = None) -> Wedges:
     return Wedges(number, cap, cells - cap)
 
 
-@contextmanager
-def gmsh_model() -> Iterator[Any]:
-    """An empty Gmsh model, which leaves alone any that the calling script has open."""
-    import gmsh
+class _Patch(NamedTuple):
+    """Four corners joined by great circles, and the numbers of cells along the first two sides."""
 
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        gmsh.option.setNumber("General.Terminal", 0)
-    previous = gmsh.model.getCurrent()
-    gmsh.model.add("femdynamo")
-    try:
-        yield gmsh.model
-    finally:
-        gmsh.model.remove()
-        if ours:
-            gmsh.finalize()
-        else:
-            gmsh.model.setCurrent(previous)
+    corners: list[tuple[float, float, float]]
+    first: int
+    second: int
 
 
 def cubed_sphere(
@@ -66,22 +55,46 @@ def cubed_sphere(
 ) -> Surface:
     """Longitudes 0 to 2π/`symmetry`, with `cells` cells from pole to equator; north only if
     `mirrored`. Cells are about square, unless `across` says how many lie along the equator."""
+    patches = _patches(cells, symmetry, mirrored, across)
+    try:
+        points, corners = _by_gmsh(patches)
+    except GmshMissingError:
+        points, corners = _by_interpolation(patches)
+    used, quads = np.unique(corners, return_inverse=True)
+    points = points[used] / np.linalg.norm(points[used], axis=1, keepdims=True)
+    return Surface(points, quads.reshape(-1, 4).astype(np.int32))
+
+
+def _patches(cells: int, symmetry: int, mirrored: bool, across: int | None) -> list[_Patch]:
     count, cap, strip = wedges(cells, symmetry, across)
     cap_edge = math.pi / 2 * cap / cells
     corner = min(cap_edge * math.atan(math.sqrt(2)) / (math.pi / 4), (cap_edge + math.pi / 2) / 2)
+
+    def point(colatitude: float, half_wedges: int, south: bool) -> tuple[float, float, float]:
+        half_wedges = half_wedges % (2 * count * symmetry) if colatitude else 0
+        colatitude = math.pi - colatitude if south else colatitude
+        longitude = math.pi * half_wedges / (symmetry * count)
+        s, z = math.sin(colatitude), math.cos(colatitude)
+        return s * math.cos(longitude), s * math.sin(longitude), z
+
+    patches = []
+    for south in [False] if mirrored else [False, True]:
+        for middle in range(1, 2 * count, 2):
+            hub = point(corner, middle, south)
+            west, east = (point(cap_edge, middle + side, south) for side in (-1, 1))
+            foot = [point(math.pi / 2, middle + side, south) for side in (-1, 0, 1)]
+            patches += [
+                _Patch([point(0, 0, south), west, hub, east], cap, cap),
+                _Patch([west, foot[0], foot[1], hub], strip, cap),
+                _Patch([hub, foot[1], foot[2], east], strip, cap),
+            ]
+    return patches
+
+
+def _by_gmsh(patches: list[_Patch]) -> Surface:
     with gmsh_model() as model:
         geo = model.geo
-        centre = geo.addPoint(0, 0, 0)
-
-        @cache
-        def vertex(colatitude: float, half_wedges: int) -> int:
-            longitude = math.pi * half_wedges / (symmetry * count)
-            s, z = math.sin(colatitude), math.cos(colatitude)
-            return int(geo.addPoint(s * math.cos(longitude), s * math.sin(longitude), z))
-
-        def point(colatitude: float, half_wedges: int, south: bool) -> int:
-            half_wedges = half_wedges % (2 * count * symmetry) if colatitude else 0
-            return vertex(math.pi - colatitude if south else colatitude, half_wedges)
+        centre, vertex = geo.addPoint(0, 0, 0), cache(geo.addPoint)
 
         @cache
         def arc(start: int, end: int, divisions: int) -> int:
@@ -91,27 +104,33 @@ def cubed_sphere(
             geo.mesh.setTransfiniteCurve(tag, divisions + 1)
             return int(tag)
 
-        def patch(corners: list[int], first: int, second: int) -> None:
-            sides = zip(pairwise([*corners, corners[0]]), [first, second] * 2, strict=True)
+        for corners, first, second in patches:
+            tags = [int(vertex(*corner)) for corner in corners]
+            sides = zip(pairwise([*tags, tags[0]]), [first, second] * 2, strict=True)
             loop = geo.addCurveLoop([arc(*ends, divisions) for ends, divisions in sides])
             face = geo.addSurfaceFilling([loop], sphereCenterTag=centre)
             geo.mesh.setTransfiniteSurface(face)
             geo.mesh.setRecombine(2, face)
-
-        for south in [False] if mirrored else [False, True]:
-            for middle in range(1, 2 * count, 2):
-                hub = point(corner, middle, south)
-                west, east = (point(cap_edge, middle + side, south) for side in (-1, 1))
-                foot = [point(math.pi / 2, middle + side, south) for side in (-1, 0, 1)]
-                patch([point(0, 0, south), west, hub, east], cap, cap)
-                patch([west, foot[0], foot[1], hub], strip, cap)
-                patch([hub, foot[1], foot[2], east], strip, cap)
         geo.synchronize()
         model.mesh.generate(2)
-        tags, coordinates, _ = model.mesh.getNodes()
-        _, corners = model.mesh.getElementsByType(3)
-    used, quads = np.unique(corners, return_inverse=True)
-    order = np.argsort(tags)
-    points = coordinates.reshape(-1, 3)[order[np.searchsorted(tags[order], used)]]
-    points /= np.linalg.norm(points, axis=1, keepdims=True)
-    return Surface(points, quads.reshape(-1, 4).astype(np.int32))
+        return Surface(points_by_tag(model), model.mesh.getElementsByType(3)[1])
+
+
+def _by_interpolation(patches: list[_Patch]) -> Surface:
+    """The same points: transfinite interpolation between each patch's sides, which the caller
+    projects onto the sphere."""
+    points: list[NDArray[Any]] = []
+    quads = []
+    for corners, first, second in patches:
+        a, b, c, d = np.array(corners)
+        u, v = np.linspace(0, 1, first + 1), np.linspace(0, 1, second + 1)
+        s, t = u[:, None, None], v[None, :, None]
+        sides = (1 - t) * arc_points(a, b, u)[:, None] + t * arc_points(d, c, u)[:, None]
+        sides += (1 - s) * arc_points(a, d, v) + s * arc_points(b, c, v)
+        grid = sides - (1 - t) * ((1 - s) * a + s * b) - t * ((1 - s) * d + s * c)
+        numbers = sum(map(len, points)) + np.arange(grid.size // 3).reshape(grid.shape[:2])
+        ring = numbers[:-1, :-1], numbers[1:, :-1], numbers[1:, 1:], numbers[:-1, 1:]
+        quads.append(np.stack(ring, axis=-1).reshape(-1, 4))
+        points.append(grid.reshape(-1, 3))
+    nodes = np.concatenate(points)
+    return Surface(nodes, merged_nodes(nodes, np.arange(len(nodes)))[np.concatenate(quads)])

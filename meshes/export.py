@@ -43,5 +43,6 @@ def write_mesh(path: Path, case: Case) -> None:
     )
     a, b, c = np.transpose(_NODES)
     repeated = grid[:, a, b, c].reshape(-1, 3)
-    points, cells = np.unique(repeated.round(10) + 0.0, axis=0, return_inverse=True)
+    digits = 10 - int(np.log10(np.abs(repeated).max()))
+    points, cells = np.unique(repeated.round(digits) + 0.0, axis=0, return_inverse=True)
     meshio.write(path, meshio.Mesh(points, [("hexahedron27", cells.reshape(-1, 27))]))

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 Array = NDArray[Any]
 
 
-def _arc(start: Array, end: Array, fractions: Array) -> Array:
+def arc_points(start: Array, end: Array, fractions: Array) -> Array:
     """Points at these fractions of the angle along great circles: [..., fraction, 3]."""
     start, end = start[..., None, :], end[..., None, :]
     angle = 2 * np.arcsin(np.linalg.norm(end - start, axis=-1, keepdims=True) / 2)
@@ -23,9 +23,9 @@ def curved_cells(corners: Array, nodes: Array) -> Array:
     The map is equiangular along each edge and depends on that edge's ends alone, so neighbours
     conform. Inside, it is the mean of the two ways to join opposite edges by great circles.
     """
-    bottom, top = (_arc(corners[:, 0, b], corners[:, 1, b], nodes) for b in (0, 1))
-    left, right = (_arc(corners[:, a, 0], corners[:, a, 1], nodes) for a in (0, 1))
-    mean = _arc(bottom, top, nodes) + _arc(left, right, nodes).swapaxes(1, 2)
+    bottom, top = (arc_points(corners[:, 0, b], corners[:, 1, b], nodes) for b in (0, 1))
+    left, right = (arc_points(corners[:, a, 0], corners[:, a, 1], nodes) for a in (0, 1))
+    mean = arc_points(bottom, top, nodes) + arc_points(left, right, nodes).swapaxes(1, 2)
     return np.asarray(mean / np.linalg.norm(mean, axis=-1, keepdims=True))
 
 

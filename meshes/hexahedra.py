@@ -1,4 +1,4 @@
-"""Curved hexahedra, made by splitting each tetrahedron into four."""
+"""Curved hexahedra that have their wall faces at their ends, from tetrahedra or other hexahedra."""
 
 from collections.abc import Callable
 from itertools import product
@@ -7,71 +7,111 @@ from typing import NamedTuple
 import numpy as np
 
 from femdynamo.meshes.extrusion import Array
+from femdynamo.meshfiles.cells import HEXAHEDRON, TETRAHEDRON, among
 
-# Edges in meshio's order of the mid-edge nodes. Face i lies opposite vertex i, and its normal
-# points out of a right-handed tetrahedron.
 EDGES = np.array([(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)])
-FACES = np.array([(1, 2, 3), (0, 3, 2), (0, 1, 3), (0, 2, 1)])
+FACES = TETRAHEDRON.faces
 
 # From tetrahedra [n] and barycentric coordinates [n, point, 4] to positions [n, point, 3].
 Shape = Callable[[Array, Array], Array]
 
 
 class Tetrahedra(NamedTuple):
-    """Right-handed `cells` [cell, 4] and each wall's triangles [face, 3], as rows of `points`.
-
-    Second-order cells have their mid-edge positions in `middles` [cell, 6, 3].
-    """
+    """Right-handed `cells` [cell, 4] and each wall's triangles [face, 3], as rows of `points`."""
 
     points: Array
     cells: Array
     walls: dict[str, Array]
-    middles: Array | None = None
 
 
 class Hexahedra(NamedTuple):
     """Vertex numbers [cell, 2, 2, 2], right-handed positions [cell, a, b, c, 3], and the cells with
-    a face on each wall. That face is at c = 0 on the inner wall, and at the last c on the outer."""
+    a face on each wall. That face is at c = 0 on the inner wall, and at the last c on the outer.
+
+    A file's cells have `regions`: the core, the fluid or the mantle. The outer surface of a mantle
+    then counts as an outer wall too.
+    """
 
     vertices: Array
     positions: Array
     walls: dict[str, Array]
+    regions: Array | None = None
 
 
-def among(rows: Array, others: Array) -> Array:
-    """Which sets of vertices [..., k] occur in `others` [n, k], in whatever order."""
-    both = np.sort(np.concatenate([others, rows.reshape(-1, rows.shape[-1])]), axis=1)
-    labels = np.unique(both, axis=0, return_inverse=True)[1]
-    return np.isin(labels[len(others) :], labels[: len(others)]).reshape(rows.shape[:-1])
+class Split(NamedTuple):
+    """Hexahedra, with `vertices` and `walls` as above, that each lie within one of the `parents`.
+
+    `corners` [cell, 8, parent's corner] holds the share of the parent's corners in each of theirs.
+    """
+
+    vertices: Array
+    walls: dict[str, Array]
+    parents: Array
+    corners: Array
 
 
-def count_hexahedra(mesh: Tetrahedra) -> int:
-    return 4 * len(_pieces(mesh)[0])
+def trilinear(nodes: Array) -> Array:
+    """The share [point, 8] of a hexahedron's corners in each point of the grid `nodes`³."""
+    ends = np.stack([1 - np.asarray(nodes), nodes], axis=1)
+    return np.kron(np.kron(ends, ends), ends)
 
 
 def from_tetrahedra(mesh: Tetrahedra, nodes: Array, shape: Shape | None = None) -> Hexahedra:
-    """Split the cells, which are curved by `shape` if given, and else by their mid-edge nodes."""
-    parents, cells, barycentric, on_wall = _pieces(mesh)
+    """Split the cells, which are curved by `shape` if it is given, and otherwise straight."""
+    on_wall = {side: among(mesh.cells[:, FACES], faces) for side, faces in mesh.walls.items()}
+    split = split_tetrahedra(mesh.cells, on_wall)
+    weights = trilinear(nodes) @ split.corners
+    straight = mesh.points[mesh.cells[split.parents]]
+    positions = shape(split.parents, weights) if shape else weights @ straight
+    return Hexahedra(split.vertices, positions.reshape(-1, *[len(nodes)] * 3, 3), split.walls)
+
+
+def split_tetrahedra(cells: Array, on_wall: dict[str, Array]) -> Split:
+    """Four hexahedra from each, or sixteen if several of its faces [cell, face] are on walls."""
+    parents, pieces, barycentric, touching = _pieces(cells, on_wall)
     members = _corner_members()
-    outer = on_wall.get("outer", np.zeros(len(cells), bool))
+    outer = touching.get("outer", np.zeros(len(pieces), bool))
     # Exchanging a and b while reversing c keeps the cell right-handed.
     members = np.stack([members, members.swapaxes(1, 2)[:, :, :, ::-1]])[outer.astype(int)]
-
-    keys = np.sort(np.where(members, cells[:, None, None, None, None], -1), axis=-1)
+    keys = np.sort(np.where(members, pieces[:, None, None, None, None], -1), axis=-1)
     vertices = np.unique(keys.reshape(-1, 4), axis=0, return_inverse=True)[1]
-
-    ends = np.stack([1 - np.asarray(nodes), nodes], axis=1)
-    trilinear = np.kron(np.kron(ends, ends), ends)
-    corners = (members / members.sum(axis=-1, keepdims=True)).reshape(-1, 4, 8, 4)
-    weights = (trilinear @ corners).reshape(len(cells), -1, 4) @ barycentric
-    positions = (shape or _polynomial_shape(mesh))(parents, weights)
+    shares = (members / members.sum(axis=-1, keepdims=True)).reshape(-1, 32, 4) @ barycentric
     walls = {
         side: (4 * np.flatnonzero(touches)[:, None] + np.arange(3)).ravel()
-        for side, touches in on_wall.items()
+        for side, touches in touching.items()
     }
-    return Hexahedra(
-        vertices.reshape(-1, 2, 2, 2), positions.reshape(-1, *[len(ends)] * 3, 3), walls
-    )
+    return Split(vertices.reshape(-1, 2, 2, 2), walls, parents.repeat(4), shares.reshape(-1, 8, 4))
+
+
+def split_hexahedra(cells: Array, on_wall: dict[str, Array]) -> Split:
+    """Each cell is just turned, unless no turn brings all its wall faces [cell, face] to the right
+    ends. Then it becomes seven: one behind each face, and a smaller copy of itself among them."""
+    none = np.zeros((len(cells), 6), dtype=bool)
+    inner, outer = on_wall.get("inner", none), on_wall.get("outer", none)
+    tops = outer | inner[:, np.arange(6) ^ 1]
+    crowded = tops.sum(axis=1) > 1
+    whole, divided = np.flatnonzero(~crowded), np.flatnonzero(crowded)
+    # The corners [top face, a, b, c] of the right-handed cell that has that face at c = 1.
+    upper = HEXAHEDRON.faces[:, [[0, 3], [1, 2]]]
+    flips = np.eye(3, dtype=int)[np.arange(6) // 2, None, None]
+    lower = HEXAHEDRON.weights(HEXAHEDRON.corners[upper] ^ flips).argmax(axis=-1)
+    turned = np.stack([lower, upper], axis=-1)
+    # Corners 8 to 15 are those of the smaller copy.
+    seven = np.concatenate([np.stack([upper + 8, upper], axis=-1), turned[:1] + 8])
+    inverted = np.pad(inner[divided], ((0, 0), (0, 1)))[:, :, None, None, None]
+    pieces = np.where(inverted, seven.swapaxes(1, 2)[..., ::-1], seven).reshape(-1, 2, 2, 2)
+    local = np.concatenate([turned[tops[whole].argmax(axis=1)], pieces]).reshape(-1, 8)
+    parents = np.concatenate([whole, divided.repeat(7)])
+    numbers = np.hstack([cells, cells.max() + 1 + np.arange(cells.size).reshape(-1, 8)])
+    vertices = np.unique(numbers[parents[:, None], local], return_inverse=True)[1]
+    shares = np.vstack([np.eye(8), HEXAHEDRON.weights(0.25 + HEXAHEDRON.corners / 2)])
+    walls = {
+        side: np.flatnonzero(
+            np.append(on[whole].any(axis=1), np.pad(on[divided], ((0, 0), (0, 1))))
+        )
+        for side, on in on_wall.items()
+    }
+    return Split(vertices.reshape(-1, 2, 2, 2), walls, parents, shares[local])
 
 
 def _corner_members() -> Array:
@@ -86,34 +126,24 @@ def _corner_members() -> Array:
     return members
 
 
-def _pieces(mesh: Tetrahedra) -> tuple[Array, Array, Array, dict[str, Array]]:
+def _pieces(
+    whole: Array, on_wall: dict[str, Array]
+) -> tuple[Array, Array, Array, dict[str, Array]]:
     """Tetrahedra with at most one wall face, that of their first three vertices.
 
     Gives their parents, their vertices as numbers and as barycentric coordinates in the parent, and
     which of them lie on each wall. Each is a face of its parent, joined to the opposite vertex or,
     if the parent has several wall faces, to its centroid.
     """
-    on_wall = {side: among(mesh.cells[:, FACES], faces) for side, faces in mesh.walls.items()}
-    marked = np.any([np.zeros(mesh.cells.shape, bool), *on_wall.values()], axis=0)
+    marked = np.any([np.zeros(whole.shape, bool), *on_wall.values()], axis=0)
     crowded = marked.sum(axis=1) > 1
     parents, bases = np.nonzero(crowded[:, None] | (np.arange(4) == marked.argmax(axis=1)[:, None]))
     local = np.column_stack([FACES[bases, ::-1], bases])
-    cells, barycentric = mesh.cells[parents[:, None], local], np.eye(4)[local]
+    cells, barycentric = whole[parents[:, None], local], np.eye(4)[local]
     split = crowded[parents]
-    cells[split, 3] = len(mesh.points) + parents[split]
+    cells[split, 3] = whole.max() + 1 + parents[split]
     barycentric[split, 3] = 1 / 4
     return parents, cells, barycentric, {side: on[parents, bases] for side, on in on_wall.items()}
-
-
-def _polynomial_shape(mesh: Tetrahedra) -> Shape:
-    def shape(cells: Array, weights: Array) -> Array:
-        corners = mesh.points[mesh.cells[cells]]
-        if mesh.middles is None:
-            return weights @ corners
-        bulges = mesh.middles[cells] - corners[:, EDGES].mean(axis=2)
-        return weights @ corners + 4 * weights[..., EDGES].prod(axis=-1) @ bulges
-
-    return shape
 
 
 def jacobian_ratios(positions: Array, nodes: Array) -> Array:

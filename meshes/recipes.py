@@ -9,8 +9,8 @@ from femdynamo.case import Case
 from femdynamo.case.rules.shapes import wall_points
 from femdynamo.meshes.cubed_sphere import Surface, cubed_sphere
 from femdynamo.meshes.extrusion import Array, graded_layers
+from femdynamo.meshes.from_file import file_mesh, has_solid
 from femdynamo.meshes.hexahedra import Hexahedra
-from femdynamo.meshes.reading import read_mesh
 from femdynamo.meshes.resolution import cell_size, resolved, wall_layer
 from femdynamo.meshes.tetrahedra import tetrahedral_shell
 from femdynamo.meshes.unstructured import unstructured_sphere
@@ -36,9 +36,7 @@ def _solid_layers(case: Case, side: str, thickness: float, first: float) -> Arra
     """Edges from 0 at the fluid. A conductor needs its skin resolved; any other just has mass."""
     wall = case.wall(side)
     if not (wall.magnetic == "conducting" and case.physics.has_field):
-        return np.array(
-            [0, thickness] if wall.rotation == "free" and case.physics.has_flow else [0]
-        )
+        return np.array([0, thickness] if has_solid(case, side) else [0])
     count = max(math.ceil(math.log(1 + thickness / first) / math.log(2.2)), 1)
     return thickness * (2.2 ** np.arange(count + 1) - 1) / (2.2**count - 1)
 
@@ -77,13 +75,10 @@ def shaped(case: Case, directions: Array, radii: Array) -> Array:
 
 
 def volume_mesh(case: Case, nodes: tuple[float, ...]) -> Hexahedra:
-    """Of tetrahedra, split into hexahedra with positions at `nodes` along each axis."""
+    """A mesh that is not extruded, as hexahedra with positions at `nodes` along each axis."""
     geometry = case.geometry
     if geometry.shape == "file":
-        assert geometry.file
-        return read_mesh(
-            geometry.file, np.array(nodes), {"inner": case.inner.name, "outer": case.outer.name}
-        )
+        return file_mesh(case, np.array(nodes))
     spots = tuple((s.centre, s.radius, s.size) for s in case.mesh.refine)
     viscous = case.physics.has_flow and geometry.inner_radius > 0
     mesh = _tetrahedra(

@@ -1,14 +1,14 @@
 """Has Gmsh mesh a model repeatably, with cell sizes that vary in space."""
 
+import io
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import numpy as np
 
 from femdynamo.errors import InputError
-from femdynamo.meshes.cubed_sphere import gmsh_model
 from femdynamo.meshes.extrusion import Array
 
 # The centre and radius of a ball, and the edge length inside it.
@@ -33,29 +33,69 @@ _OPTIONS = {
     "Mesh.MeshSizeFromPoints": 0,
     "Mesh.MeshSizeFromCurvature": 0,
     "Mesh.MeshSizeExtendFromBoundary": 0,
-    "Mesh.LcIntegrationPrecision": 1e-5,
+    "Mesh.LcIntegrationPrecision": 1e-9,
+    "Mesh.Smoothing": 1,
 }
+
+
+class GmshMissingError(InputError):
+    """Gmsh is not installed, or does not load on this machine."""
+
+
+def _gmsh() -> Any:
+    try:
+        # Without its library, Gmsh's module prints a warning, and fails at the first call.
+        with redirect_stdout(io.StringIO()):
+            import gmsh
+        gmsh.isInitialized()
+    except ImportError as error:
+        fault = "is not installed; install it with pip, or where pip has none with conda or apt"
+        cause: Exception = error
+    except (OSError, AttributeError) as error:
+        library = (
+            "the system's libGLU (libglu1-mesa)" if "libGLU" in str(error) else "what it lacks"
+        )
+        fault, cause = f"does not load ({error}); install {library}", error
+    else:
+        return gmsh
+    raise GmshMissingError(
+        f"mesh.kind: needs Gmsh, which {fault}. A 'cubed-sphere' and a mesh file do without it"
+    ) from cause
+
+
+@contextmanager
+def gmsh_model(options: Mapping[str, float] | None = None) -> Iterator[Any]:
+    """An empty Gmsh model, which leaves alone any model and options of the calling script."""
+    gmsh, settings = _gmsh(), {**_OPTIONS, **(options or {})}
+    if ours := not gmsh.isInitialized():
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    current, previous = gmsh.model.getCurrent(), {n: gmsh.option.getNumber(n) for n in settings}
+    gmsh.model.add("femdynamo")
+    try:
+        for name, value in settings.items():
+            gmsh.option.setNumber(name, value)
+        yield gmsh.model
+    finally:
+        gmsh.model.remove()
+        if ours:
+            gmsh.finalize()
+        else:
+            gmsh.model.setCurrent(current)
+            for name, value in previous.items():
+                gmsh.option.setNumber(name, value)
 
 
 @contextmanager
 def sized_model(
     size_at: Callable[[tuple[float, float, float]], float], options: Mapping[str, float]
 ) -> Iterator[Any]:
-    """An empty model that takes its edge lengths from `size_at`. The options are put back after."""
-    import gmsh
-
-    settings = {**_OPTIONS, **options}
-    with gmsh_model() as model:
-        previous = {name: gmsh.option.getNumber(name) for name in settings}
+    """An empty model that takes its edge lengths from `size_at`."""
+    with gmsh_model({"Mesh.LcIntegrationPrecision": 1e-5, **options}) as model:
+        model.mesh.setSizeCallback(lambda _dim, _tag, x, y, z, _size: size_at((x, y, z)))
         try:
-            for name, value in settings.items():
-                gmsh.option.setNumber(name, value)
-            model.mesh.setSizeCallback(lambda _dim, _tag, x, y, z, _size: size_at((x, y, z)))
             yield model
         finally:
             model.mesh.removeSizeCallback()
-            for name, value in previous.items():
-                gmsh.option.setNumber(name, value)
 
 
 def refined_size(

@@ -13,7 +13,6 @@ from femdynamo.meshes.hexahedra import (
     Hexahedra,
     Shape,
     Tetrahedra,
-    among,
     from_tetrahedra,
     jacobian_ratios,
 )
@@ -25,6 +24,7 @@ from femdynamo.meshes.sizing import (
     sized_model,
 )
 from femdynamo.meshes.smoothing import smoothed
+from femdynamo.meshfiles.cells import among
 
 _GROWTH = 0.5
 # The longest edge on a wall, over its radius. Longer ones bulge through the cells behind them.

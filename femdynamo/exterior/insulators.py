@@ -46,16 +46,15 @@ class Insulators:
         self._exteriors: dict[int, PotentialField] = {}
         points = gauss(element.degree)[0]
         curl = np.hstack([-element.on_surface(0, points, 1), element.on_surface(1, points, 0)])
+        ends = [grid.at_edge(side, edge) for side, edge in edges.items()]
         index = [
             np.hstack(
                 [
-                    nodes[grid.touches[:, side], :, :, edge * element.degree].reshape(
-                        -1, curl.shape[1] // 2
-                    )
+                    nodes[columns, :, :, below * element.degree].reshape(-1, curl.shape[1] // 2)
                     for nodes in space.column_index[:2]
                 ]
             )
-            for side, edge in edges.items()
+            for columns, below in ends
         ]
         self._places, local = np.unique(np.vstack(index), return_inverse=True)
         pick = sparse.eye_array(len(self._places), format="csr")[local.ravel()]

@@ -47,9 +47,10 @@ class Vacuum:
 
     def _flux(self, side: int) -> Array:
         element = self._potential.element
-        points, node = gauss(element.degree)[0], self._edges[side] * element.degree
+        columns, below = self._grid.at_edge(side, self._edges[side])
+        points, node = gauss(element.degree)[0], below * element.degree
         first, second = (
-            values[self._grid.touches[:, side], :, :, node].reshape(-1, values[0, :, :, 0].size)
+            values[columns, :, :, node].reshape(-1, values[0, :, :, 0].size)
             @ element.on_surface(axis, points, 1 - axis).T
             for axis, values in enumerate(self._potential.components[:2])
         )

@@ -7,7 +7,7 @@ import finat.ufl
 import numpy as np
 import ufl
 
-from femdynamo.errors import InputError
+from femdynamo.fem.columns.checks import refuse_tangled
 from femdynamo.fem.columns.elements import Array, Element, gauss
 from femdynamo.fem.columns.grid import INNER, OUTER, Grid
 from femdynamo.fem.kernels.kernel import Quadrature
@@ -50,7 +50,9 @@ class Domain:
         self.points = self.degree + 1
         #: The fluid's walls: a ball has no inner one.
         self.sides = [
-            side for side in (INNER, OUTER) if comm.allreduce(int(grid.touches[:, side].sum()))
+            side
+            for side in (INNER, OUTER)
+            if comm.allreduce(len(grid.faces(side, grid.fluid[side])))
         ]
         with together(comm):
             self.rule = self._quadrature(on_walls=False)
@@ -66,8 +68,12 @@ class Domain:
 
     def in_layers(self, low: int, high: int) -> Array:
         """Which cells are in the layers from `low` up to `high`."""
-        layer = np.tile(np.arange(self.layers), self.columns)
-        return (layer >= low) & (layer < high)
+        return self.grid.in_layers(low, high)
+
+    def only_beyond(self, element: Element, low: int, high: int) -> list[Array]:
+        """For a grid with `cell_layers`: each component's nodes [column, a, b, radial] that no cell
+        in these layers has."""
+        raise NotImplementedError
 
     def solid_moment(self, side: int) -> float:
         """∫s² dV over the sector's part of the core or the mantle."""
@@ -100,8 +106,9 @@ class Domain:
 
     def wall_points(self, side: int) -> Array:
         """Which points [cell, point] of the wall rule lie on the fluid's wall."""
-        mask = np.zeros((self.columns, self.layers, self.points**2, self.points), dtype=bool)
-        mask[self.grid.touches[:, side], self.grid.fluid[side] - side, :, -side] = True
+        mask = np.zeros((self.columns, self.grid.depth, self.points**2, self.points), dtype=bool)
+        columns, below = self.grid.at_edge(side, self.grid.fluid[side])
+        mask[columns, below - side, :, -side] = True
         return mask.reshape(-1, self.points**3)
 
     def wall_rule(self) -> Quadrature:
@@ -116,7 +123,7 @@ class Domain:
             jacobian[~on_wall] = np.eye(3)
         volume = np.linalg.det(jacobian)
         if not on_walls:
-            _refuse_tangled(volume, position)
+            refuse_tangled(volume, position)
         metric = np.empty((*volume.shape, 10))
         metric[..., :9] = np.linalg.inv(jacobian).reshape(*volume.shape, 9)
         metric[..., 9] = np.abs(volume) * np.kron(
@@ -127,11 +134,3 @@ class Domain:
         cells, metric = len(metric), in_batches(metric)
         metric[-1, :, 9, (cells - 1) % metric.shape[-1] + 1 :] = 0
         return Quadrature(self.comm, cells, self.points, metric, in_batches(position))
-
-
-def _refuse_tangled(volume: Array, position: Array) -> None:
-    """Cells may be left-handed, but not both."""
-    signed = volume * np.sign(volume.sum(axis=1, keepdims=True))
-    if signed.min() <= 0:
-        where = ", ".join(f"{c:.3g}" for c in position.reshape(-1, 3)[signed.argmin()])
-        raise InputError(f"mesh: a cell is inverted at ({where}); refine it, or smooth the walls")

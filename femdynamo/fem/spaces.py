@@ -58,6 +58,9 @@ class Space:
         self.has_constants = not any(extent.held) and (parity > 0 or not domain.grid.mirrored)
         components = range(element.components)
         held = [self._held(INNER, i) | self._held(OUTER, i) for i in components]
+        if domain.grid.cell_layers is not None:
+            beyond = domain.only_beyond(element, *extent.layers)
+            held = [on_walls | outside for on_walls, outside in zip(held, beyond, strict=True)]
         self.blocks = domain.blocks(element, parity, held)
         for i in range(1, len(self.blocks)):
             self.blocks[i] = self.blocks[i]._replace(start=self.blocks[i - 1].stop)
@@ -72,21 +75,22 @@ class Space:
         self._wall_values: tuple[Array, Array] = np.zeros(0, dtype=int), np.zeros(0)
         self._sliding: tuple[Array, Array] | None = None
         by_cell = [
-            np.moveaxis(index[..., element.radial_nodes(i, domain.layers)], 3, 1)
+            np.moveaxis(index[..., element.radial_nodes(i, domain.grid.depth)], 3, 1)
             for i, index in enumerate(self.column_index)
         ]
         self.cell_index = np.hstack([index.reshape(domain.rule.cells, -1) for index in by_cell])
         self._index = in_batches(self.cell_index)
 
     def _held(self, side: int, component: int) -> Array:
-        """Which nodes [column, a, b, radial] are held on one side."""
+        """Which nodes [column, a, b, radial] are held on one side, of the columns that reach it."""
         element, grid = self.element, self.domain.grid
-        radial = np.arange(element.radial_nodes(component, grid.layers).max() + 1)
-        edge = self.extent.layers[side] * element.degree
+        radial = np.arange(element.radial_nodes(component, grid.depth).max() + 1)
+        touching, below = grid.at_edge(side, self.extent.layers[side])
+        edge = below * element.degree
         continuous = element.continuous(component, 2)
         line = (radial < edge) if side == INNER else (radial >= edge + continuous)
         line |= (radial == edge) & continuous & self.extent.held[side]
-        columns = grid.touches[:, side] | (grid.directions is not None)
+        columns = touching | (grid.directions is not None)
         shape = (len(columns), *element.shape(component)[:2], len(line))
         return np.broadcast_to(columns[:, None, None, None] & line, shape)
 
@@ -127,17 +131,21 @@ class Space:
 
     def _on_side(self, side: int, function: Function) -> tuple[Array, Array]:
         """The places in the buffer that one side holds, and a function's values for them."""
-        mask = self._held(side, 0)
-        points = self.domain.grid.at_nodes(self.element, 0)[mask]
+        mask, grid = self._held(side, 0), self.domain.grid
+        if grid.cell_layers is not None:
+            low, high = self.extent.layers
+            solid = grid.in_layers(0, low) if side == INNER else grid.in_layers(high, grid.layers)
+            mask = mask | solid[:, None, None, None]
+        points = grid.at_nodes(self.element, 0)[mask]
         values = function(points).reshape(len(points), self.element.components)
         places, first = np.unique([index[mask] for index in self.column_index], return_index=True)
+        if grid.directions is None:  # also in cells that touch the wall by an edge only
+            return self._on_all_ranks(places, function)
         return places, values.T.ravel()[first]
 
     def hold(self, side: int, function: Function) -> None:
         """Hold a continuous field at a function of position on one side, instead of at zero."""
         places, values = self._on_side(side, function)
-        if self.domain.grid.directions is None:  # also in cells that touch the wall by an edge only
-            places, values = self._on_all_ranks(places, function)
         old_places, old_values = self._wall_values
         keep = (values != 0) & ~np.isin(places, old_places)
         self._wall_values = np.append(old_places, places[keep]), np.append(old_values, values[keep])
@@ -153,7 +161,7 @@ class Space:
             position[index], component[index] = self.domain.grid.at_nodes(self.element, 0), i
         wall = np.concatenate(self.domain.comm.allgather(position[places]))
         distance = cKDTree(wall, balanced_tree=False).query(
-            position[self.size :], distance_upper_bound=1e-9
+            position[self.size :], distance_upper_bound=1e-9 * self.domain.radii[-1]
         )[0]
         places = self.size + np.flatnonzero(np.isfinite(distance))
         values = function(position[places]).reshape(len(places), self.element.components)
@@ -167,12 +175,8 @@ class Space:
         grid, buffer = self.domain.grid, np.zeros(self.buffer_size)
         position, *tangents = (grid.at_nodes(self.element, 0, axis) for axis in (None, 0, 1))
         for side, is_sphere in spherical.items():
-            wall = (
-                grid.touches[:, side],
-                slice(None),
-                slice(None),
-                grid.fluid[side] * self.element.degree,
-            )
+            columns, below = grid.at_edge(side, grid.fluid[side])
+            wall = (columns, slice(None), slice(None), below * self.element.degree)
             normal = position[wall] if is_sphere else np.cross(tangents[0][wall], tangents[1][wall])
             up = position[wall] - position[(*wall[:3], wall[3] + 1 - 2 * side)]
             normal *= np.sign(np.sum(normal * up, axis=-1, keepdims=True)) / np.linalg.norm(

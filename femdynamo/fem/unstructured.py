@@ -1,4 +1,4 @@
-"""Tetrahedra, each split into four curved hexahedra. Every rank builds the whole mesh."""
+"""Curved hexahedra in any arrangement. Every rank builds the whole mesh."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,38 +9,51 @@ import ufl
 
 from femdynamo.case import Case
 from femdynamo.fem.columns.elements import Array, Element, lobatto
-from femdynamo.fem.columns.grid import SIDES, Grid
+from femdynamo.fem.columns.grid import OUTER, SIDES, Grid
 from femdynamo.fem.domain import Block, Domain
 from femdynamo.fem.symmetry import Nodes, Unknowns
+from femdynamo.meshes.hexahedra import Hexahedra
 from femdynamo.meshes.partition import bisect
 from femdynamo.meshes.recipes import volume_mesh
+from femdynamo.meshfiles.reading import read_container
+from femdynamo.meshfiles.regions import CORE, FLUID, MANTLE
 from femdynamo.parallel import together
+
+
+def _grid(case: Case, mesh: Hexahedra, cells: Array) -> Grid:
+    """That of some cells of the mesh."""
+    geometry = case.geometry
+    touches = np.zeros((len(mesh.vertices), 2), dtype=bool)
+    for name, on_wall in mesh.walls.items():
+        touches[on_wall, SIDES.index(name)] = True
+    radii, core, layers = [geometry.inner_radius, geometry.outer_radius], 0, None
+    if mesh.regions is not None:
+        radii, core = [*read_container(geometry.source).radii], int(CORE in mesh.regions)
+        if MANTLE in mesh.regions:
+            surface = mesh.positions[touches[:, OUTER] & (mesh.regions == MANTLE), :, :, -1]
+            wall = mesh.positions[touches[:, OUTER] & (mesh.regions == FLUID), :, :, -1]
+            top, bottom = (np.linalg.norm(x, axis=-1).mean() for x in (surface, wall))
+            radii.append(radii[-1] * top / bottom)
+        if (mesh.regions != FLUID).any():
+            radii, layers = [0.0] * core + radii, mesh.regions[cells] - FLUID + core
+    return Grid(
+        mesh.positions[cells],
+        None,
+        touches[cells],
+        np.array(radii),
+        (core, core + 1),
+        geometry.symmetry,
+        geometry.mirrored,
+        layers,
+    )
 
 
 class UnstructuredDomain(Domain):
     def __init__(self, case: Case, comm: Any) -> None:
         with together(comm):
             mesh = volume_mesh(case, tuple(lobatto(case.mesh.degree + 1)))
-        touches = np.zeros((len(mesh.vertices), 2), dtype=bool)
-        radii = np.zeros(2)
-        for side, name in enumerate(SIDES):
-            if name in mesh.walls:
-                touches[mesh.walls[name], side] = True
-                wall = mesh.positions[mesh.walls[name], :, :, -side]
-                radii[side] = np.linalg.norm(wall, axis=-1).mean()
-        if case.geometry.shape != "file":
-            radii[:] = case.geometry.inner_radius, case.geometry.outer_radius
-        cells = bisect(mesh.positions.mean(axis=(1, 2, 3)), comm.size)[comm.rank]
-        geometry = case.geometry
-        grid = Grid(
-            mesh.positions[cells],
-            None,
-            touches[cells],
-            radii,
-            (0, 1),
-            geometry.symmetry,
-            geometry.mirrored,
-        )
+            cells = bisect(mesh.positions.mean(axis=(1, 2, 3)), comm.size)[comm.rank]
+            grid = _grid(case, mesh, cells)
         super().__init__(grid, comm)
         cell = ufl.TensorProductCell(ufl.quadrilateral, ufl.interval)
         self.mesh = ufl.Mesh(finat.ufl.VectorElement("Q", cell, self.degree, dim=3))
@@ -62,6 +75,15 @@ class UnstructuredDomain(Domain):
             weights.append(np.stack([2 * k - place, place], axis=1).astype(np.uint64))
         table = np.kron(np.kron(weights[0], weights[1]), weights[2])
         return self._labels.reshape(-1, 8) @ table.T
+
+    def only_beyond(self, element: Element, low: int, high: int) -> list[Array]:
+        components = range(element.components)
+        keys = np.stack([self._keys(element, i) for i in components], axis=1)
+        names, name_of = np.unique(keys, return_inverse=True)
+        name_of, within = name_of.reshape(keys.shape), np.zeros(len(names), dtype=int)
+        within[name_of[self.in_layers(low, high)]] = 1
+        beyond = _Directory(names, self.comm).greatest(within)[name_of] == 0
+        return [beyond[:, i].reshape(-1, *element.shape(i)) for i in components]
 
     def blocks(self, element: Element, parity: int, held: Sequence[Array]) -> list[Block]:
         edges = element.family == "edge"

@@ -13,7 +13,6 @@ from femdynamo.meshes.hexahedra import (
     EDGES,
     FACES,
     Tetrahedra,
-    count_hexahedra,
     from_tetrahedra,
     jacobian_ratios,
 )
@@ -139,9 +138,13 @@ def test_impossible_shells_are_refused(arguments):
 def test_tetrahedron_with_several_wall_faces_is_split_and_keeps_its_curvature():
     points = np.array([(1, 1, 1), (1, -1, -1), (-1, -1, 1), (-1, 1, -1)], dtype=float)
     middles = 1.2 * points[EDGES].mean(axis=1)
-    mesh = Tetrahedra(points, np.arange(4)[None], {"outer": FACES}, middles[None])
-    cells = from_tetrahedra(mesh, NODES)
-    assert len(cells.vertices) == count_hexahedra(mesh) == 16
+    mesh = Tetrahedra(points, np.arange(4)[None], {"outer": FACES})
+
+    def bulging(_, weights):
+        return weights @ points + 4 * weights[..., EDGES].prod(axis=-1) @ middles / 6
+
+    cells = from_tetrahedra(mesh, NODES, bulging)
+    assert len(cells.vertices) == 16
     assert len(set(cells.walls["outer"])) == len(unshared_faces(cells)) == 12
     assert jacobian_ratios(cells.positions, NODES).min() > 0
     wall = cells.positions[cells.walls["outer"], :, :, -1].reshape(-1, 3)

@@ -1,4 +1,4 @@
-"""Faults of a case that take sampling to find. Those in its keys alone are in rules.py."""
+"""Faults of a case that take sampling to find. Those in its keys alone are in the schema."""
 
 import numpy as np
 
@@ -14,16 +14,18 @@ from femdynamo.case.functions.surfaces import (
 )
 from femdynamo.case.rules.ingredients import forcing, profiles, wall_shape
 from femdynamo.case.schema.case import Case
+from femdynamo.case.schema.combinations import ball_faults, inviscid_faults
 from femdynamo.case.schema.values import Function, show_point
 from femdynamo.errors import InputError
 
 # About 1.4 degrees apart.
 _DIRECTIONS = 20_000
-_SIGNED = ("physics.heating", "physics.stratification", "composition.source")
+_SIGNED = ("physics.heating", "physics.stratification", ".source")
 
 
 def check_case(case: Case) -> None:
     """Raise InputError if the shape, coefficients or forcing cannot work, whatever the start."""
+    _check_file(case)
     _check_gap(case)
     _check_centre(case)
     _check_steady(case)
@@ -32,6 +34,23 @@ def check_case(case: Case) -> None:
     for part in forcing(case):
         part.check(case.geometry)
     _check_signs(case)
+
+
+def _check_file(case: Case) -> None:
+    """The rules that depend on whether a mesh file holds a shell or a ball."""
+    if case.geometry.shape != "file":
+        return
+    if case.geometry.inner_radius > 0:
+        for fault in inviscid_faults(case, ("inner",)):
+            raise InputError(fault)
+        return
+    for fault in ball_faults(case):
+        from femdynamo.meshfiles.reading import read_container
+        from femdynamo.meshfiles.regions import listing
+
+        volumes = listing(read_container(case.geometry.source).volumes, "volumes")
+        hint = f"; if the mesh has a core, name the other volumes in geometry.fluid ({volumes})"
+        raise InputError(fault + hint * fault.startswith("inner."))
 
 
 def _check_gap(case: Case) -> None:
@@ -113,7 +132,7 @@ def _check_signs(case: Case) -> None:
     x = sample_fluid(case)
     slippery = all(case.wall(side).velocity == "stress-free" for side in case.sides)
     for key, spec in profiles(case).items():
-        if key in _SIGNED or not callable(spec):
+        if key.endswith(_SIGNED) or not callable(spec):
             continue
         values = profile(case, spec, x, key)
         least, may_vanish = values.min(), key == "physics.viscosity" and slippery

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from femdynamo.case.schema.patterns import lowest
@@ -66,8 +66,12 @@ def _effects(case: Case) -> Iterator[str]:
 
 
 def _ball(case: Case) -> Iterator[str]:
-    if case.geometry.shape != "ball":
-        return
+    if case.geometry.shape == "ball":
+        yield from ball_faults(case)
+
+
+def ball_faults(case: Case) -> Iterator[str]:
+    """What cannot go with a ball. Whether a mesh file holds one is known only once it is read."""
     for key in _changed(case.inner, Wall().with_defaults(**INNER_DEFAULTS)):
         yield f"inner.{key}: a ball has no inner wall"
     if case.anelastic is not None and case.anelastic.is_polytrope:
@@ -105,22 +109,28 @@ def _walls(case: Case) -> Iterator[str]:
         yield "inner.thickness: is for the mantle; a conducting core conducts throughout"
     if from_file and inner.name == outer.name:
         yield f"inner.name: must differ from outer.name, {outer.name!r}"
-    for side in case.sides:
+    for side in ("inner", "outer") if from_file else case.sides:  # the file is not read yet
         wall = case.wall(side)
-        if from_file or case.mesh.kind == "tetrahedra":
-            cause = "geometry.shape = 'file'" if from_file else "mesh.kind = 'tetrahedra'"
+        if case.mesh.kind == "tetrahedra" and not from_file:
+            need = "needs a mesh in layers or from a file, not mesh.kind = 'tetrahedra'"
             if wall.magnetic == "conducting":
-                yield f"{side}.magnetic: 'conducting' needs a mesh in layers, not {cause}"
+                yield f"{side}.magnetic: 'conducting' {need}"
             if wall.rotation == "free":
-                yield f"{side}.rotation: 'free' needs a mesh in layers, not {cause}"
+                yield f"{side}.rotation: 'free' {need}"
         for key in _changed(wall, Wall()):
             if from_file and key in ("axes", "offset", "topography"):
                 yield f"{side}.{key}: the mesh file sets the shape of the walls"
         if wall.rotation == "free" and not case.physics.has_flow:
             yield f"{side}.rotation: 'free' needs a model that solves for the flow"
-        inviscid = case.physics.has_flow and lowest(case.physics.viscosity) == 0
-        if inviscid and wall.velocity != "stress-free":
-            yield f"physics.viscosity: may be 0 only with {side}.velocity = 'stress-free'"
+    yield from inviscid_faults(case, ("outer",) if from_file else case.sides)
+
+
+def inviscid_faults(case: Case, sides: tuple[str, ...]) -> Iterator[str]:
+    """A fluid with no viscosity must slide along the walls on these sides."""
+    if case.physics.has_flow and lowest(case.physics.viscosity) == 0:
+        for side in sides:
+            if case.wall(side).velocity != "stress-free":
+                yield f"physics.viscosity: may be 0 only with {side}.velocity = 'stress-free'"
 
 
 def _analysis(case: Case) -> Iterator[str]:
@@ -144,7 +154,7 @@ def _continuation(case: Case) -> Iterator[str]:
         return
     value: object = case
     for part in case.continuation.parameter.split("."):
-        value = dict(value).get(part) if isinstance(value, Section) else None
+        value = dict(value).get(part) if isinstance(value, Section | Mapping) else None
     if not isinstance(value, float):
         yield (
             f"continuation.parameter: {case.continuation.parameter!r} is not a key that holds a "

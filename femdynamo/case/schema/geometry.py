@@ -1,10 +1,12 @@
 """The tables [geometry] and [mesh]."""
 
-from typing import Annotated, Literal, Self
+from numbers import Integral
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from femdynamo.case.schema.section import KeyedError, Section
+from femdynamo.case.schema.unions import Kinds
 from femdynamo.case.schema.values import (
     Axes,
     Count,
@@ -14,14 +16,29 @@ from femdynamo.case.schema.values import (
     Positive,
     Switch,
     Triple,
+    as_text,
+    is_list,
     list_of,
 )
+
+if TYPE_CHECKING:
+    from femdynamo.meshfiles.reading import Source
+
+_FILE_KEYS = ("file", "fluid", "scale", "centre", "radius")
+
+
+def _volumes(value: object) -> tuple[str, ...]:
+    names = list(value) if is_list(value) else [value]  # type: ignore[call-overload]
+    return tuple(
+        str(name) if isinstance(name, Integral) and not isinstance(name, bool) else as_text(name)
+        for name in names
+    )
 
 
 class Geometry(Section):
     """The container, and the symmetries imposed on the solution.
 
-    A shell has a gap of 1 and a ball a radius of 1. A mesh file takes the nominal radii of a shell.
+    A shell has a gap of 1 and a ball a radius of 1. A mesh file has its own radii.
     """
 
     places = ("geometry",)
@@ -29,9 +46,29 @@ class Geometry(Section):
     shape: Literal["shell", "ball", "file"] = "shell"
     """A `"shell"` with a gap of 1, a `"ball"` of radius 1, or the mesh in a `"file"`."""
     file: Location | None = None
-    """The path of the mesh. The shape `"file"` requires it, and the others refuse it."""
-    radius_ratio: Annotated[Number, Field(gt=0, lt=1)] = 0.35
-    """The inner radius over the outer one, between 0 and 1. A ball ignores it."""
+    """The path of a mesh of tetrahedra or hexahedra, from Gmsh or in a format such as Exodus, VTU
+    or XDMF. The shape `"file"` requires it, and the others refuse it."""
+    fluid: Annotated[tuple[str, ...], BeforeValidator(_volumes)] | None = None
+    """The name or number of the file's volume that holds the fluid, or a list of them. Other cells
+    are the core and the mantle. If it is left out, names such as `core` and `mantle` decide."""
+    scale: Annotated[
+        float | Literal["auto"] | None,
+        Kinds(number=True, words=("auto",), function=False, optional=True).validator(),
+    ] = None
+    """The factor that multiplies the file's lengths, or `"auto"` to give a shell a gap of 1 and a
+    ball a radius of 1. If it is left out, lengths are taken as they are."""
+    centre: Annotated[
+        tuple[float, float, float] | Literal["auto"] | None,
+        Kinds(triple=True, words=("auto",), function=False, optional=True).validator(),
+    ] = None
+    """The point of the file, in its own units, that becomes the origin, or `"auto"` for the centre
+    of the outer wall. If it is left out, the file's origin stays."""
+    radius: Positive | None = None
+    """The nominal outer radius of a mesh file, after `scale`, which gravity, profiles and starts
+    refer to. If it is left out, it is the outer wall's mean radius."""
+    radius_ratio: Annotated[Number, Field(ge=0, lt=1)] | None = 0.35
+    """The inner radius over the outer one, between 0 and 1. A ball ignores it. For a mesh file it
+    is that of the mesh if left out, and 0 if the mesh has no inner wall."""
     axes: Axes = (1.0, 1.0, 1.0)
     """The stretch of the walls along x, y and z. A mesh file keeps its shape, and only gravity,
     profiles and starts are stretched."""
@@ -46,19 +83,63 @@ class Geometry(Section):
     def _file_suits_shape(self) -> Self:
         if self.shape == "file" and self.file is None:
             raise KeyedError("file: must be given when the shape is 'file'")
-        if self.shape != "file" and self.file is not None:
-            raise KeyedError(f"file: is read only when the shape is 'file', not {self.shape!r}")
+        for key in _FILE_KEYS:
+            if self.shape != "file" and getattr(self, key) is not None:
+                raise KeyedError(
+                    f"{key}: is read only when the shape is 'file', not {self.shape!r}"
+                )
+        if isinstance(self.scale, float) and not 1e-30 < self.scale < 1e30:
+            raise KeyedError(f"scale: must be between 1e-30 and 1e30, not {self.scale:g}")
+        if self.shape == "shell" and not self.radius_ratio:
+            raise KeyedError(
+                f"radius_ratio: must be greater than 0, not {self.radius_ratio}; "
+                "for a full sphere, set geometry.shape = 'ball'"
+            )
+        if self.shape == "file" and "radius_ratio" not in self.model_fields_set:
+            vars(self)["radius_ratio"] = None
         return self
+
+    @property
+    def source(self) -> "Source":
+        """The mesh file, with the keys that say how to take it."""
+        from femdynamo.meshfiles.reading import Source
+
+        assert self.file
+        centre = self.centre or (0.0, 0.0, 0.0)
+        return Source(self.file, self.fluid or (), self.scale or 1.0, centre, self.axes)
+
+    def _measured(self) -> tuple[float, float]:
+        """The outer radius and the radius ratio of the mesh. Only now is its file read, so that a
+        case can be made before its mesh, and results open without it."""
+        from femdynamo.meshfiles.reading import read_container, rounded
+
+        inner, outer = read_container(self.source).radii
+        return outer, rounded(inner / outer)
+
+    @property
+    def nominal_ratio(self) -> float:
+        """The nominal radius of the inner wall over that of the outer: 0 for any kind of ball."""
+        if self.shape == "ball":
+            return 0.0
+        return self._measured()[1] if self.radius_ratio is None else self.radius_ratio
 
     @property
     def inner_radius(self) -> float:
         """The nominal radius of the inner wall."""
-        return 0.0 if self.shape == "ball" else self.radius_ratio / (1 - self.radius_ratio)
+        ratio = self.nominal_ratio
+        return ratio * self.outer_radius if self.shape == "file" else ratio / (1 - ratio)
 
     @property
     def outer_radius(self) -> float:
         """The nominal radius of the outer wall."""
-        return 1.0 if self.shape == "ball" else 1 / (1 - self.radius_ratio)
+        if self.shape == "file":
+            return self.radius or self._measured()[0]
+        return 1 / (1 - self.nominal_ratio)
+
+    @property
+    def gap(self) -> float:
+        """The nominal depth of the fluid, which is 1 unless the mesh is read from a file."""
+        return self.outer_radius - self.inner_radius if self.shape == "file" else 1.0
 
     @property
     def mirrored(self) -> bool:

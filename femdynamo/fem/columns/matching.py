@@ -32,7 +32,7 @@ def match_axes(stored: Array, wanted: Grid) -> Array:
     if stored.shape == wanted.positions.shape:
         misfits = (np.abs(_turned(stored, t) - wanted.positions) for t in range(len(_TURNS)))
         worst = np.array([misfit.max(axis=(1, 2, 3, 4)) for misfit in misfits])
-        if worst.min(axis=0).max() < 1e-6:
+        if worst.min(axis=0).max() < 1e-6 * wanted.radii[-1]:
             return worst.argmin(axis=0)
     raise InputError("the checkpoint's mesh is not the one that its case gives")
 

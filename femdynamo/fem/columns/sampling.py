@@ -67,7 +67,7 @@ class PointSampler:
 
     def __init__(self, grid: Grid, points: Array, comm: Any = None) -> None:
         self.grid, self._folded = grid, _Folded(grid, points, comm)
-        layers = grid.coordinates.element.radial_nodes(0, grid.layers)
+        layers = grid.coordinates.element.radial_nodes(0, grid.depth)
         cells = np.moveaxis(grid.positions[:, :, :, layers], 3, 1).reshape(
             -1, *[grid.degree + 1] * 3, 3
         )
@@ -85,13 +85,13 @@ class PointSampler:
     def _evaluate(
         self, field: ColumnField, quantity: Quantity, cells: Array, place: Array
     ) -> Array:
-        column, layer = np.divmod(cells, self.grid.layers)
+        column, layer = np.divmod(cells, self.grid.depth)
         place = np.where(place == 0, 1e-9, place)  # off the centre of a ball
 
         def part(of: ColumnField, component: int, derivative: int | None) -> Array:
             nodes = [of.element.nodes(component, axis) for axis in range(3)]
             weights = tensor_weights(nodes, place, derivative)
-            radial = of.element.radial_nodes(component, self.grid.layers)[layer]
+            radial = of.element.radial_nodes(component, self.grid.depth)[layer]
             values = np.moveaxis(of.components[component][column[:, None], :, :, radial], 1, -1)
             return np.einsum("nj,nj->n", values.reshape(weights.shape), weights)
 
@@ -107,14 +107,16 @@ class Sampler:
         directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
         self._folded = _Folded(grid, directions, comm)
         if grid.directions is None:
-            self._walls = [self._wall_points(side) for side in (INNER, OUTER)]
+            self._walls = np.array([self._wall_points(edge) for edge in range(grid.layers + 1)])
             self._located: tuple[bytes, PointSampler] | None = None
         else:
             self._hits = [locate_rays(grid.directions, d) for d in self._folded.of_all_ranks()]
 
     def __call__(self, field: ColumnField, radii: Array, quantity: Quantity = "value") -> Array:
         """Cartesian components of a field, or of an edge field's curl: [direction, radius, i]."""
-        radii = np.clip(radii, max(self.grid.radii[0], 1e-7), self.grid.radii[-1])
+        radii = np.clip(
+            radii, max(self.grid.radii[0], 1e-7 * min(self.grid.radii[-1], 1)), self.grid.radii[-1]
+        )
         if self.grid.directions is None:
             values = self._point_sampler(radii)(field, quantity)
             return values.reshape(len(self._folded.places), len(radii), field.element.components)
@@ -128,23 +130,27 @@ class Sampler:
         """Where the samples lie: [direction, radius, 3]."""
         return self(self.grid.coordinates, radii)
 
-    def _wall_points(self, side: int) -> Array:
-        """Where the rays meet a wall: from the origin for the outer, and the core's own middle."""
-        faces, folded = self.grid.faces(side, side), self._folded
+    def _wall_points(self, edge: int) -> Array:
+        """Where the rays meet a layer edge: from the origin for the outer ones, and for the inner
+        wall from the core's own middle. Those of a core that has cells begin at that middle."""
+        inner = self.grid.fluid[INNER]
+        side = INNER if edge <= inner else OUTER
+        faces, folded = self.grid.faces(side, max(edge, inner)), self._folded
         faces = np.concatenate(self.comm.allgather(faces)) if self.comm else faces
         if not len(faces):
             return np.zeros_like(folded.places)
         centre = (faces.max(axis=(0, 1, 2)) + faces.min(axis=(0, 1, 2))) / 2 * (side == INNER)
         centre *= [self.grid.symmetry == 1, self.grid.symmetry == 1, not self.grid.mirrored]
+        if edge < inner:
+            return folded.unfold @ centre
         rays, found, place, excess = locate_rays(faces - centre, folded.places)
         hits = mean_of_best(len(folded.places), rays, excess, frames(faces[found], place)[..., 2])
         return np.einsum("nij,nj->ni", folded.unfold, hits)
 
     def _point_sampler(self, radii: Array) -> PointSampler:
         if self._located is None or self._located[0] != radii.tobytes():
-            inner, outer = (wall[:, None] for wall in self._walls)
-            height = (radii - self.grid.radii[0]) / np.ptp(self.grid.radii)
-            points = (inner + height[:, None] * (outer - inner)).reshape(-1, 3)
+            shares = [np.interp(radii, self.grid.radii, edge) for edge in np.eye(len(self._walls))]
+            points = np.einsum("er,edi->dri", shares, self._walls).reshape(-1, 3)
             self._located = radii.tobytes(), PointSampler(self.grid, points, self.comm)
         return self._located[1]
 

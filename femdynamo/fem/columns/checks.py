@@ -1,0 +1,83 @@
+"""Refuses a mesh that no study could compute on, without Firedrake."""
+
+import warnings
+
+import numpy as np
+
+from femdynamo.case import Case
+from femdynamo.case.rules.shapes import is_spherical
+from femdynamo.errors import InputError
+from femdynamo.fem.columns.elements import Array, gauss, lobatto
+from femdynamo.fem.columns.grid import Grid
+from femdynamo.meshes.extrusion import curved_cells, radial_nodes
+from femdynamo.meshes.hexahedra import jacobian_ratios
+from femdynamo.meshes.recipes import is_extruded, layering, shaped, surface_mesh, volume_mesh
+from femdynamo.meshfiles.reading import naming, read_container
+from femdynamo.meshfiles.validation import refuse
+
+_CELLS_AT_ONCE = 2000
+
+
+def check_mesh(case: Case, part: int = 0, parts: int = 1) -> None:
+    """Build the case's mesh, and raise InputError for any fault in one of its so many `parts`."""
+    if is_extruded(case) and is_spherical(case) and case.mesh.kind == "cubed-sphere":
+        return  # it is sound at any size
+    degree = case.mesh.degree
+    nodes, lines = lobatto(degree + 1), (gauss(degree + 1)[0],) * 3
+    if is_extruded(case):
+        surface, (radii, fluid) = surface_mesh(case), layering(case)
+        heights = np.append(radial_nodes(radii, nodes)[:, :-1], radii[-1])
+        columns = surface.points[surface.quads[part::parts][:, [[0, 3], [1, 2]]]]
+    else:
+        radii, fluid = np.arange(2.0), (0, 1)
+        columns = volume_mesh(case, tuple(nodes)).positions[part::parts]
+        if case.geometry.shape == "file":
+            _check_file(case, columns, warn=part == 0)
+    step = max(_CELLS_AT_ONCE // len(radii), 1)
+    for start in range(0, len(columns), step):
+        positions = columns[start : start + step]
+        if is_extruded(case):
+            positions = shaped(case, curved_cells(positions, nodes)[..., None, :], heights)
+        grid = Grid(positions, None, np.zeros((len(positions), 2), bool), radii, fluid, 1, False)
+        jacobian = np.stack([grid.in_cells(lines, axis) for axis in range(3)], axis=-1)
+        refuse_tangled(np.linalg.det(jacobian), grid.in_cells(lines))
+
+
+def refuse_tangled(volume: Array, position: Array) -> None:
+    """From the Jacobian's determinant [cell, point]. A cell may be left-handed, but not both."""
+    signed = volume * np.sign(volume.sum(axis=1, keepdims=True))
+    if signed.min() <= 0:
+        where = ", ".join(f"{c:.3g}" for c in position.reshape(-1, 3)[signed.argmin()])
+        raise InputError(f"mesh: a cell is inverted at ({where}); refine it, or smooth the walls")
+
+
+def _check_file(case: Case, positions: Array, warn: bool) -> None:
+    geometry, degree = case.geometry, case.mesh.degree
+    container = read_container(geometry.source)
+    advice = "set Mesh.HighOrderOptimize = 2 in Gmsh, or refine the mesh there"
+    if degree < (order := container.cells.order):
+        advice = f"raise mesh.degree to the file's order, {order}, or {advice}"
+    with naming(geometry.source.file):
+        tangled = positions[jacobian_ratios(positions, lobatto(degree + 1)) < 1e-8]
+        refuse(
+            "a curved cell is inverted or flat",
+            tangled / container.scale + container.centre,
+            advice,
+        )
+    if not warn:
+        return
+    inner, outer = container.radii
+    if not 0.1 < outer - inner < 10:
+        warnings.warn(
+            f"geometry.scale: the fluid is {outer - inner:.4g} deep, but the Ekman and Rayleigh "
+            "numbers and the time refer to a length of 1; 'auto' makes the depth 1",
+            stacklevel=1,
+        )
+    nominal = geometry.inner_radius, geometry.outer_radius
+    if np.abs(np.subtract(nominal, container.radii)).max() > 0.1 * (outer - inner):
+        warnings.warn(
+            f"geometry.radius and radius_ratio: put the walls at r = {nominal[0]:.4g} and "
+            f"{nominal[1]:.4g} for gravity, profiles and starts, but the mesh has them at "
+            f"{inner:.4g} and {outer:.4g}; leave both keys out to take the mesh's",
+            stacklevel=1,
+        )

@@ -1,0 +1,140 @@
+"""Tells a mesh file's format, and reads it. meshio reads all but Gmsh's and Exodus."""
+
+import codecs
+import io
+import tempfile
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+
+from femdynamo.errors import InputError
+from femdynamo.meshfiles.cells import Array, Block, Contents
+from femdynamo.meshfiles.exodus import read_exodus
+from femdynamo.meshfiles.msh import is_msh, read_msh
+
+_EXODUS = (".e", ".exo", ".ex2", ".exii", ".g", ".gen")
+_GEOMETRIES = (".geo", ".geo_unrolled", ".step", ".stp", ".brep", ".iges", ".igs", ".stl", ".obj")
+# The beginnings of meshio's names for shapes. Any other shape is a volume that cannot be used.
+_SHAPES = {
+    "vertex": None,
+    "line": None,
+    "curve": None,
+    "polygon": None,
+    "triangle": "triangle",
+    "quad": "quadrilateral",
+    "tetra": "tetrahedron",
+    "hexahedron": "hexahedron",
+    "wedge": "prism",
+}
+# The arrays in which formats and converters keep a label for each cell, the best first.
+_LABELS = ("physical", "cell_tags", "name_to_read", ":ref", "entityids", "material", "region")
+_MOST_LABELS = 100
+
+
+def read_contents(path: Path) -> Contents:
+    """The messages leave it to the caller to name the file."""
+    with path.open("rb") as file:
+        raw = file.read(1 << 16)
+    head, suffix = _unmarked(raw), path.suffix.lower()
+    if not head.strip():
+        raise InputError("the file is empty")
+    if is_msh(head):
+        return read_msh(_unmarked(path.read_bytes()))
+    if suffix in (*_GEOMETRIES, ".ply", ".off"):
+        raise InputError("this is a geometry or a surface; mesh its volume first, with gmsh -3")
+    if suffix == ".msh" and not head.lstrip().startswith(b"("):  # as those of ANSYS do
+        raise InputError("this is not a Gmsh mesh, which begins with $MeshFormat")
+    known = (*_EXODUS, *meshio.extension_to_filetypes)
+    if not path.name.lower().endswith(known):
+        raise InputError(
+            "its format is unknown; use a Gmsh mesh, or a name that ends like .vtu, .xdmf or .exo"
+        )
+    # Of several pieces, meshio would silently keep the last.
+    if suffix == ".vtu" and _unmarked(path.read_bytes()).count(b"<Piece ") > 1:
+        raise InputError("it has several pieces; join them with ParaView's filter Merge Blocks")
+    try:
+        if suffix in _EXODUS:
+            return read_exodus(path)
+        if head == raw or head.lstrip().startswith(b"<"):  # XML's parser knows its encodings
+            return _from_meshio(path)
+        with tempfile.TemporaryDirectory() as folder:
+            plain = Path(folder, path.name)
+            plain.write_bytes(_unmarked(path.read_bytes()))
+            return _from_meshio(plain)
+    except InputError:
+        raise
+    except ImportError as error:
+        raise InputError(f"this format needs the package {error.name}; install it") from error
+    except (Exception, SystemExit) as error:  # meshio fails on bad data in any way, or even exits
+        detail = "" if isinstance(error, SystemExit) else " ".join(str(error).split())[:150]
+        raise InputError(
+            f"the file is damaged, or is not what its ending {suffix} says"
+            + (detail and f" ({detail})")
+        ) from error
+
+
+def _unmarked(data: bytes) -> bytes:
+    """Without a byte-order mark, and in UTF-8 if that mark was of UTF-16."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace").encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
+def _from_meshio(path: Path) -> Contents:
+    with (
+        redirect_stdout(io.StringIO()),
+        redirect_stderr(io.StringIO()) as remarks,
+        warnings.catch_warnings(action="ignore"),
+    ):
+        mesh = meshio.read(path)
+    if "cannot handle" in " ".join(remarks.getvalue().split()):
+        raise InputError("some cells are of an unknown type; use tetrahedra or hexahedra")
+    blocks = []
+    for cells, groups in zip(mesh.cells, _groups(mesh), strict=True):
+        kind = cells.type.lower().removeprefix("vtk_lagrange_")
+        if kind.startswith(("polyhedron", "vtk_")):
+            raise InputError(f"cells of type {cells.type} cannot be used; use Lagrange cells")
+        shape = next((_SHAPES[start] for start in _SHAPES if kind.startswith(start)), kind)
+        if shape is None or not len(cells):
+            continue
+        names, nodes = np.array(list(groups), dtype=str), np.asarray(cells.data, dtype=np.int64)
+        table = np.column_stack([np.ones(len(cells), dtype=bool), *groups.values()])
+        combinations, which = np.unique(table, axis=0, return_inverse=True)
+        for number, members in enumerate(combinations):
+            blocks.append(Block(shape, nodes[which == number], tuple(names[members[1:]].tolist())))
+    return Contents(np.asarray(mesh.points, dtype=float), blocks)
+
+
+def _groups(mesh: Any) -> list[dict[str, Array]]:
+    """For each block, which cells are in each named set and which have each label."""
+    groups: list[dict[str, Array]] = [{} for _ in mesh.cells]
+    for name, sets in mesh.cell_sets.items():
+        for found, cells, members in zip(groups, mesh.cells, sets, strict=False):
+            if members is not None and not name.startswith("gmsh:"):
+                found[name] = np.isin(np.arange(len(cells)), members)
+    arrays = {
+        key.lower(): blocks
+        for key, blocks in mesh.cell_data.items()
+        if all(np.size(block) == len(block) and block.dtype.kind in "iuf" for block in blocks)
+        and len(labels := np.unique(np.concatenate(blocks, axis=None))) <= _MOST_LABELS
+        and np.all(labels % 1 == 0)
+    }
+    ranked = [key for word in (*_LABELS, "") for key in arrays if word in key]
+    chosen = arrays[ranked[0]] if ranked else []
+    for found, cells, labels in zip(groups, mesh.cells, chosen, strict=False):
+        for label in np.unique(labels):
+            for name in (str(int(label)), *_label_names(mesh, int(label), cells.dim)):
+                found[name] = found.get(name, False) | (labels.ravel() == label)
+    return groups
+
+
+def _label_names(mesh: Any, label: int, dimension: int) -> list[str]:
+    """MED names its labels, and so does a file that was converted from Gmsh's."""
+    converted = [
+        name for name, value in mesh.field_data.items() if np.array_equal(value, (label, dimension))
+    ]
+    return [*getattr(mesh, "cell_tags", {}).get(label, ()), *converted]
