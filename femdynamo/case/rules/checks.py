@@ -41,6 +41,8 @@ def _check_file(case: Case) -> None:
     if case.geometry.shape != "file":
         return
     if case.geometry.inner_radius > 0:
+        if case.flow is not None and case.flow.name and case.geometry.radius_ratio is None:
+            raise InputError(f"flow.name: {case.flow.name!r} fills a ball, but the mesh is a shell")
         for fault in inviscid_faults(case, ("inner",)):
             raise InputError(fault)
         return

@@ -93,6 +93,10 @@ def _mesh(case: Case) -> Iterator[str]:
     elif mesh.kind == "cubed-sphere" and (mesh.size is not None or mesh.refine):
         key = "refine" if mesh.refine else "size"
         yield f"mesh.{key}: needs mesh.kind = 'unstructured' or 'tetrahedra'"
+    from_file = case.geometry.shape == "file"
+    if case.solver.assembly == "firedrake" and (from_file or mesh.kind == "tetrahedra"):
+        cause = "geometry.shape = 'file'" if from_file else "mesh.kind = 'tetrahedra'"
+        yield f"solver.assembly: 'firedrake' needs a mesh in layers, not {cause}; use 'kernels'"
     if mesh.kind != "cubed-sphere" and mesh.across is not None:
         yield f"mesh.across: needs mesh.kind = 'cubed-sphere', not {mesh.kind!r}"
 
@@ -139,9 +143,10 @@ def _analysis(case: Case) -> Iterator[str]:
         yield f"modes.order: must be a multiple of geometry.symmetry = {geometry.symmetry}"
     if case.modes.parity == "opposite" and not geometry.mirrored:
         yield "modes.parity: needs a geometry.equator; without one, both parities are found"
+    has_scalar = physics.has_heat or case.has_composition or bool(case.fields)
     for names, present, need in (
         (("dipole", "gauss"), physics.has_field, "a model with a field"),
-        (("nusselt",), physics.has_heat, "a model with heat"),
+        (("nusselt",), has_scalar, "a model with heat, or another scalar"),
         (("torques",), physics.has_flow, "a model that solves for the flow"),
     ):
         for name in names:
