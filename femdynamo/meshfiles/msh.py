@@ -256,9 +256,7 @@ def _type(kind: int) -> tuple[str, int]:
     return _TYPES[kind]
 
 
-def _elements_4(
-    numbers: _Numbers, entities: dict[tuple[int, int], _Entity]
-) -> Iterator[_Elements]:
+def _elements_4(numbers: _Numbers, entities: dict[tuple[int, int], _Entity]) -> Iterator[_Elements]:
     tag = numbers.size if numbers.form.version >= 4.1 else "i4"
     for dimension, entity, kind, count in _block_headers(numbers):
         shape, size = _type(kind)

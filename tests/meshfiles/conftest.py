@@ -14,7 +14,7 @@ from femdynamo.meshes.from_file import file_mesh
 
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(Path(__file__).resolve().parents[2] / "jobs")
-    gmsh_meshes = import_module("drivers.gmsh_meshes")
+    decay, gmsh_meshes = map(import_module, ("drivers.decay", "drivers.gmsh_meshes"))
 
 
 @pytest.fixture(scope="session")
@@ -32,6 +32,11 @@ def spheres(tmp_path_factory):
 @pytest.fixture(scope="session")
 def gmsh_session():
     return gmsh_meshes.session
+
+
+@pytest.fixture(scope="session")
+def slowest_dipole():
+    return decay.slowest_dipole
 
 
 def _case(path, settings=()):

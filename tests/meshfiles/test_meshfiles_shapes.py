@@ -41,7 +41,9 @@ def test_cells_have_the_volume_that_gmsh_gives(
         gmsh.open(str(path))
         (kind,) = model.mesh.getElementTypes(3)
         points, weights = model.mesh.getIntegrationPoints(kind, "Gauss12")
-        expected = np.sum(model.mesh.getJacobians(kind, points)[1].reshape(-1, len(weights)) @ weights)
+        expected = np.sum(
+            model.mesh.getJacobians(kind, points)[1].reshape(-1, len(weights)) @ weights
+        )
     assert volumes(read(path, {"mesh.degree": 4})).sum() == pytest.approx(expected, rel=1e-9)
 
 
