@@ -1,7 +1,7 @@
 """One stored state, with its fields under the names that users know."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -64,20 +64,13 @@ class Stored:
         """The part of the mesh that a field fills."""
         if name not in self.names:
             raise InputError(f"{self.path}: has no field {name!r}, only {', '.join(self.names)}")
-        grid, (first, last) = self.grid, self.grid.fluid
-        if name == "magnetic":
-            return grid
-        positions = grid.positions[:, :, :, first * grid.degree : last * grid.degree + 1]
-        radii = grid.radii[first : last + 1]
-        return replace(grid, positions=positions, radii=radii, fluid=(0, last - first))
+        return self.grid if name == "magnetic" else self.grid.fluid_part()
 
     def _field(self, name: str) -> tuple[ColumnField, Quantity]:
         field = self.columns[_stored_as(name)]
         if name == "magnetic":
             return field, "curl"
-        first, last = (edge * field.element.degree for edge in self.grid.fluid)
-        components = [values[..., first : last + 1] for values in field.components]
-        return field._replace(components=components), "value"
+        return self.grid.in_fluid(field), "value"
 
     def imposed(self, name: str) -> Array | float:
         """The uniform field that values include. One that is a function is not in the file."""
@@ -149,14 +142,13 @@ class Stored:
             element = field.element
             across = element.on_surface(component, line, derivative)
             up = lagrange(element.nodes(component, 2), line, int(derivative == 2))
-            values = field.components[component][..., element.radial_nodes(component, grid.layers)]
+            values = field.components[component][..., element.radial_nodes(component, grid.depth)]
             flat = np.moveaxis(values, 3, 1).reshape(-1, across.shape[1], up.shape[1])
             return (across @ flat @ up.T).reshape(len(flat), -1)
 
         if name != "magnetic":
             values = np.stack([part(i) for i in range(field.element.components)], axis=-1)
-            layer = np.arange(len(values)) % grid.layers
-            values[(layer < grid.fluid[0]) | (layer >= grid.fluid[1])] = np.nan
+            values[~grid.in_layers(*grid.fluid)] = np.nan
             return values
         jacobian = np.stack([grid.in_cells(lines, axis) for axis in range(3)], axis=-1)
         curl = np.stack([part(c, b) - part(b, c) for b, c in [(1, 2), (2, 0), (0, 1)]], axis=-1)
