@@ -11,6 +11,7 @@ from femdynamo.case.schema.extensions import CoefficientsKey, FieldsKey, Named, 
 from femdynamo.case.schema.geometry import Geometry, Mesh
 from femdynamo.case.schema.initial import Initial
 from femdynamo.case.schema.leopack import Leopack, standard_tables
+from femdynamo.case.schema.leopack_units import with_leopack_units
 from femdynamo.case.schema.numerics import Hyperdiffusion, Solver, Time
 from femdynamo.case.schema.output import Output
 from femdynamo.case.schema.patterns import Harmonic
@@ -89,6 +90,9 @@ class Case(Section):
             walls = {side: self.wall(side) for side in self.sides}
             try:
                 tables = standard_tables(self.leopack, self.geometry, self.physics, walls)
+                tables["initial"] = with_leopack_units(
+                    self.initial, self.leopack, tables["physics"]
+                )
             except ArithmeticError:
                 raise KeyedError("leopack: its coefficients are too far apart in size") from None
             self._convert("leopack", tables)

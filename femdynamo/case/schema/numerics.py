@@ -24,8 +24,8 @@ class Time(Section):
     courant: Positive = 1.0
     """Multiplies the longest step that stability allows."""
     tolerance: Positive | None = None
-    """The relative error in one step at which the adaptive step aims. Left out, it is 5e-5, or 3e-3
-    on the way to a steady state."""
+    """The relative error in one step at which the adaptive step aims. Left out, it follows the
+    error of the mesh, from 5e-5 up to 1e-3, or is 3e-3 on the way to a steady state."""
 
 
 class Hyperdiffusion(Section):

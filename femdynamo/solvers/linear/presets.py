@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from femdynamo.case import Case
+from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.meshes.recipes import is_extruded
 
 Options = dict[str, Any]
@@ -164,6 +165,15 @@ def _own(options: Options, case: Case, prefix: str) -> Options:
 def options_for(case: Case, name: str) -> Options:
     """The options of one solver, without its prefix."""
     return _own(preset_options(case), case, f"{name}_")
+
+
+def solves_in_one_pass(case: Case, name: str) -> bool:
+    """Whether this solver's preconditioner is nearly its inverse, and its method is our choice."""
+    is_single = name in _equations(case) and name != "flow"
+    tuned = any(key.startswith(f"{name}_") for key in case.solver.options)
+    plain = _preset(case) == "tensor" and is_spherical(case) and not case.hyperdiffusion
+    added = any(term.implicit for term in case.terms.get(name, ()))
+    return is_single and plain and not tuned and not added
 
 
 def modes_options(case: Case, direct: bool, doubled: bool) -> Options:

@@ -10,10 +10,13 @@ import ufl
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.kernel import Values
 from femdynamo.fem.layout import Variables
+from femdynamo.forms.symbols import lowered
 from femdynamo.model.model import Model
 from femdynamo.solvers.time.stepper import Stepper
 
 DEFAULT_TOLERANCE = 5e-5
+_LOOSEST = 1e-3
+_SHARE_OF_ROUGHNESS = 4e-3
 _NOTCHES = 8  # step lengths for each doubling
 
 
@@ -60,6 +63,30 @@ class StabilityLimit:
         return float(1 / max(self._rate.maxima()[0], 1e-30))
 
 
+class MatchedTolerance:
+    """For each field, a local error in time that adds little to the error of the mesh.
+
+    The size of a field's highest degree, relative to the field, stands for the latter.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, evolving = model, model.with_role("evolving")
+        self._state, squares = Variables(model.layout.part(evolving)), []
+        for name, field in self._state.by_name.items():
+            whole, smooth = field, lowered(field)
+            if evolving[name].family == "edge":
+                whole, smooth = ufl.curl(whole), ufl.curl(smooth)
+            squares += [model.setting.fluid * part**2 for part in (whole - smooth, whole)]
+        self._squares = Values(model.rule, squares)
+
+    def __call__(self, state: Array) -> dict[str, float]:
+        self._state.pick(state, self._model.layout)
+        highest, whole = self._squares.integrals().reshape(-1, 2).T
+        matched = _SHARE_OF_ROUGHNESS * np.sqrt(highest / (whole + 1e-300))
+        tolerances = np.clip(matched, DEFAULT_TOLERANCE, _LOOSEST).tolist()
+        return dict(zip(self._state.by_name, tolerances, strict=True))
+
+
 class StepControl:
     """Keeps the step below the stability limit, and the local error near the tolerance.
 
@@ -70,7 +97,8 @@ class StepControl:
     def __init__(self, stepper: Stepper, tolerance: float | None = None) -> None:
         self._stepper = stepper
         self._time = stepper.model.case.time
-        self._tolerance = self._time.tolerance or tolerance or DEFAULT_TOLERANCE
+        self._tolerance = self._time.tolerance or tolerance
+        self._matched = None if self._tolerance else MatchedTolerance(stepper.model)
         self.stability = StabilityLimit(stepper.model)
         physics = stepper.model.case.physics
         # The flow solver slows down as steps approach the rotation period.
@@ -88,12 +116,12 @@ class StepControl:
 
     def next(self, step: float, taken: int) -> float:
         """The length to use after `taken` steps, the last of them of length `step`."""
-        error = self._stepper.error
-        if self._time.step or error is None or taken % (5 if taken < 50 else 10):
+        errors = self._stepper.errors
+        if self._time.step or errors is None or taken % (5 if taken < 50 else 10):
             return self._time.step or step
-        accurate = step * (self._tolerance / max(error, 1e-300)) ** (
-            1 / (self._stepper.scheme.order + 1)
-        )
+        allowed = self._matched(self._stepper.state) if self._matched else {}
+        excess = [error / (self._tolerance or allowed[name]) for name, error in errors.items()]
+        accurate = step / max([*excess, 1e-300]) ** (1 / (self._stepper.scheme.order + 1))
         stable = self._limit()
         target = min(accurate, 0.95 * stable)
         if step > min(1.2 * accurate, stable) or target > 1.2 * step:

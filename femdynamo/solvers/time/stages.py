@@ -132,6 +132,8 @@ class Stage:
         if "pressure" in self.layout.spaces and implicit_weight != 1:
             right_side[multiplier] = implicit_weight * self._divergence.apply(guess[evolving])
         shift = rate_weight / implicit_weight
+        if abs(shift / self._shift.dat.data_ro[0] - 1) > 1e-6:
+            self.solver.distrust()
         self._shift.dat.data_wo[0] = shift
         size = np.sqrt(self.model.comm.allreduce(guess[evolving] @ guess[evolving]))
         change = self.solver.solve(_ROUND_OFF * shift * self._node_volume * size, tighten)

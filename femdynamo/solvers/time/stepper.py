@@ -67,7 +67,12 @@ class Stepper:
         self._history[: len(self.times)] = np.array(states[: len(self.times)])
         self._rows = list(range(len(self._history)))
         #: How far the last step was from its guess, relative to each field: a local error estimate.
-        self.error: float | None = None
+        self.errors: dict[str, float] | None = None
+
+    @property
+    def error(self) -> float | None:
+        """The greatest of `errors`."""
+        return None if self.errors is None else max(self.errors.values(), default=0.0)
 
     @property
     def time(self) -> float:
@@ -114,10 +119,8 @@ class Stepper:
             (new, guess), share = self._runge_kutta(scheme, time), 1.0
         if self._momentum:
             self._momentum.restore(new, self.state, time - self.time, share)
-        error = self._distance(new, guess)
-        if not np.isfinite(error):
-            raise FloatingPointError
-        self.error = error if complete else None
+        errors = self._distances(new, guess)
+        self.errors = errors if complete else None
         self._rows.insert(0, self._rows.pop())
         self._history[self._rows[0]] = new
         self.times = [time, *self.times][: len(self._history)]
@@ -214,16 +217,19 @@ class Stepper:
             forces[stage.span] -= terms()
         return forces
 
-    def _distance(self, new: Array, guess: Array) -> float:
-        guess -= new
-        # A field with no time derivative has no error of its own that a shorter step would lessen.
-        slaved = ["velocity"] * (self.model.setting.inertia is None)
-        names = [name for name in self.model.with_role("evolving") if name not in slaved]
-        parts = [self.model.layout.slices[name] for name in names]
-        if not parts:
-            return 0 * self.model.comm.allreduce(float(new @ new))
-        local = [[guess[p] @ guess[p], new[p] @ new[p], p.stop - p.start] for p in parts]
+    def _distances(self, new: Array, guess: Array) -> dict[str, float]:
+        """Raises FloatingPointError if the new state is not finite."""
+        names = list(self.model.with_role("evolving"))
+        local = []
+        for part in map(self.model.layout.slices.__getitem__, names):
+            guess[part] -= new[part]
+            local.append([guess[part] @ guess[part], new[part] @ new[part], part.stop - part.start])
         with self.model.domain.communication:
             change, size, count = self.model.comm.allreduce(np.array(local)).T
+        if not np.isfinite(change + size).all():
+            raise FloatingPointError
         # A field of size 1e-8 or less may be nothing but round-off.
-        return float(np.sqrt(np.max(change / (size + 1e-16 * count))))
+        errors = dict(zip(names, np.sqrt(change / (size + 1e-16 * count)).tolist(), strict=True))
+        if self.model.setting.inertia is None:  # a shorter step would not lessen the flow's error
+            errors.pop("velocity", None)
+        return errors

@@ -58,7 +58,7 @@ void factorise(int n, int interior, const int *a_start, const int *a_rows, const
 }
 
 typedef struct {
-  long n, interior, groups, given, width; /* each factor serves `width` right-hand sides: 1 or 3 */
+  long n, interior, groups, given, width; /* each factor serves `width` right-hand sides */
   const int *order, *start, *rows;
   const stored *factor; /* [group][entry] */
   const lanes *pivots;  /* [group][n] */
@@ -67,7 +67,7 @@ typedef struct {
 
 #define AHEAD 256 /* entries of L to fetch early: the processor does not look far enough by itself */
 #define SPECIALISED static inline __attribute__((always_inline)) void
-#define EACH_SIDE _Pragma("GCC unroll 3") for (int c = 0; c < width; c++)
+#define EACH_SIDE _Pragma("GCC unroll 6") for (int c = 0; c < width; c++)
 
 /* `values` is [unknown][width][group]; unknowns from `given` on count as zero. */
 SPECIALISED forward_group(const Factors *f, int group, const lanes *values, const long width) {
@@ -80,7 +80,7 @@ SPECIALISED forward_group(const Factors *f, int group, const lanes *values, cons
         from < f->given ? values[(from * width + c) * f->groups + group] : ZERO;
   }
   for (int j = 0, interior = f->interior; j < interior; j++) {
-    lanes known[3];
+    lanes known[width];
     EACH_SIDE known[c] = x[j * width + c];
     for (int p = start[j], end = start[j + 1]; p < end; p++) {
       __builtin_prefetch(factor + p + AHEAD);
@@ -97,7 +97,7 @@ SPECIALISED backward_group(const Factors *f, int group, lanes *values, const lon
   const lanes *restrict pivots = f->pivots + group * f->n;
   lanes *restrict x = f->work + group * f->n * width;
   for (int j = f->interior - 1; j >= 0; j--) {
-    lanes even[3], odd[3];
+    lanes even[width], odd[width];
     EACH_SIDE even[c] = x[j * width + c] * pivots[j], odd[c] = ZERO;
     int p = start[j + 1] - 1, first = start[j];
     for (; p > first; p -= 2) {
@@ -117,7 +117,13 @@ SPECIALISED backward_group(const Factors *f, int group, lanes *values, const lon
   }
 }
 
-#define SWEEP(name) (f->width == 3 ? name(f, group, values, 3) : name(f, group, values, 1))
+/* With a width that is known when compiling, each side's running value stays in a register. */
+#define FIXED(name, width) case width: name(f, group, values, width); break;
+#define SWEEP(name)                                                                   \
+  switch (f->width) {                                                                 \
+    FIXED(name, 1) FIXED(name, 2) FIXED(name, 3) FIXED(name, 4) FIXED(name, 5)        \
+    default: name(f, group, values, f->width);                                        \
+  }
 
 void forward(const Factors *f, const lanes *values) {
   for (int group = 0; group < f->groups; group++) SWEEP(forward_group);

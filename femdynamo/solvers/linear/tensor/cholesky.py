@@ -123,17 +123,19 @@ class SurfaceCholesky:
 
     def prepare(self, stiffness: Array, mass: Array) -> None:
         """Mode j is to have the matrix stiffness[j] K + mass[j] M. Modes come in eights."""
-        groups = len(mass) // LANES
+        groups, width = len(mass) // LANES, self._width
+        if not stiffness.any() and np.allclose(mass, mass[0]):  # one factor serves all modes
+            groups, width, stiffness, mass = 1, width * groups, stiffness[:LANES], mass[:LANES]
         weights = zip(stiffness.reshape(groups, LANES), mass.reshape(groups, LANES), strict=True)
         complement = self._local.factorise(
-            groups, self._width, (self._stiffness * k + self._mass * m for k, m in weights)
+            groups, width, (self._stiffness * k + self._mass * m for k, m in weights)
         )
         if self._shared:
             ours, total = np.zeros((2, len(self._shared.entries[0]), groups, LANES))
             ours[self._slots] = complement
             self._comm.Allreduce(ours, total)
-            self._shared.factorise(groups, self._width, total.swapaxes(0, 1))
-            self._ours, self._total = np.zeros((2, self._shared.n, self._width, groups, LANES))
+            self._shared.factorise(groups, width, total.swapaxes(0, 1))
+            self._ours, self._total = np.zeros((2, self._shared.n, width, groups, LANES))
 
     def solve(self, values: Array) -> None:
         """In place, for values [owned unknown, mode]."""

@@ -155,6 +155,10 @@ class Maxwell:
 
     def apply(self, x: Array, out: Array) -> None:
         (horizontal, vertical), width = self._blocks, self._response.shape[1]
+        if not self._response.any():  # a mass matrix, in which the two parts are not coupled
+            self._horizontal.solve(horizontal.view(x), horizontal.view(out))
+            self._vertical.solve(vertical.view(x), vertical.view(out))
+            return
         np.matmul(horizontal.view(x), self._response, out=self._edgewise.array.reshape(-1, width))
         self._gradient.multTranspose(self._edgewise, self._nodal)
         nodal = self._nodal.array.reshape(-1, width)
