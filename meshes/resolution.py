@@ -59,7 +59,11 @@ def with_resolution(case: Case) -> Case:
     values: dict[str, float] = resolved(case)._asdict() | {"wall_layer": wall_layer(case)}
     if case.mesh.kind != "cubed-sphere":
         values["size"] = cell_size(case)
-    return override(case, {f"mesh.{key}": value for key, value in values.items()})
+    settings = {f"mesh.{key}": value for key, value in values.items()}
+    if case.geometry.shape == "file":  # so that its results open without the file
+        settings["geometry.radius"] = case.geometry.outer_radius
+        settings["geometry.radius_ratio"] = case.geometry.nominal_ratio
+    return override(case, settings)
 
 
 def wall_layer(case: Case) -> float:

@@ -51,6 +51,7 @@ class Model(Discretisation):
         self.traits = check_terms(case)
         self.fields, self.equations = field_table(case, gauged), equations_of(case)
         self.domain = domain = domain or make_domain(case, comm)
+        with_walls |= any(entry.over != "fluid" for entry in case.output.recorded.values())
         self.coefficients = Coefficients(case, domain, with_walls or not self.traits.in_the_volume)
         self.setting, self.given = self.coefficients.setting, self.coefficients.given
         self._parity = 1

@@ -19,7 +19,7 @@ def prescribed_velocity(case: Case, x: Array) -> Array:
     if flow.name is not None:
         # Stretched with the container, it stays solenoidal and tangent to the wall.
         axes = wall_axes(case, "outer")
-        return axes * named_flow(flow.name, x / axes)
+        return axes * named_flow(flow.name, x / axes / case.geometry.gap)
     if flow.velocity is not None:
         return vector(flow.velocity, x, "flow.velocity")
     if flow.toroidal is not None:

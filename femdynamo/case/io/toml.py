@@ -44,6 +44,8 @@ def parse_case(text: str, source: str = "case") -> Case:
 def dump_case(case: Case) -> str:
     """Write a case as TOML, with its defaults spelt out so that they cannot change under it."""
     tables = {name: table for name, table in _plain(case).items() if table or name not in _OPEN}
+    if case.geometry.shape == "file":
+        tables["geometry"].setdefault("radius", "none")  # see _keep_saved_radii
     return tomli_w.dumps({"format": FORMAT, **tables})
 
 
@@ -59,6 +61,7 @@ def _plain(value: Any) -> Any:
 def _build(text: str, source: str, overrides: Settings, folder: Path) -> Case:
     try:
         table = fold_keys(_parse_toml(text))
+        _keep_saved_radii(table)
         _check_format(table.pop("format", FORMAT))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
@@ -70,6 +73,15 @@ def _build(text: str, source: str, overrides: Settings, folder: Path) -> Case:
     except InputError as error:
         origin = source if changed == table else f"{source} as overridden"
         raise InputError(f"{origin}: {error}") from None
+
+
+def _keep_saved_radii(table: dict[str, Any]) -> None:
+    """The first release saved no `radius`: it gave a mesh file the radii of a shell of gap 1."""
+    geometry = table.get("geometry")
+    if "format" in table and isinstance(geometry, dict) and geometry.get("shape") == "file":
+        ratio = geometry.get("radius_ratio")
+        if isinstance(ratio, float) and 0 < ratio < 1:
+            geometry.setdefault("radius", 1 / (1 - ratio))
 
 
 def _anchor_paths(table: dict[str, Any], folder: Path) -> None:

@@ -123,7 +123,7 @@ class Case(Section):
     @property
     def sides(self) -> tuple[Side, ...]:
         """The walls that the container has."""
-        return ("outer",) if self.geometry.shape == "ball" else ("inner", "outer")
+        return ("outer",) if self.geometry.nominal_ratio == 0 else ("inner", "outer")
 
     def wall(self, side: str) -> Wall:
         """The wall "inner" or "outer"."""

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from firedrake.petsc import PETSc
-from slepc4py import SLEPc
 
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.operators import Assembler
@@ -14,6 +13,7 @@ from femdynamo.solvers.eigen.orders import Orders
 from femdynamo.solvers.eigen.shifted import Shifted
 from femdynamo.solvers.linear.krylov import NotConvergedError, blaming_options
 from femdynamo.solvers.steady.system import SteadySystem
+from femdynamo.stack import require_slepc
 
 
 class Mode(NamedTuple):
@@ -117,6 +117,7 @@ class Eigensolver:
         real, imaginary = matrix.createVecs()
         start = self._seed() if start is None else start.real
         real.array = np.asarray(self._evolving * start, dtype=shifted.dtype).view(float)
+        SLEPc = require_slepc("modes")  # imported here, so that all else works without it
         eps = SLEPc.EPS().create(comm)
         eps.setOptionsPrefix("modes_")
         eps.setOperators(matrix)
