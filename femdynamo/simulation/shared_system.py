@@ -9,9 +9,6 @@ import math
 from typing import NamedTuple
 
 _LANES = 8  # radial modes come in groups of so many
-# For each node of the surface. Fitted to real partitions of the cubed sphere; see docs/clusters.md.
-_ENTRIES = 7.5
-_FILL_PER_DOUBLING = 3.4
 
 
 class SurfaceProblem(NamedTuple):
@@ -37,13 +34,16 @@ class SharedCounts(NamedTuple):
 
 
 def shared_counts(columns: int, degree: int, ranks: int) -> SharedCounts:
-    """For square patches, each of which couples all the nodes on its rim."""
+    """Each rank's patch couples all the nodes on its rim, and nested dissection orders them.
+
+    The factors are fitted to real partitions of the cubed sphere; see docs/clusters.md.
+    """
     if ranks == 1:
         return SharedCounts(0, 0, 0)
-    surface = columns * degree**2
-    entries = _ENTRIES * surface
-    factor = max(entries, _FILL_PER_DOUBLING * surface * math.log2(ranks))
-    return SharedCounts(2 * math.sqrt(surface * ranks), entries, factor)
+    # A few large patches on a sphere have shorter rims than squares of their area.
+    surface = columns * degree**2 * (1 - 1.2 / math.sqrt(ranks))
+    entries, factor = 10 * surface, 5.2 * surface * math.log2(ranks)
+    return SharedCounts(2.3 * math.sqrt(surface * ranks), entries, max(entries, factor))
 
 
 class SharedCost(NamedTuple):
