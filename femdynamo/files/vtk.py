@@ -1,13 +1,22 @@
-"""A stored state as VTK's Lagrange hexahedra, over the whole container."""
+"""A solution as VTK's Lagrange hexahedra, over the whole container."""
 
+import math
+from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
+from xml.etree import ElementTree
 
 import meshio
 import numpy as np
 
 from femdynamo.fem.columns.elements import Array
+from femdynamo.files.foreign.radial import chebyshev_radii
+from femdynamo.files.foreign.spectral import VECTORS, SpectralSolution
 from femdynamo.files.stored import Stored, images
+from femdynamo.meshes.cubed_sphere import cubed_sphere
+from femdynamo.meshes.extrusion import curved_cells, radial_nodes
+
+_DEGREE, _MOST_LAYERS = 4, 32
 
 
 def node_order(degree: int) -> Array:
@@ -48,8 +57,45 @@ def write_vtu(path: Path, stored: Stored) -> None:
             np.add.at(count, nodes, 1)
         mean = (total / np.where(count, count, np.nan)).astype(np.float32)
         data[name] = mean[:, 0] if scalar else mean
-    cells = _right_handed(index.reshape(-1, *[degree + 1] * 3), points)
-    block = "VTK_LAGRANGE_HEXAHEDRON", cells[:, *node_order(degree).T]
+    _write(path, points, index.reshape(-1, *[degree + 1] * 3), data)
+
+
+def write_solution_vtu(path: Path, solution: SpectralSolution) -> None:
+    """On a cubed sphere with three nodes to the shortest wave, and about the solution's radii."""
+    even, inner = np.linspace(0, 1, _DEGREE + 1), solution.inner_radius
+    corners, quads = cubed_sphere(2 * max(math.ceil(3 * solution.modes.highest / (8 * _DEGREE)), 2))
+    rays = curved_cells(corners[quads[:, [[0, 3], [1, 2]]]], even).reshape(-1, 3)
+    _, first, ray = np.unique(rays.round(9) + 0.0, axis=0, return_index=True, return_inverse=True)
+    layers = min(math.ceil((len(solution.radii) - 1) / _DEGREE), _MOST_LAYERS)
+    edges = chebyshev_radii(inner, solution.outer_radius, layers + 1)
+    if solution.core_field is not None:
+        edges = np.append(inner * np.sin(np.pi / 6 * np.arange(3)), edges)
+    radii = np.append(radial_nodes(edges, even)[:, :-1], edges[-1])
+    data = {}
+    for name in solution.names:
+        values = solution.sample(name, rays[first], radii).astype(np.float32)
+        values[:, (radii < inner) & (name != "magnetic")] = np.nan
+        data[name] = values.reshape(-1, 3) if name in VECTORS else values.ravel()
+    up = _DEGREE * np.arange(len(edges) - 1)[:, None, None, None] + np.arange(_DEGREE + 1)
+    cells = len(radii) * ray.reshape(-1, 1, _DEGREE + 1, _DEGREE + 1, 1) + up
+    points = (rays[first, None] * radii[:, None]).reshape(-1, 3)
+    _write(path, points, cells.reshape(-1, *cells.shape[2:]), data)
+
+
+def write_collection(path: Path, frames: Mapping[float, Path]) -> None:
+    """ParaView's .pvd file, for these files by their times. Their paths start from its folder."""
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for time, frame in sorted(frames.items()):
+        ElementTree.SubElement(collection, "DataSet", timestep=repr(time), file=frame.as_posix())
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def _write(path: Path, points: Array, cells: Array, data: dict[str, Array]) -> None:
+    """`cells` has the numbers of the points on each cell's even grid: [cell, a, b, c]."""
+    order = node_order(cells.shape[1] - 1)
+    block = "VTK_LAGRANGE_HEXAHEDRON", _right_handed(cells, points)[:, *order.T]
     meshio.write(path, meshio.Mesh(points, [block], point_data=data), file_format="vtu")
 
 

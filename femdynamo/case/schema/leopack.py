@@ -51,8 +51,8 @@ class Leopack(Section):
     ci: Positive
     """CI, which multiplies ∇²u. Positive."""
     cj: Positive | None = None
-    """CJ, which multiplies the Lorentz force. It sets only LEOPACK's unit of B, so it changes
-    nothing."""
+    """CJ, which multiplies the Lorentz force. It only sets the unit of B in LEOPACK's solution
+    files."""
     ck: Positive | None = None
     """CK, which multiplies ∂B/∂t. Positive, and required with a field."""
     cl: Positive | None = None

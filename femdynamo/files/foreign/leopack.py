@@ -48,15 +48,23 @@ def is_leopack(path: str | os.PathLike[str]) -> bool:
 
 
 def read_leopack(
-    path: str | os.PathLike[str], conduction: Conduction | None = None
+    path: str | os.PathLike[str],
+    conduction: Conduction | None = None,
+    alongside: Iterable[str | os.PathLike[str]] = (),
 ) -> SpectralSolution:
-    """Read a solution from any one of its files, or from their common stem."""
-    file, stem = expanded(path), stem_of(path)
+    """Read a solution.
+
+    Args:
+        path: Any one of its files, or their common stem.
+        conduction: The temperature that it departs from, as a function of the rising radii.
+        alongside: Files, or a stem, that take the place of its .ints and .xarr files.
+    """
+    file, stem, others = expanded(path), stem_of(path), [expanded(other) for other in alongside]
     if file != stem:
         split = file.suffix[-1] in "vmVM"
     else:
         split = not os.path.exists(find(stem, ".ints")) and os.path.exists(find(stem, ".intsv"))
-    vectors = [read_vector(stem, mark, file) for mark in (("v", "m") if split else ("",))]
+    vectors = [read_vector(stem, mark, file, others) for mark in (("v", "m") if split else ("",))]
     gap = vectors[0].radii[-1] - vectors[0].radii[0]
     radii = vectors[0].radii / gap
     # The conduction state needs the mode (0, 0), which sorts first.

@@ -1,6 +1,7 @@
 """LEOPACK's three files: harmonics (.ints), their radial functions (.vecs) and radii (.xarr)."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,14 +49,36 @@ def find(stem: Path, suffix: str) -> Path:
     return others[0] if len(others) == 1 else usual
 
 
-def read_vector(stem: Path, mark: str = "", named: Path | None = None) -> Vector:
-    """Read a set of files. `named` is one that the user gave, which goes before its namesakes."""
-    ints, vecs, xarr = (
-        named
-        if named and named.suffix.lower() == suffix + mark and os.path.exists(named)
-        else find(stem, suffix + mark)
-        for suffix in _SUFFIXES
-    )
+def _locate(suffix: str, stem: Path, named: Path | None, alongside: Sequence[Path]) -> Path:
+    """One file of a set. A file that the user named goes before its namesakes."""
+    if named and named.suffix.lower() == suffix and os.path.exists(named):
+        return named
+    if suffix.startswith(".vecs"):
+        return find(stem, suffix)
+    for other in alongside:
+        if other.suffix.lower() == suffix:
+            return other
+    places = [find(stem_of(other), suffix) for other in alongside] or [find(stem, suffix)]
+    found = next(filter(os.path.exists, places), places[0])
+    # LEOPACK's programs write many vectors for one list of harmonics and one of radii.
+    if (
+        not alongside
+        and not os.path.exists(found)
+        and os.path.exists(find(stem, f".vecs{suffix[5:]}"))
+    ):
+        others = sorted(path.stem for path in found.parent.glob(f"*{suffix}"))
+        example = f", such as --with {found.parent / others[0]}" if others else " with --with"
+        raise InputError(
+            f"{found}: no such file; to convert, name the files that it goes with{example}"
+        )
+    return found
+
+
+def read_vector(
+    stem: Path, mark: str = "", named: Path | None = None, alongside: Sequence[Path] = ()
+) -> Vector:
+    """Read a set of files, of which the user gave the one `named`, and any `alongside` it."""
+    ints, vecs, xarr = (_locate(suffix + mark, stem, named, alongside) for suffix in _SUFFIXES)
     harmonics, radii = _read_harmonics(ints), _read_radii(xarr)
     size = len(harmonics) * len(radii)
     # Room for every value on a line of its own, in UTF-16.

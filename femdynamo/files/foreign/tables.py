@@ -10,6 +10,7 @@ import numpy as np
 
 from femdynamo.case.schema.values import Array, show
 from femdynamo.errors import InputError
+from femdynamo.files.folder import replacing
 from femdynamo.text.decoding import decode, first_bytes, fortran_number, read_text, refuse_binary  # noqa: F401
 
 _COMMENT = re.compile(r"^\s*\*.*|[#!].*")
@@ -61,20 +62,16 @@ def reals(path: Path, lines: list[Line], count: int) -> Array:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Where to write a file that then takes the place of `path`, so that no half of one is left."""
-    partial = path.with_name(f".{path.name}.partial")
+def writing(path: Path) -> Iterator[Path]:
+    """As `replacing`, but it makes the folder, and blames the path for any failure."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with replacing(path) as partial:
             yield partial
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as partial:
+    with writing(path) as partial:
         partial.write_text(text, encoding="utf-8")
