@@ -56,6 +56,10 @@ class StabilityLimit:
             damping = 2 / 3 * (1 + 1 / setting.magnetic_prandtl)
             waves = 4 / math.sqrt(3) / (frequency(speed) + 1e-30)
             rate += 1 / (waves + damping / (ufl.dot(speed, speed) + 1e-30))
+        grid = model.domain.grid
+        if grid.directions is not None and grid.radii[grid.fluid[0]] == 0:
+            # The points next to a ball's centre weigh almost nothing, and bear 3 times this step.
+            rate /= 1 + 1.5 * model.coefficients.in_layers(0, 1)
         self._rate = Values(model.rule, [rate])
 
     def __call__(self, state: Array) -> float:
