@@ -57,8 +57,9 @@ def dissipation_number(case: Case) -> float:
 
 def _polytrope(case: Case) -> tuple[float, float]:
     """c0 and c1 in ζ = c0 + c1/r, which is 1 at mid-depth (Jones et al. 2011)."""
-    state, ratio = case.anelastic, case.geometry.radius_ratio
+    state, ratio = case.anelastic, case.geometry.nominal_ratio
     if state is None or state.scale_heights is None:
         return 1.0, 0.0
     top = (1 + ratio) / (1 + ratio * math.exp(state.scale_heights / state.index))
-    return (2 * top - ratio - 1) / (1 - ratio), (1 + ratio) * (1 - top) / (1 - ratio) ** 2
+    c1 = case.geometry.gap * (1 + ratio) * (1 - top) / (1 - ratio) ** 2
+    return (2 * top - ratio - 1) / (1 - ratio), c1
