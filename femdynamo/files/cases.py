@@ -9,9 +9,10 @@ from femdynamo.files.foreign.namelists import is_namelist
 
 
 def load_case(path: str | os.PathLike[str], overrides: Settings = ()) -> Case:
-    """Read a case file in TOML, or a MagIC input deck.
+    """Read a case file in TOML, or a MagIC input deck, from `path`.
 
-    The overrides apply before the case is checked, so they can complete it.
+    The `overrides` are as for `override`. They apply before the case is checked, so they can
+    complete it.
     """
     if not is_namelist(path):
         return load_toml(path, overrides)

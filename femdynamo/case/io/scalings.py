@@ -9,7 +9,11 @@ from femdynamo.errors import InputError
 
 
 def from_magic(case: Case, ra: float, raxi: float | None = None) -> Case:
-    """`case` with MagIC's Rayleigh numbers, converted with its own E, Pr and Sc."""
+    """A copy of `case` with MagIC's Rayleigh numbers.
+
+    `ra` is the thermal one and `raxi` the compositional one. They are converted with the case's own
+    Ekman, Prandtl and Schmidt numbers.
+    """
     settings = {"physics.magic_rayleigh": ra}
     if raxi is not None:
         if case.composition is None:
@@ -19,5 +23,5 @@ def from_magic(case: Case, ra: float, raxi: float | None = None) -> Case:
 
 
 def from_leopack(coefficients: Leopack, **sections: Any) -> Case:
-    """The case with LEOPACK's coefficients and any other sections."""
+    """The case with LEOPACK's `coefficients`, and any other `sections` as `Case` takes them."""
     return Case(leopack=coefficients, **sections)
