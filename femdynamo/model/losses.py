@@ -48,10 +48,11 @@ def _label(name: str) -> str:
 def shares_of(shares: Mapping[str, float]) -> str:
     """Shares of the squares of some fields, in words."""
     energies = {"velocity": "kinetic energy", "potential": "magnetic energy"}
-    return " and ".join(
+    *first, last = (
         f"{100 * share:.3g}% of the {energies.get(name, f'variance of the {name}')}"
         for name, share in shares.items()
     )
+    return " and ".join(filter(None, [", ".join(first), last]))
 
 
 def lacks_base_state(source: Source) -> bool:

@@ -272,7 +272,7 @@ summed, checksums = [], checkpoint._checksums
 checkpoint._checksums = lambda arrays: summed.append(len(arrays["positions"])) or checksums(arrays)
 core = {"inner.velocity": "no-slip", "inner.magnetic": "conducting", "inner.rotation": "free"}
 start = Started(core | {"initial.file": sys.argv[2], "geometry.symmetry": 3})
-print("columns", sum(summed))
+sys.stdout.write(f"columns {sum(summed)};")
 start.has("temperature", temperature(PROBES) - 0.1 * wave(PROBES, 4))
 start.has("magnetic", [0, 0, 2], [[0.2, 0.1, 0.3]])
 rate = rotation_rates(start.model, start.state)["inner_rotation"]
@@ -287,5 +287,5 @@ def test_two_ranks_read_half_each_and_warn_once(stored, mpiexec, tmp_path):
     done = mpiexec(2, sys.executable, "-c", _ON_RANKS, HERE, tmp_path)
     assert done.returncode == 0, done.stderr
     half = Model(override(Case(), BASE)).domain.columns // 2
-    assert done.stdout.count(f"columns {half}") == 2
+    assert done.stdout.count(f"columns {half};") == 2
     assert done.stderr.count("geometry.symmetry = 3") == 1
