@@ -126,7 +126,7 @@ def in_cells(grid: Grid, field: ColumnField, line: Array) -> Array:
     def part(component: int, derivative: int | None = None) -> Array:
         across = element.on_surface(component, line, derivative)
         up = lagrange(element.nodes(component, 2), line, int(derivative == 2))
-        values = field.components[component][..., element.radial_nodes(component, grid.layers)]
+        values = field.components[component][..., element.radial_nodes(component, grid.depth)]
         flat = np.moveaxis(values, 3, 1).reshape(-1, across.shape[1], up.shape[1])
         return (across @ flat @ up.T).reshape(len(flat), -1)
 

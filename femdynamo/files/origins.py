@@ -118,6 +118,11 @@ class Source(ABC):
         return list(self.comm.allgather(value)) if self.comm else [value]
 
 
+def solid_layers(grid: Grid) -> list[tuple[int, int]]:
+    """The ranges of the core's and the mantle's layers, which may be empty."""
+    return [(0, grid.fluid[INNER]), (grid.fluid[OUTER], grid.layers)]
+
+
 def _mean_rotation(positions: Array, velocity: Array) -> float:
     swirl = np.cross([0.0, 0.0, 1.0], positions)
     moment = np.nansum(swirl**2)
@@ -201,9 +206,14 @@ class MeshSource(Source):
     @cached_property
     def conductor(self) -> Span:
         """A solid that only turns has layers too, but no potential in them."""
-        grid, potential = self.grid, self.fields["potential"]
-        ends = (slice(potential.element.degree), slice(-potential.element.degree, None))
-        ours = [any(values[..., end].any() for values in potential.components) for end in ends]
+        grid, (element, _, components) = self.grid, self.fields["potential"]
+        is_set = np.zeros(len(grid.positions) * grid.depth, dtype=bool)
+        for i, values in enumerate(components):
+            # Only the nodes within a cell, since those on the wall are the fluid's too.
+            a, b, c = (slice(1, -1) if element.continuous(i, n) else slice(None) for n in range(3))
+            within = values[:, a, b][..., element.radial_nodes(i, grid.depth)[:, c]]
+            is_set |= within.any(axis=(1, 2, 4)).ravel()
+        ours = [is_set[grid.in_layers(*layers)].any() for layers in solid_layers(grid)]
         inner, outer = np.where(np.any(self._gathered(ours), 0), grid.radii[[0, -1]], self.walls)
         return float(inner), float(outer)
 
@@ -256,7 +266,7 @@ class MeshSource(Source):
     def _vacuum(self) -> SpectralSolution:
         """A field with the same flux out of the conductor, and so the same field beyond it."""
         grid, (low, high) = self.grid, self.conductor
-        faces = sum(self._gathered(int(grid.touches[:, OUTER].sum())))
+        faces = sum(self._gathered(len(grid.faces(OUTER, grid.fluid[OUTER]))))
         around = math.sqrt(math.pi * faces * grid.symmetry * (1 + grid.mirrored)) * grid.degree
         highest = min(round(around / 2), _HIGHEST_DEGREE)
 

@@ -8,12 +8,12 @@ import numpy as np
 from ufl import curl, inner
 
 from femdynamo.fem.columns.elements import Array, Element
-from femdynamo.fem.columns.grid import INNER, OUTER, ColumnField, Grid
+from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.fem.layout import Variables
 from femdynamo.fem.operators import Assembler, Jacobian
 from femdynamo.fem.resampling import quadrature_places, stretched
 from femdynamo.fem.spaces import Extent, Space, about_axis
-from femdynamo.files.origins import EVERYWHERE, MeshSource, Source
+from femdynamo.files.origins import EVERYWHERE, MeshSource, Source, solid_layers
 from femdynamo.model.derived import derive
 from femdynamo.model.model import Model
 from femdynamo.solvers.linear.krylov import LinearSolver
@@ -61,7 +61,7 @@ def sampled(model: Model, source: Source, parities: Mapping[str, int]) -> dict[s
     span = (conductor[0], conductor[1]) if grid.directions is not None else EVERYWHERE
     found = source.sample(places, parities, grid.symmetry, grid.mirrored, span)
     found = {name: by_cell(values) for name, values in found.items()}
-    for side, layers in enumerate([(0, grid.fluid[INNER]), (grid.fluid[OUTER], grid.layers)]):
+    for side, layers in enumerate(solid_layers(grid)):
         if "velocity" in found and layers[0] < layers[1]:
             solid, rate = (
                 domain.in_layers(*layers),

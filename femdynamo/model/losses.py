@@ -28,8 +28,7 @@ _RINGS, _LONGITUDES, _RADII = 24, 47, 10
 _NEGLIGIBLE = 1e-4  # as a share of a field's energy
 _ON_WALL = 0.02  # of a field's root mean square: more than a coarse mesh misses a pattern by
 _SHAPE_KEYS = (
-    "geometry.axes",
-    "geometry.file",
+    *(f"geometry.{key}" for key in ("axes", "file", "fluid", "scale", "centre")),
     *(f"{side}.{key}" for side in SIDES for key in ("axes", "offset", "topography")),
 )
 
@@ -183,24 +182,25 @@ class _Pairing:
             )
 
     def shape(self) -> Iterator[str]:
-        case, source = self.case, self.source
-        (old, _), (new, _) = source.walls, self.radii
-        if self.old is None:
-            plain = Case(geometry={"radius_ratio": case.geometry.radius_ratio})
-            keys = [key for key in _SHAPE_KEYS if value_of(plain, key) != value_of(case, key)]
-        else:
-            keys = list(filter(self._differs, _SHAPE_KEYS))
-            # An unstructured mesh records its walls' mean radii, not the nominal ones.
-            old = self.old.geometry.inner_radius
-        if bool(old) != bool(new):
+        case, source, old = self.case, self.source, self.old or Case()
+        keys = [k for k in _SHAPE_KEYS if _plain(value_of(old, k)) != _plain(value_of(case, k))]
+        radii = source.walls
+        if old.geometry.file and not keys:
+            return
+        if self.old and not old.geometry.file:
+            # Tetrahedra record their walls' mean radii, and not the nominal ones.
+            radii = np.array([old.geometry.inner_radius, old.geometry.outer_radius])
+        if bool(radii[INNER]) != bool(self.radii[INNER]):
             change = (
-                "a ball; what lies within the inner wall is lost"
-                if new
-                else "a shell; its core is filled with the values on its inner wall"
+                "a shell; its core is filled with the values on its inner wall"
+                if radii[INNER]
+                else "a ball; what lies within the inner wall is lost"
             )
             yield f"{self.key}: {source.path} fills {change}"
-        elif not math.isclose(old, new, rel_tol=1e-4):
-            keys.insert(0, f"geometry.radius_ratio ({old / (old + 1):.4g} there)")
+        elif not math.isclose(np.divide(*radii), np.divide(*self.radii), rel_tol=1e-4):
+            keys.insert(0, f"geometry.radius_ratio ({np.divide(*radii):.4g} there)")
+        if not math.isclose(np.ptp(radii), np.ptp(self.radii), rel_tol=1e-3):
+            keys.append(f"their gap ({np.ptp(radii):.4g} there)")
         if keys:
             yield (
                 f"{self.key}: the walls of {source.path} differ in {', '.join(keys)}; its fields "

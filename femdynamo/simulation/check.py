@@ -5,6 +5,7 @@ from femdynamo.case.functions.evaluate import depends_on_time
 from femdynamo.case.rules.checks import check_case
 from femdynamo.case.rules.starts import check_start
 from femdynamo.errors import InputError
+from femdynamo.fem.columns.checks import check_mesh
 from femdynamo.files.sources import open_source, source_keys, starts_from_initial
 from femdynamo.meshes.recipes import is_extruded
 from femdynamo.meshes.resolution import resolved
@@ -47,6 +48,8 @@ def require_feasible(case: Case, *, steady: bool = False, direct: bool = False) 
     found = sizes(case, comm.size if comm else 1)
     needed = max(found.steady_bytes if steady else found.run_bytes, direct * found.direct_bytes)
     require_room(found, needed, comm)
+    with together(comm):
+        check_mesh(case, *((comm.rank, comm.size) if comm else ()))
     return found
 
 

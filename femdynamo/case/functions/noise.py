@@ -65,7 +65,7 @@ def _random_scalar(case: Case, noise: Noise, stream: str, odd: bool) -> Scalar:
     def scalar(x: Array) -> Array:
         depth = _depth(case, x)
         # Directions, and odd powers of the radius, are not smooth at the centre of a ball.
-        y, level = (x, depth**2) if ball else (x / radius(x)[:, None], depth)
+        y, level = (x / geometry.gap, depth**2) if ball else (x / radius(x)[:, None], depth)
         heights = np.array([y[:, 2] ** power for power in powers])
         basis = np.concatenate([heights, heights * level])
         wave = (y[:, 0] + 1j * y[:, 1]) ** geometry.symmetry

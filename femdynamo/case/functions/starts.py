@@ -39,7 +39,7 @@ def scalar_start(case: Case, name: str, x: Array) -> tuple[Array, bool]:
     key, start = scalar_cases(case)[name].initial
     if callable(start):
         values = pattern(start, x, key)
-    nominal = x / wall_axes(case, "outer")
+    nominal = x / wall_axes(case, "outer") / case.geometry.gap
     for term in terms(start):
         if isinstance(term, Harmonic):
             values += _envelope(case, term.l, nominal) * pattern(term, nominal, key)
@@ -72,7 +72,9 @@ def initial_magnetic(case: Case, x: Array) -> Array:
         return np.zeros((len(x), 3)) if noise is None else magnetic_noise(case, noise, x)
     if not isinstance(start, NamedField):
         return vector(start, x, "initial.magnetic")
-    field = NAMED_FIELDS[start.name](x, case.geometry.inner_radius, case.geometry.outer_radius)
+    geometry, gap = case.geometry, case.geometry.gap  # the formulas are for a gap of 1
+    radii = geometry.inner_radius / gap, geometry.outer_radius / gap
+    field = NAMED_FIELDS[start.name](x / gap, *radii)
     return start.amplitude / PUBLISHED_AMPLITUDE[start.name] * field
 
 
@@ -84,20 +86,21 @@ def initial_velocity(case: Case, x: Array) -> Array:
     if isinstance(start, NamedFlow):
         # Stretched with the container, it stays solenoidal and tangent to the wall.
         axes = wall_axes(case, "outer")
+        gap = case.geometry.gap
         flows = {
             "marti": marti_velocity,
-            "column": partial(column_velocity, ri=case.geometry.inner_radius),
+            "column": partial(column_velocity, ri=case.geometry.inner_radius / gap),
             "cylinders": cylinders_velocity,
         }
         rigid = np.cross([0.0, 0.0, start.rotation], x / axes)
-        return axes * (start.amplitude * flows[start.name](x / axes) + rigid)
+        return axes * (start.amplitude * flows[start.name](x / axes / gap) + rigid)
     return vector(start, x, "initial.velocity")
 
 
 def _envelope(case: Case, degree: int, nominal: Array) -> Array:
     r = np.linalg.norm(nominal, axis=1)
-    if case.geometry.shape == "ball":
+    if "inner" not in case.sides:
         r = np.minimum(r, 1.0)
         return r**degree * (1 - r**2)
-    depth = 2 * r - case.geometry.inner_radius - case.geometry.outer_radius
+    depth = 2 * r - (case.geometry.inner_radius + case.geometry.outer_radius) / case.geometry.gap
     return np.maximum(1 - depth**2, 0.0) ** 3

@@ -54,7 +54,7 @@ def check_start(case: Case, stored: Collection[str] | None = None) -> None:
 
 def _check_names(case: Case, unused: Collection[str]) -> None:
     """Refuse a published start in a container where its formula does not hold."""
-    physics, shape = case.physics, case.geometry.shape
+    physics, shape = case.physics, case.geometry.shape if "inner" in case.sides else "ball"
     solved = {
         "temperature": physics.has_heat and "temperature" not in unused,
         "velocity": physics.has_flow and "velocity" not in unused,
