@@ -56,6 +56,8 @@ _VARIANTS = {
     },
     "ellipsoid": {"geometry.symmetry": 2, "geometry.axes": (1.1, 1, 0.9)},
     "tetrahedra": {
+        "geometry.symmetry": 8,
+        "initial.temperature": {"l": 8, "m": 8, "amplitude": 0.2},
         "mesh.kind": "tetrahedra",
         "mesh.degree": 2,
         "mesh.size": 1.2,

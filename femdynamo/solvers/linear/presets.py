@@ -150,11 +150,9 @@ def preset_options(case: Case) -> Options:
     elif math.isinf(case.physics.prandtl):
         flow = flow | {"ksp_gmres_restart": 200, "ksp_max_it": 2000}
     options = prefixed("steady_", _NEWTON | steady) | prefixed("flow_", KRYLOV | flow)
-    for name in ("heat", "composition", "induction", *case.fields):
+    for name in ("heat", "composition", "induction", "current", *case.fields):
         options |= prefixed(f"{name}_", KRYLOV | single)
-    for name in ("current", "fit"):
-        options |= prefixed(f"{name}_", KRYLOV | _one_field(preset))
-    return options
+    return options | prefixed("fit_", KRYLOV | _one_field(preset))
 
 
 def _own(options: Options, case: Case, prefix: str) -> Options:
