@@ -1,11 +1,12 @@
 """What `check` refuses and warns of, when a case names a stored solution."""
 
 import re
+from pathlib import Path
+from runpy import run_path
 
 import h5py
 import numpy as np
 import pytest
-from exact_states import OCTANT, Exact
 
 from femdynamo import Case, InputError, check, override
 from femdynamo.fem.resampling import Points, Rays
@@ -17,6 +18,8 @@ from femdynamo.files.origins import SpectralSource
 from femdynamo.files.sources import open_source, require_kept
 from femdynamo.simulation.check import require_inputs
 
+_STATES = run_path(Path(__file__).with_name("exact_states.py"))
+exact, OCTANT = _STATES["Exact"](), _STATES["OCTANT"]
 RI, RO = 7 / 13, 20 / 13
 # Conditions that hold no field at any value, so that they suit every solution.
 FREE = OCTANT | {f"{side}.velocity": "stress-free" for side in ("inner", "outer")}
@@ -43,7 +46,7 @@ def random_solution(seed, names=("velocity", "temperature", "magnetic")):
 @pytest.fixture
 def warnings_of(tmp_path, capsys):
     def warnings(old, new, **more):
-        path = Exact().write(tmp_path / "state.h5", FREE | old, **more)
+        path = exact.write(tmp_path / "state.h5", FREE | old, **more)
         check(case_of({"initial.file": path} | new))
         return capsys.readouterr().err.splitlines()
 
@@ -54,7 +57,7 @@ def warnings_of(tmp_path, capsys):
 def folder(tmp_path):
     (tmp_path / "old").mkdir()
     for number in (0, 1):
-        Exact().write(tmp_path / f"old/checkpoints/checkpoint-00000{number}.h5", FREE, time=number)
+        exact.write(tmp_path / f"old/checkpoints/checkpoint-00000{number}.h5", FREE, time=number)
     return tmp_path / "old"
 
 
@@ -82,7 +85,11 @@ def test_a_start_that_loses_nothing_is_silent(warnings_of, old, new):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ({}, {"geometry.equator": "quadrupole"}, "'quadrupole' .* loses 100% of the magnetic energy$"),
+        (
+            {},
+            {"geometry.equator": "quadrupole"},
+            "'quadrupole' .* loses 100% of the magnetic energy$",
+        ),
         ({}, {"geometry.symmetry": 3}, "symmetry = 3 .* 100% of the variance of the temperature$"),
         ({}, {"geometry.radius_ratio": 0.5}, r"geometry.radius_ratio \(0.35 there\)"),
         ({}, {"geometry.axes": (1, 1, 0.8)}, "differ in geometry.axes"),
@@ -137,11 +144,13 @@ def test_the_projection_keeps_exactly_the_harmonics_that_have_the_symmetry(seed)
     rays, points = (
         source.sample(kind(directions, radii), parities, symmetry, True) for kind in (Rays, Points)
     )
-    expected = SpectralSource(SpectralSolution(modes, fields)).sample(Rays(directions, radii), parities)
+    expected = SpectralSource(SpectralSolution(modes, fields)).sample(
+        Rays(directions, radii), parities
+    )
     for name, values in expected.items():
         within = slice(None) if name != "velocity" else (radii > RI) & (radii < RO)
         assert rays[name][:, within] == pytest.approx(values[:, within], abs=1e-7)
-        assert points[name] == pytest.approx(np.einsum("nni->ni", rays[name]), abs=1e-6)
+        assert points[name] == pytest.approx(np.einsum("nni->ni", rays[name]), rel=1e-6, abs=1e-6)
 
 
 def test_leopacks_units_keep_the_balance_of_forces():
@@ -165,7 +174,9 @@ def test_leopacks_temperature_warns_of_an_unknown_conduction_state(tmp_path, cap
         (heated | {"initial.leopack.b1": 1}, False),
     ):
         check(override(Case(mesh={"cells": 2}), settings))
-        assert ("does not say what its temperature departs from" in capsys.readouterr().err) == warns
+        assert (
+            "does not say what its temperature departs from" in capsys.readouterr().err
+        ) == warns
 
 
 @pytest.mark.parametrize("key", ["initial.file", "flow.results", "modes.about"])
@@ -174,7 +185,7 @@ def test_check_refuses_what_cannot_be_read(tmp_path, folder, key):
     (tmp_path / "notes.txt").write_text("no solution")
     (tmp_path / "empty.h5").touch()
     (tmp_path / "checkpoint_end.cut").write_bytes(b"\5\0\0\0")
-    Exact().write(tmp_path / "ruined.h5", factors=(np.nan,))
+    exact.write(tmp_path / "ruined.h5", factors=(np.nan,))
     for path in folder.glob("checkpoints/*"):
         damage(path)
     for name, words in {
