@@ -33,6 +33,15 @@ PRODUCTION = override(
         "time.end": 0.03,
     },
 )
+CHAOTIC = override(
+    PRODUCTION,
+    {
+        "mesh": {"cells": 6, "layers": 5},
+        "physics": {"ekman": 1e-3, "rayleigh": 450, "magnetic_prandtl": 5},
+        "initial.magnetic.amplitude": 2,
+        "output.diagnostics": dict.fromkeys(["nusselt", "numbers", "dipole", "power"], 0.004),
+    },
+)
 
 
 def _quadrupole(points: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,6 +1,8 @@
 """Computes every full-size published case, and prints one table.
 
 mpiexec -n 2 python jobs/verify.py [NAME ...]
+
+With no name, it leaves out the long chaotic runs of verify_turbulence.py.
 """
 
 import importlib
@@ -31,17 +33,19 @@ def published_case(name: str, folder: Path, symmetry: bool = True) -> Outcome:
     return PUBLISHED[name].references, results.summary
 
 
-def all_checks() -> dict[str, Callable[[Path], Outcome]]:
+def all_checks(on_request: bool = True) -> dict[str, Callable[[Path], Outcome]]:
     checks = {name: partial(published_case, name) for name, p in PUBLISHED.items() if p.references}
     checks["insulating-no-symmetry"] = partial(published_case, "insulating", symmetry=False)
     for module in sorted(Path(__file__).parent.glob("verify_*.py")):
-        checks |= importlib.import_module(module.stem).CHECKS
+        found = importlib.import_module(module.stem)
+        checks |= found.CHECKS | (getattr(found, "ON_REQUEST", {}) if on_request else {})
     return checks
 
 
 def main() -> None:
     checks = all_checks()
-    names = list(takewhile(lambda word: not word.startswith("-"), sys.argv[1:])) or list(checks)
+    names = list(takewhile(lambda word: not word.startswith("-"), sys.argv[1:]))
+    names = names or list(all_checks(on_request=False))
     if unknown := set(names) - set(checks):
         raise femdynamo.InputError(f"no check {unknown.pop()!r}; choose from {', '.join(checks)}")
     root = on_root(world(), fresh_folder, "verify")

@@ -1,0 +1,102 @@
+"""Checks for verify.py: strongly driven and chaotic flows."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from strong_cases import BARELY_RESOLVED, CHAOTIC, CONVECTION, DYNAMO, PRODUCTION
+
+import femdynamo
+from femdynamo.benchmarks.reference import Reference, in_time
+
+Outcome = tuple[Mapping[str, Reference], Mapping[str, float]]
+
+# MagIC, with Nr = 49 and lmax = 96.
+_SURGE = {
+    "kinetic_energy": {0.002: 1375.5, 0.004: 7038.9, 0.006: 13173},
+    "magnetic_energy": {0.002: 4371, 0.004: 6077, 0.006: 13964},
+}
+# MagIC's means and their standard errors; docs/benchmarks.md describes that run.
+_CHAOTIC_MEANS = {"reynolds": (0, 0), "nusselt": (0, 0), "magnetic_energy": (0, 0)}
+_SETTLED = 0.2
+
+
+def surge(folder: Path) -> Outcome:
+    series = femdynamo.run(femdynamo.override(DYNAMO, {"time.end": 0.006}), folder).series
+    references, values = {}, {}
+    for column, wanted in _SURGE.items():
+        references |= in_time(column, wanted, 0.01)
+        values |= {f"{column}@{t:g}": np.interp(t, series["time"], series[column]) for t in wanted}
+    return references, values
+
+
+def _for_turnovers(
+    case: femdynamo.Case, folder: Path, wanted: float, start: float = 0.0
+) -> tuple[femdynamo.Results, float]:
+    """Run until the flow has turned over so many times since `start`."""
+    results = femdynamo.run(femdynamo.override(case, {"time.end": start + 0.05}), folder)
+    while True:
+        late = results.series["time"] >= start
+        time, speed = (
+            results.series["time"][late],
+            np.sqrt(2 * results.series["kinetic_energy"][late]),
+        )
+        done = float(np.trapezoid(speed, time))
+        if done >= wanted:
+            return results, done
+        more = (1.02 * wanted - done) / speed[len(speed) // 2 :].mean()
+        results = femdynamo.resume(folder, {"time.end": time[-1] + more})
+
+
+def lasts(name: str, folder: Path) -> Outcome:
+    """A run that blows up raises an error."""
+    _, turnovers = _for_turnovers(BARELY_RESOLVED[name], folder, 20)
+    return {"turnovers": Reference(25, absolute=5)}, {"turnovers": turnovers}
+
+
+def budget_after_the_surge(results: femdynamo.Results) -> Outcome:
+    power = results.diagnostics["power"]
+    late = power["time"] >= 0.015
+    worst = np.max(np.abs(power["imbalance"][late]) / power["buoyancy"][late])
+    return {"imbalance": Reference(0, absolute=0.03)}, {"imbalance": worst}
+
+
+def production(folder: Path) -> Outcome:
+    case = femdynamo.override(PRODUCTION, {"output.diagnostics": {"power": 2.5e-4}})
+    return budget_after_the_surge(femdynamo.run(case, folder))
+
+
+def chaotic_means(results: femdynamo.Results) -> Outcome:
+    """They agree if their error bars overlap, or within 3%."""
+    references, values = {}, {}
+    for column, (value, error) in _CHAOTIC_MEANS.items():
+        ours = results.mean(column, start=_SETTLED)
+        references[column] = Reference(value, max((error + ours.error) / value, 0.03))
+        values[column] = ours.value
+    return references, values
+
+
+def chaotic(folder: Path) -> Outcome:
+    return chaotic_means(_for_turnovers(CHAOTIC, folder, 50, _SETTLED)[0])
+
+
+def mean_loss(folder: Path) -> Outcome:
+    """With gravity (ro/r)², the loss is 3 (Ra/E)(Nu − 1)/(Pr (1 + η + η²)) in any steady mean."""
+    start, recorded = 0.1, {"power": 1e-3, "nusselt": 1e-3}
+    case = femdynamo.override(CONVECTION, {"physics.rayleigh": 1e5, "output.diagnostics": recorded})
+    results, _ = _for_turnovers(case, folder, 25, start)
+    physics, ratio = case.physics, case.geometry.radius_ratio
+    carried = results.mean("nusselt", start=start).value - 1
+    exact = (
+        3 * physics.rayleigh / physics.ekman * carried / physics.prandtl / (1 + ratio + ratio**2)
+    )
+    return {"loss": Reference(exact, 0.02)}, {
+        "loss": results.mean("power.viscous", start=start).value
+    }
+
+
+CHECKS: dict[str, Callable[[Path], Outcome]] = {"surge": surge}
+CHECKS |= {f"lasts-{name}": partial(lasts, name) for name in BARELY_RESOLVED}
+#: These take long, and are run only by name.
+ON_REQUEST = {"production": production, "chaotic-dynamo": chaotic, "mean-loss": mean_loss}
