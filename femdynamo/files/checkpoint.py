@@ -65,6 +65,8 @@ def _arrays(checkpoint: Checkpoint) -> dict[str, Array]:
     }
     if grid.directions is not None:
         arrays["directions"] = grid.directions
+    if grid.cell_layers is not None:
+        arrays["cell_layers"] = grid.cell_layers
     for name, field in checkpoint.states[0].items():
         for i in range(len(field.components)):
             levels = [state[name].components[i] for state in checkpoint.states]
@@ -156,7 +158,7 @@ def _rows(dataset: Any, wanted: Array) -> Array:
 
 def _read_columns(file: Any, fields: dict[str, Any], wanted: Array) -> dict[str, Array]:
     names = [f"fields/{name}/{i}" for name in fields for i in file[f"fields/{name}"]]
-    names += ["positions", "centres", "touches", *{"directions"} & set(file)]
+    names += ["positions", "centres", "touches", *{"directions", "cell_layers"} & set(file)]
     arrays = {name: _rows(file[name], wanted) for name in names}
     if not np.array_equal(_checksums(arrays), _rows(file["checksums"], wanted)):
         raise ValueError("its fields fail their checksums")
@@ -236,6 +238,7 @@ def read_checkpoint(
         tuple(description["fluid"]),
         header.case.geometry.symmetry,
         header.case.geometry.mirrored,
+        arrays.get("cell_layers"),
     )
     states = []
     for level in range(len(header.times)):

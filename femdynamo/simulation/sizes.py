@@ -11,7 +11,7 @@ import psutil
 from femdynamo.case import Case
 from femdynamo.errors import InputError
 from femdynamo.meshes.cubed_sphere import wedges
-from femdynamo.meshes.reading import count_cells
+from femdynamo.meshes.from_file import count_cells
 from femdynamo.meshes.recipes import is_extruded, layering
 from femdynamo.meshes.resolution import Resolution, cell_size, resolved
 from femdynamo.simulation.shared_system import SharedCost, SurfaceProblem, shared_cost
@@ -77,7 +77,7 @@ def _cells(case: Case) -> tuple[int, int]:
     """Columns and layers. For meshes that Gmsh has yet to make, the columns are an estimate."""
     geometry, mesh, size = case.geometry, resolved(case), cell_size(case)
     if geometry.file:
-        return count_cells(geometry.file), 1
+        return count_cells(case), 1
     copies = geometry.symmetry * (2 if geometry.mirrored else 1)
     if not is_extruded(case):
         volume = 4.2 * (geometry.outer_radius**3 - geometry.inner_radius**3) / copies
