@@ -152,8 +152,19 @@ def _add_convert_options(command: argparse.ArgumentParser) -> None:
         "target",
         metavar="OUT",
         type=_not_empty,
-        help="NAME.vtu for ParaView, NAME.nc for xarray, NAME.shc for ChaosMagPy, NAME.shtools for "
-        "pyshtools, NAME.vecs for LEOPACK's three files, or NAME.toml for a deck",
+        help="NAME.vtu for ParaView, NAME.pvd for all snapshots as a time series, NAME.nc for "
+        "xarray, NAME.shc for ChaosMagPy, NAME.shtools for pyshtools, NAME.vecs for LEOPACK's "
+        "three files, checkpoint_end.TAG for MagIC, or NAME.toml for a deck",
+    )
+    command.add_argument(
+        "--with",
+        action="append",
+        default=[],
+        dest="alongside",
+        type=_not_empty,
+        metavar="FILE",
+        help="a file that IN goes with: LEOPACK's .ints and .xarr or their stem, or the deck or "
+        "case of an anelastic MagIC checkpoint; may be repeated",
     )
     command.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
 

@@ -65,7 +65,10 @@ def _write_files(arguments: Namespace) -> str:
     with warnings.catch_warnings(record=True) as caught:
         if arguments.command == "convert":
             paths = femdynamo.convert(
-                arguments.operand, arguments.target, overwrite=arguments.overwrite
+                arguments.operand,
+                arguments.target,
+                overwrite=arguments.overwrite,
+                alongside=arguments.alongside,
             )
         else:
             paths = femdynamo.plot(

@@ -19,7 +19,7 @@ sys.modules.update(dict.fromkeys(["firedrake", "petsc4py", "slepc4py", "mpi4py",
 import femdynamo, femdynamo.cli
 assert femdynamo.load_results("run").series["kinetic_energy"][-1] == 2
 assert abs(femdynamo.load_snapshot("run").at("temperature", [0, 0, -1]) - 0.6) < 1e-3
-for line in "plot run", "convert run run.vtu", "convert run run.vecs":
+for line in "plot run", "convert run run.vtu", "convert run run.vecs", "convert run run.nc":
     sys.argv[1:] = line.split()
     femdynamo.cli.main()
 """
@@ -50,7 +50,8 @@ def test_loading_plotting_and_converting_need_no_firedrake(command, environment)
     done = subprocess.run(argv, capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     pictures = [f"run/pictures/{name}.png" for name in ("series", "maps", "equator", "meridian")]
-    assert done.stdout.split() == [*pictures, "run.vtu", "run.ints", "run.vecs", "run.xarr"]
+    converted = [f"run.{suffix}" for suffix in ("vtu", "ints", "vecs", "xarr", "nc")]
+    assert done.stdout.split() == [*pictures, *converted]
     assert all(Path(name).stat().st_size for name in done.stdout.split())
 
 
@@ -99,6 +100,7 @@ def test_a_deck_is_a_case(command, monkeypatch, name):
         ("plot run --format bmp", "png"),
         ("plot run --out run/case.toml", "--out"),
         ("convert run", "OUT"),
+        ("convert run run.vtu --with a.ints --with a.xarr", "a.ints: only a MagIC or LEOPACK"),
         ("convert run run.xyz", ".vtu"),
         ("run ~no-such-user/input.nml", "no home folder"),
         ("resume ~no-such-user/run", "no home folder"),
