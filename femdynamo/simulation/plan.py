@@ -11,10 +11,10 @@ from femdynamo.simulation.sizes import Sizes, require_columns, sizes
 from femdynamo.solvers.linear.presets import factorises_flow
 from femdynamo.stack import MOST_32_BIT_UNKNOWNS
 
-# Core seconds for each unknown in a step, from docs/performance.md.
+# Core seconds for each unknown in a step, and how many times that `multigrid` takes.
 _PER_UNKNOWN = 2e-7
 _MULTIGRID = 5
-_PYTHON_SECONDS = 3e-3  # in a step, whatever the mesh
+_PYTHON_SECONDS = 5e-3  # in a step, whatever the mesh
 # What a rank of a cluster is taken to have.
 _LATENCY = 2e-6
 _NETWORK_BYTES_PER_SECOND = 1e9
