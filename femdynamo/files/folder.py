@@ -18,8 +18,8 @@ from femdynamo.files.paths import expanded
 
 _FOLDERS = ("pictures", "modes", "magic", "diagnostics", "snapshots", "checkpoints")
 _LOCK = ".lock"
-# In the order of removal: a folder that is half cleared must not look finished.
-_OWN = (
+#: All that a study writes, in the order of removal: a half-cleared folder must not look finished.
+OWN_NAMES = (
     "summary.json",
     "report.md",
     "benchmark.png",
@@ -57,7 +57,7 @@ def prepare_folder(path: str | os.PathLike[str], overwrite: bool = False) -> Pat
             )
         # Only a real write tells: permission bits know nothing of read-only mounts.
         tempfile.TemporaryFile(dir=folder).close()
-        for name in _OWN:
+        for name in OWN_NAMES:
             _remove(folder / name)
             remove_partials(folder, name)
     except FileExistsError:
@@ -135,7 +135,7 @@ def _holds_results(folder: Path, names: set[str]) -> bool:
         return True
     # A run that stopped early leaves little but its case. Ours begin with their format, which
     # tells them from a user's input file of the same name.
-    return names <= set(_OWN) and (folder / "case.toml").read_bytes().startswith(b"format = ")
+    return names <= set(OWN_NAMES) and (folder / "case.toml").read_bytes().startswith(b"format = ")
 
 
 def _remove(path: Path) -> None:

@@ -16,7 +16,7 @@ from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.resampling import stretched
 from femdynamo.files.checkpoint import DamagedCheckpointError, checkpoints_in, read_checkpoint
-from femdynamo.files.folder import _OWN
+from femdynamo.files.folder import OWN_NAMES
 from femdynamo.files.foreign.leopack import is_leopack, read_leopack
 from femdynamo.files.foreign.magic_background import in_anelastic_units
 from femdynamo.files.foreign.magic_checkpoint import is_magic_checkpoint
@@ -51,7 +51,7 @@ def require_kept(case: Case, study: str, folder: str | os.PathLike[str]) -> None
         # A link in the folder is removed, and so is what a link elsewhere points to.
         steps = (path, *path.parents, real, *real.parents)
         if str(real) == cleared or any(
-            step.name in _OWN and os.path.realpath(step.parent) == cleared for step in steps
+            step.name in OWN_NAMES and os.path.realpath(step.parent) == cleared for step in steps
         ):
             raise InputError(
                 f"{key}: {path} would be removed by overwriting {folder}; "
