@@ -21,6 +21,7 @@ from femdynamo.files.paths import expanded
 from femdynamo.files.series import read_series
 from femdynamo.means.estimates import Mean
 from femdynamo.means.quantities import Quantities, tabulated_for
+from femdynamo.means.reversals import Reversal, find_reversals
 from femdynamo.means.table import Means, means_of
 
 _FORMAT = 1
@@ -90,6 +91,15 @@ class Results:
         names = [columns] if isinstance(columns, str) else list(columns)
         quantities = Quantities(self.case, self.series, self._tables)
         return means_of(quantities, names or tabulated_for(self.case), start, end)
+
+    def reversals(self) -> list[Reversal]:
+        """The dipole's reversals and excursions, each with `start`, `end` and `is_excursion`."""
+        dipole = self._tables.get("dipole", {})
+        if "tilt" not in dipole:
+            raise InputError(
+                f'{self.directory}: has no tilt of the dipole; add "dipole" to output.diagnostics'
+            )
+        return find_reversals(dipole["time"], dipole["tilt"])
 
 
 class _Tables(Mapping[str, dict[str, NDArray[np.float64]]]):

@@ -11,9 +11,10 @@ from femdynamo.case import Case
 from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.errors import InputError
 from femdynamo.exterior.vacuum import Vacuum
-from femdynamo.fem.columns.elements import Array, lagrange
+from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import ColumnField, Grid, turn
 from femdynamo.fem.columns.sampling import PointSampler, Quantity, Sampler
+from femdynamo.fem.resampling import in_cells
 from femdynamo.files.checkpoint import newest_good, read_checkpoint
 from femdynamo.files.foreign.tables import first_bytes
 from femdynamo.files.paths import expanded
@@ -136,25 +137,13 @@ class Stored:
 
     def in_cells(self, name: str, line: Array) -> Array:
         """On the grid `line`³ in each cell of the sector: [cell, point, component]."""
-        field, grid, lines = self.columns[_stored_as(name)], self.grid, (line, line, line)
-
-        def part(component: int, derivative: int | None = None) -> Array:
-            element = field.element
-            across = element.on_surface(component, line, derivative)
-            up = lagrange(element.nodes(component, 2), line, int(derivative == 2))
-            values = field.components[component][..., element.radial_nodes(component, grid.depth)]
-            flat = np.moveaxis(values, 3, 1).reshape(-1, across.shape[1], up.shape[1])
-            return (across @ flat @ up.T).reshape(len(flat), -1)
-
-        if name != "magnetic":
-            values = np.stack([part(i) for i in range(field.element.components)], axis=-1)
+        grid = self.grid
+        with np.errstate(all="ignore"):  # a curl is undefined at the centre of a ball
+            values = in_cells(grid, self.columns[_stored_as(name)], line)
+        if name == "magnetic":
+            self._mend_centre(values, grid.in_cells((line, line, line)))
+        else:
             values[~grid.in_layers(*grid.fluid)] = np.nan
-            return values
-        jacobian = np.stack([grid.in_cells(lines, axis) for axis in range(3)], axis=-1)
-        curl = np.stack([part(c, b) - part(b, c) for b, c in [(1, 2), (2, 0), (0, 1)]], axis=-1)
-        with np.errstate(all="ignore"):
-            values = (jacobian @ curl[..., None])[..., 0] / np.linalg.det(jacobian)[..., None]
-        self._mend_centre(values, grid.in_cells(lines))
         return values + self.imposed(name)
 
     def parity(self, name: str) -> int:

@@ -95,6 +95,14 @@ def test_columns_go_by_their_own_names_and_may_be_arrays(folder):
     assert (whole.start, whole.end) == (1, 2)
 
 
+def test_reversals_come_from_the_recorded_tilt(folder):
+    with pytest.raises(InputError, match='add "dipole"'):
+        load_results(folder).reversals()
+    write(folder, "diagnostics/dipole", {"tilt": np.interp(TIME, [1.9, 2.1], [5, 175])})
+    (reversal,) = load_results(folder).reversals()
+    assert 1.9 < reversal.start < 2 < reversal.end < 2.1 and not reversal.is_excursion
+
+
 def test_only_the_tables_that_are_needed_are_read(folder):
     (folder / "diagnostics/zonal.csv").write_text("time,u_r[0][0]\n0,damaged\n1,2.0e+00\n")
     assert len(load_results(folder).means([*ROW, "power.rate"])) == len(ROW) + 1
