@@ -14,14 +14,14 @@ from femdynamo.simulation.writer import ResultsWriter
 
 def write_report(writer: ResultsWriter, results: Results) -> None:
     size, geometry, summary = sizes(writer.case), writer.case.geometry, results.summary
-    if writer.notes["study"] == "run":
+    if writer.study.study == "run":
         time = f"{summary['time']:g} after disturbing the steady state; the drift is a late mean"
     else:
         time = f"steady in the drifting frame, by Newton's method from t = {summary['time']:.3g}"
     symmetries = [f"{geometry.symmetry}-fold in longitude"] * (geometry.symmetry > 1)
     symmetries += ["about the equator"] * geometry.mirrored
     text = cig_report(
-        writer.notes["benchmark"],
+        str(writer.study.benchmark),
         summary,
         time=time,
         radial_nodes=size.radial_nodes,

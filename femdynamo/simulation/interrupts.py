@@ -1,7 +1,6 @@
 """What a user or a batch system can tell a running study: to stop, or to reload [output]."""
 
 import signal
-import sys
 import threading
 from time import perf_counter
 from typing import Any, Self
@@ -9,17 +8,26 @@ from typing import Any, Self
 import numpy as np
 from mpi4py import MPI
 
-from femdynamo.case import Diagnostic, Output, load_case, override
-from femdynamo.errors import InputError
+from femdynamo.case import Output, load_case, override
+from femdynamo.errors import ComputationError, InputError
 from femdynamo.parallel import on_root
-from femdynamo.simulation.writer import ResultsWriter
+from femdynamo.simulation.observers import Observer
+from femdynamo.simulation.writer import ResultsWriter, tell, warn
 
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 _REASONS = (None, "reload", "output.limit_minutes", "the stop file", "SIGUSR1", "SIGTERM")
 _SECONDS_BETWEEN_LOOKS = 0.5  # spares a cluster's file system
 
 
-class Interrupts:
+class StoppedError(ComputationError):
+    """A study was told to stop. `reason` says by what."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class Interrupts(Observer):
     """Within `with`, the signals ask for a stop instead of ending the process."""
 
     def __init__(self, writer: ResultsWriter) -> None:
@@ -68,6 +76,11 @@ class Interrupts:
             return None
         return _REASONS[code[0]]
 
+    def before_step(self) -> None:
+        if reason := self.reason():
+            folder = self._writer.folder
+            raise StoppedError(f"stopped by {reason}; resume {folder} to carry on", reason)
+
     def _reload(self) -> None:
         writer = self._writer
         try:
@@ -75,16 +88,14 @@ class Interrupts:
             # The file has only the word "function" for each of the user's own diagnostics.
             known, keys = writer.case.output.diagnostics, dict(output)
             keys["diagnostics"] = {
-                name: Diagnostic(every=new.every, function=known.get(name, new).function)
+                name: known.get(name, new).model_copy(update={"every": new.every})
                 for name, new in output.diagnostics.items()
                 if name in known or new.function is None
             }
             writer.case = override(writer.case, {f"output.{k}": v for k, v in keys.items()})
-            note = "[output] was reloaded"
+            tell("[output] was reloaded")
         except InputError as error:
-            note = f"warning: [output] stays as it was: {error}"
-        if writer.comm.rank == 0:
-            print(note, file=sys.stderr, flush=True)
+            warn(f"[output] stays as it was: {error}")
 
     def _read(self) -> Output:
         return load_case(self._writer.folder / "case.toml").output

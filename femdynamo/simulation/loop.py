@@ -1,218 +1,234 @@
-"""A stretch of time steps, with its series, checkpoints and timers."""
+"""Time steps that choose their own length, and refuse to go on from a ruined state."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from functools import cached_property
 from time import perf_counter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from femdynamo.case import Case
 from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.diagnostics.probe import Drift
 from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.elements import Array
-from femdynamo.files.series import SeriesWriter
 from femdynamo.model.model import Model
-from femdynamo.parallel import on_root
-from femdynamo.progress import Progress
-from femdynamo.simulation.interrupts import Interrupts
-from femdynamo.simulation.outputs import Outputs
-from femdynamo.simulation.writer import ResultsWriter
+from femdynamo.model.starts import initial_state, load_stored_flow
+from femdynamo.simulation.balance import EnergyBalance, ruined_fields
 from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.solvers.time.control import StepControl
 from femdynamo.solvers.time.stepper import Stepper
-from femdynamo.timers import Timer
 
-_STEPS_PER_ROW = 5
+STEPS_PER_ROW = 5
+_STEPS_PER_BUDGET = 20
+_TRIAL_STEPS = 16
+_SMOOTH, _WILD = 0.02, 0.5  # values of `Stepper.error`
+_LEAP = 10  # extrapolating to a step so many times longer than the last would amplify its errors
+
+
+class RuinedError(ComputationError):
+    """The time steps have gone wrong."""
 
 
 class TimeLoop:
-    """`notes` are those of the checkpoint that it carries on from, if any.
+    """A model's latest states, newest first, and the way on from them.
 
-    With a `tolerance` of its own, it is only the way to a steady state, and records no diagnostics.
+    `steps` have been taken so far, and `step` is the next one's length, if that is known. An
+    adaptive step aims at `tolerance`, unless the case has its own.
     """
 
     def __init__(
         self,
-        writer: ResultsWriter,
         model: Model,
-        states: Sequence[Array],
-        times: Sequence[float],
-        notes: Mapping[str, Any] | None = None,
+        states: list[Array],
+        times: list[float],
+        steps: int = 0,
+        step: float | None = None,
         tolerance: float | None = None,
     ) -> None:
-        self.writer, self.model = writer, model
-        self._outputs = None if tolerance else Outputs(writer, model)
-        if notes and notes.get("averaged") and self._outputs:
-            self._outputs.mean, self._outputs.duration = states[-1], notes["averaged"]
-            states, times = states[:-1], times[:-1]
+        self.model, self.steps = model, steps
         self.stepper = Stepper(model, states, times)
         self._control = StepControl(self.stepper, tolerance)
-        self._energies = Energies(model)
-        self._drift = Drift(model) if model.case.physics.has_heat else None
-        self.steps: int = notes["steps"] if notes else 0
-        self._step: float = model.case.time.step or (
-            notes["step"] if notes else self._control.first()
-        )
-        self.stepper.expect(self._step)
-        self._series: SeriesWriter | None = None
-        self._durations: list[float] = []
-        self._initialisation = perf_counter() - writer.started
-        self._communication = self._solving = 0.0
-        self._diagnosing = Timer()
-        self.row = self._measure()
-        on_root(model.comm, self._open_series, self.stepper.time if notes else None)
-        self._saved = perf_counter()
-        if self._outputs:
-            self._outputs.discard_after(*((self.stepper.time, self.steps) if notes else (-1.0, -1)))
-            self._outputs.last = notes.get("recorded") if notes else None
-        if not notes:
-            self._write_row()
-            self.checkpoint()
+        self.step: float = model.case.time.step or step or self._control.first()
+        self._prepared = self.step
+        self.stepper.expect(self.step)
+        #: The numbers that a script has given to the case's own coefficients.
+        self.coefficients: dict[str, Any] = {}
+        #: What a failure's message ends with.
+        self.reassurance: str | None = None
+        self._given: float | None = None  # the last step's length, if the caller chose it
+        self._row: dict[str, float] | None = None
+        self._sound_until, self._calmest = steps, math.inf
+        self._failure: RuinedError | None = None
+        self._first_step, self._seconds = steps, np.zeros(3)
 
-    def _open_series(self, keep_until: float | None) -> None:
-        self._series = SeriesWriter(self.writer.folder / "series.csv", list(self.row), keep_until)
+    @classmethod
+    def at_start(cls, case: Case, tolerance: float | None = None, with_walls: bool = False) -> Self:
+        model = Model(case, with_walls=with_walls)
+        load_stored_flow(model)
+        return cls(model, [initial_state(model)], [0.0], tolerance=tolerance)
 
-    def _measure(self) -> dict[str, float]:
-        stepper = self.stepper
-        row = {"time": stepper.time, "kinetic_energy": 0.0, "magnetic_energy": 0.0}
-        row |= self._energies(stepper.state) | rotation_rates(self.model, stepper.state)
-        if self._drift:
-            drift = self._drift(stepper.state, stepper.rate()) if len(stepper.times) > 1 else None
-            row["drift"] = np.nan if drift is None else drift
-        return row | {"step": self._step}
+    @property
+    def time(self) -> float:
+        return self.stepper.time
 
-    def _write_row(self, last: bool = False) -> bool:
-        """Returns whether a checkpoint is due, by rank 0's clock."""
-        stepper = self.stepper
-        if self._outputs:
-            self._outputs(stepper.time, stepper.state, stepper.rate, self.steps, last)
+    @property
+    def state(self) -> Array:
+        return self.stepper.state
 
-        def write() -> bool:
-            assert self._series
-            self._series.append(self.row)
-            self._series.flush()
-            return perf_counter() - self._saved >= 60 * self.writer.case.output.checkpoint_minutes
+    def restart(self, state: Array) -> None:
+        """Go on from another state at the same time, with no history, as from a start."""
+        self.stepper.restart([state], [self.time])
+        self.step, self._row, self._failure = self._control.first(), None, None
+        self._sound_until, self._calmest = self.steps, math.inf
 
-        return on_root(self.model.comm, write)
+    def note_coefficient(self, name: str, numbers: Any) -> None:
+        """One of the case's own has changed: to these `numbers`, or to a function if None."""
+        self.coefficients = {key: value for key, value in self.coefficients.items() if key != name}
+        self.coefficients |= {} if numbers is None else {name: numbers}
+        self._sound_until = min(self._sound_until, self.steps)
 
-    def checkpoint(self) -> None:
-        stepper = self.stepper
-        outputs, states, times = self._outputs, stepper.states, list(stepper.times)
-        notes: dict[str, Any] = {"steps": self.steps, "step": self._step}
-        if outputs:
-            notes |= {"recorded": outputs.last, "averaged": outputs.duration}
-            if outputs.mean is not None:
-                states, times = [*states, outputs.mean], [*times, stepper.time]
-        self.writer.checkpoint(self.model, states, times, **notes)
-        if outputs and self.steps:
-            outputs.sum_up(stepper.time, stepper.state)
-        self._saved = perf_counter()
+    def advance(self, end: float = math.inf, length: float | None = None) -> None:
+        """One step of this `length`, or of its own, that does not pass `end`."""
+        if self._failure:
+            raise self._failure
+        before = self._clocks()
+        self._given = length
+        self._take_step(end)
+        self._seconds += self._clocks() - before
+        error = self.stepper.error or 0.0
+        # An instability shows in the error estimate first, which costs nothing.
+        rises = error > max(min(2 * self._calmest, _WILD), _SMOOTH)
+        self._calmest = error if rises else min(self._calmest, error or math.inf)
+        if rises or self.steps % _STEPS_PER_BUDGET == 0:
+            self._check_budget()
 
-    def close(self) -> None:
-        if self._series:
-            self._series.close()
-        if self._outputs:
-            self._outputs.close()
-
-    def _advance(self, end: float) -> None:
-        stepper, step = self.stepper, self._step
-        left = end - stepper.time
+    def _take_step(self, end: float = math.inf) -> None:
+        stepper, step = self.stepper, self._given or self.step
+        left = end - self.time
         # Two even steps land on the end better than a whole one and a sliver.
-        time = (
-            end
-            if left < step * 1.000001
-            else stepper.time + (step if left > step * 1.999999 else left / 2)
-        )
-        before = perf_counter(), self.model.domain.communication.seconds, self._solver_seconds()
+        length = left if left < step * 1.000001 else step if left > step * 1.999999 else left / 2
+        if len(stepper.times) > 1 and length > _LEAP * (self.time - stepper.times[1]):
+            stepper.restart([self.state], [self.time])
+        if not self._given and length > 0.49 * step:
+            self._prepared = step
+        elif not 0.8 < length / self._prepared < 1.25:
+            self._prepared = length
+        self._row = None
         try:
             with np.errstate(all="ignore"):
-                stepper.advance(time, step)
+                stepper.advance(end if length == left else self.time + length, self._prepared)
                 self.steps += 1
-                self._step = self._control.next(step, self.steps)
+                self.step = self._control.next(step, self.steps)
         except FloatingPointError:
-            raise self._failure("the solution is no longer finite") from None
+            raise self._fail("the solution is no longer finite") from None
         except NotConvergedError as error:
-            raise self._failure(str(error)) from None
-        if self._step < 1e-9 * stepper.time:
-            raise self._failure("the solution is growing without bound, and its step has collapsed")
-        self._durations.append(perf_counter() - before[0])
-        self._communication += self.model.domain.communication.seconds - before[1]
-        self._solving += self._solver_seconds() - before[2]
+            raise self._fail(str(error), unstable=(stepper.error or 0) > _WILD) from None
+        if not self._given and self.step < 1e-9 * self.time:
+            raise self._fail("the solution is growing without bound, and its step has collapsed")
 
-    def _solver_seconds(self) -> float:
-        return sum(solver.timer.seconds for solver in self.stepper.solvers)
+    def require_sound(self) -> None:
+        """Raise RuinedError if the state is not fit to be stored."""
+        if self._failure:
+            raise self._failure
+        if self.stepper.error is None or self.stepper.error > _SMOOTH:
+            self._check_budget()
 
-    def _unstable(self) -> bool:
-        """Whether the solution swings from step to step, as it does just before it blows up."""
-        wild = (self.stepper.error or 0) > 0.5
-        return wild and self._step > self._control.stability(self.stepper.state)
+    @cached_property
+    def _balance(self) -> EnergyBalance:
+        return EnergyBalance(self.model)
 
-    def _failure(self, what: str) -> ComputationError:
-        if not self._unstable() and "solver" in what:
+    def _check_budget(self) -> None:
+        if self.steps <= self._sound_until or len(self.stepper.times) < 2:
+            return
+        with np.errstate(all="ignore"):
+            if self._balance(self.stepper).is_suspect:
+                self._try_on()
+                self._sound_until = self.steps + _TRIAL_STEPS
+        self._sound_until = max(self._sound_until, self.steps)
+
+    def _try_on(self) -> None:
+        """Take further steps to see whether the budget recovers, and then take them back."""
+        stepper = self.stepper
+        states, times = [state.copy() for state in stepper.states], list(stepper.times)
+        kept = self.steps, self.step, self._prepared, stepper.error
+        budgets = [self._balance(stepper)]
+        try:
+            while len(budgets) < _TRIAL_STEPS:
+                self._take_step()
+                budgets.append(self._balance(stepper))
+            ruined = ruined_fields(budgets)
+        except RuinedError:
+            ruined = np.ones(len(budgets[0].excess), dtype=bool)
+        finally:
+            stepper.restart(states, times)
+            self.steps, self.step, self._prepared, stepper.error = kept
+        if ruined.any():
+            worst = np.where(ruined, np.nan_to_num(budgets[0].excess / budgets[0].energy), -np.inf)
+            name = self._balance.names[worst.argmax()].replace("potential", "magnetic field")
+            raise self._fail(f"the steps give the {name} energy that no term supplies")
+
+    def _fail(self, what: str, unstable: bool = True) -> RuinedError:
+        case = self.model.case
+        if not unstable:
             cause = "see docs/solvers.md for its options, or shorten the step"
-        elif self.model.case.time.step:
-            cause = (
-                f"time.step = {self._step:g} is probably too long, so shorten it or leave it out"
-            )
+        elif self._given:
+            cause = f"the step of {self._given:g} is probably too long"
+        elif case.time.step:
+            cause = f"time.step = {self.step:g} is probably too long, so shorten it or leave it out"
         else:
-            cause = (
-                "the mesh is probably too coarse for these parameters, or time.courant too large"
-            )
-        return ComputationError(
-            f"at t = {self.stepper.time:.6g} (step {self.steps}) {what}: {cause}; "
-            f"the checkpoints in {self.writer.folder} are intact"
-        )
+            cause = "lower time.courant or time.tolerance, or refine the mesh"
+        terms = [str(t.name) for terms in case.terms.values() for t in terms if not t.implicit]
+        if unstable and terms:
+            cause += f"; a stiff term needs implicit=True, which {', '.join(terms)} has not"
+        cause += f"; {self.reassurance}" if self.reassurance else ""
+        self._failure = RuinedError(f"at t = {self.time:.6g} (step {self.steps}) {what}: {cause}")
+        return self._failure
 
-    def until(
-        self,
-        end: float,
-        progress: Progress,
-        interrupts: Interrupts,
-        stop: Callable[[dict[str, float]], bool] | None = None,
-    ) -> str | None:
-        """Step to `end`, or until `stop` accepts a row of the series, and write a checkpoint.
+    @cached_property
+    def _energies(self) -> Energies:
+        return Energies(self.model)
 
-        Returns what interrupted it, if anything did.
-        """
-        start, interrupted = self.steps, None
-        while self.stepper.time < end:
-            if interrupted := interrupts.reason():
-                self.row = self._measure()
-                break
-            self._advance(end)
-            if self.steps % _STEPS_PER_ROW and self.stepper.time < end:
-                continue
-            with self._diagnosing, np.errstate(all="ignore"):
-                self.row = row = self._measure()
+    @cached_property
+    def _drift(self) -> Drift:
+        return Drift(self.model)
+
+    @property
+    def row_is_due(self) -> bool:
+        """The series has a row every few steps."""
+        return self.steps % STEPS_PER_ROW == 0
+
+    def row(self) -> dict[str, float]:
+        """The series' row for the newest state."""
+        if self._row is None:
+            row = {"time": self.time, "kinetic_energy": 0.0, "magnetic_energy": 0.0}
+            with np.errstate(all="ignore"):
+                row |= self._energies(self.state) | rotation_rates(self.model, self.state)
+                if self.model.case.physics.has_heat:
+                    started = len(self.stepper.times) > 1
+                    drift = self._drift(self.state, self.stepper.rate()) if started else None
+                    row["drift"] = np.nan if drift is None else drift
             if not np.isfinite(row["kinetic_energy"] + row["magnetic_energy"]):
-                raise self._failure("the solution is no longer finite")
-            last = self.stepper.time >= end
-            with self._diagnosing:
-                due = self._write_row(last)
-            if due and not last and not self._unstable():
-                self.checkpoint()
-            detail = f"t = {row['time']:.4f}, Ekin = {row['kinetic_energy']:.5g}"
-            detail += f", Emag = {row['magnetic_energy']:.5g}" * self.model.case.physics.has_field
-            progress.update(None if stop else row["time"] / end, detail)
-            if stop and stop(row):
-                break
-        if self._unstable():
-            raise self._failure("the solution is growing without bound")
-        if self.steps > start:
-            self.checkpoint()
-        return interrupted
+                raise self._fail("the solution is no longer finite")
+            self._row = row | {"step": self.step}
+        return self._row
 
-    def timers(self) -> dict[str, float]:
+    def _clocks(self) -> Array:
+        solving = sum(solver.timer.seconds for solver in self.stepper.solvers)
+        return np.array([perf_counter(), self.model.domain.communication.seconds, solving])
+
+    def timers(self, initialisation: float, diagnostics: float) -> dict[str, float]:
         """Seconds, on the slowest rank; all but the first are means for one step."""
-        count = max(len(self._durations), 1)
+        step, communication, solving = self._seconds
         totals = {
-            "step": sum(self._durations),
-            "communication": self._communication,
-            "step_without_communication": sum(self._durations) - self._communication,
-            "linear_solver": self._solving,
-            "diagnostics": self._diagnosing.seconds,
+            "step": step,
+            "communication": communication,
+            "step_without_communication": step - communication,
+            "linear_solver": solving,
+            "diagnostics": diagnostics,
         }
-        ours = {"initialisation": self._initialisation} | {k: v / count for k, v in totals.items()}
+        count = max(self.steps - self._first_step, 1)
+        ours = {"initialisation": initialisation} | {k: v / count for k, v in totals.items()}
         slowest = np.max(self.model.comm.allgather(list(ours.values())), axis=0)
         return dict(zip(ours, slowest.tolist(), strict=True))
 

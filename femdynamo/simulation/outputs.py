@@ -1,13 +1,11 @@
 """What a run writes besides its series: diagnostics, snapshots and the time average."""
 
 import math
-import sys
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 
-import numpy as np
-
-from femdynamo.case import Diagnostic
+from femdynamo.case import Diagnostic, Output
 from femdynamo.diagnostics.catalogue import measure_for
 from femdynamo.diagnostics.context import DiagnosticContext, TimeLevel
 from femdynamo.fem.columns.elements import Array
@@ -16,25 +14,35 @@ from femdynamo.files.foreign.magic_series import write_magic_series
 from femdynamo.files.series import SeriesWriter, read_series, trim_series
 from femdynamo.model.model import Model
 from femdynamo.parallel import on_root
-from femdynamo.simulation.writer import ResultsWriter
+from femdynamo.simulation.average import Average
+from femdynamo.simulation.loop import TimeLoop
+from femdynamo.simulation.observers import Observer
+from femdynamo.simulation.writer import ResultsWriter, warn
 
-#: Above these shares in the cells' highest degree, the benchmark dynamo is off by several per cent.
-_UNDER_RESOLVED = {"velocity": 1e-3, "temperature": 1e-3, "composition": 1e-3, "magnetic": 1e-2}
+_SNAPSHOT = ""  # among the names of what has been written
 
 
-class Outputs:
-    """It follows `record.case.output`, also when that is reloaded."""
+class Outputs(Observer):
+    """It follows the [output] of the writer's case, also when that is reloaded.
 
-    def __init__(self, writer: ResultsWriter, model: Model) -> None:
+    To carry on a run, give it that run's `average` and [output], and the time of its `last` row.
+    """
+
+    def __init__(
+        self,
+        writer: ResultsWriter,
+        model: Model,
+        average: Average | None = None,
+        output: Output | None = None,
+        last: float | None = None,
+    ) -> None:
         self._writer, self._model = writer, model
         self._context = DiagnosticContext(model)
         self._measures: dict[tuple[object, ...], Callable[[], dict[str, float]]] = {}
-        self._writers: dict[str, tuple[list[str], SeriesWriter]] = {}
-        self._warned = False
-        #: The time of the last call, and the mean state with the time that it covers.
-        self.last: float | None = None
-        self.mean: Array | None = None
-        self.duration = 0.0
+        self._files: dict[str, tuple[list[str], SeriesWriter]] = {}
+        self._output = output or writer.case.output
+        self._written: set[str] = set()  # at the time `last`
+        self.average, self.last = average or Average(self._output.average_from), last
 
     def discard_after(self, time: float, steps: int) -> None:
         """Remove what a run wrote beyond the checkpoint that this one starts from."""
@@ -49,76 +57,98 @@ class Outputs:
 
         on_root(self._model.comm, discard, self._writer.folder)
 
-    def _due(self, every: float, time: float, last_call: bool) -> bool:
-        if self.last is None or last_call or every == 0:
+    def follow_changes(self) -> None:
+        """Keep what [output] now asks for apart from what it asked for before."""
+        before, output, comm = self._output, self._writer.case.output, self._model.comm
+        self._output = output
+        if fault := self.average.move_start(output.average_from, self.last or 0.0):
+            warn(fault)
+            if self.average.mean is None and output.average_from is not None:
+                on_root(comm, (self._writer.folder / "average.h5").unlink, True)
+        moved = any(old != new for old, new in zip(before.probes, output.probes, strict=False))
+        if moved and (path := on_root(comm, self._set_aside, "probes")):
+            warn(f"output.probes: the rows for the earlier positions are now in {path}")
+
+    def _set_aside(self, name: str) -> Path | None:
+        if name in self._files:
+            self._files.pop(name)[1].close()
+        path = self._writer.folder / "diagnostics" / f"{name}.csv"
+        others = (path.with_stem(f"{name}-{number}") for number in count(1))
+        return path.rename(next(p for p in others if not p.exists())) if path.exists() else None
+
+    def _is_due(self, name: str, every: float, time: float, everything: bool) -> bool:
+        if time == self.last and name in self._written:
+            return False
+        if self.last is None or everything or every == 0:
             return True
         return math.floor(time / every + 1e-9) > math.floor(self.last / every + 1e-9)
 
-    def __call__(
-        self, time: float, state: Array, rate: Callable[[], Array], steps: int, last: bool = False
+    def at_row(self, loop: TimeLoop, everything: bool) -> None:
+        every = self._writer.case.output.snapshot_every
+        if every and self._is_due(_SNAPSHOT, every, loop.time, everything):
+            loop.require_sound()
+        self.write(loop.time, loop.state, loop.stepper.rate, loop.steps, everything)
+
+    def write(
+        self, time: float, state: Array, rate: Callable[[], Array], steps: int, everything: bool
     ) -> None:
-        """Write all that is due. The first and the `last` call write everything."""
-        output = self._writer.case.output
-        due = {n: d for n, d in output.recorded.items() if self._due(d.every, time, last)}
-        if due:
+        """All that is due, or `everything`."""
+        self.follow_changes()
+        output = self._output
+        intervals = {name: entry.every for name, entry in output.recorded.items()}
+        intervals |= {_SNAPSHOT: output.snapshot_every} if output.snapshot_every else {}
+        due = [n for n, every in intervals.items() if self._is_due(n, every, time, everything)]
+        if diagnostics := [name for name in due if name != _SNAPSHOT]:
             self._context.case = self._writer.case
             self._context.load(TimeLevel(time, state, rate()))
-        for name, entry in due.items():
-            on_root(self._model.comm, self._append, name, self._measure(name, entry))
-        if output.snapshot_every and self._due(output.snapshot_every, time, last):
-            self._write(f"snapshots/snapshot-{steps:09}.h5", time, state)
-        if output.average_from is not None and time > output.average_from and self.last is not None:
-            span = time - max(self.last, output.average_from)
-            self.duration += span
-            before = state if self.mean is None else self.mean
-            self.mean = before + span / self.duration * (state - before)
+        for name in diagnostics:
+            row = self._measure(name, output.recorded[name])
+            on_root(self._model.comm, self._append, name, row)
+        if _SNAPSHOT in due:
+            self._store(f"snapshots/snapshot-{steps:09}.h5", time, state)
+        if self.last is not None:
+            self.average.add(state, self.last, time)
+        self._written = set(due) | (self._written if time == self.last else set())
         self.last = time
 
     def _measure(self, name: str, entry: Diagnostic) -> dict[str, float]:
-        key = name, entry.function, self._writer.case.output.probes * (name == "probes")
+        key = name, entry.model_copy(update={"every": 0}), self._output.probes * (name == "probes")
         if key not in self._measures:
             self._measures[key] = measure_for(self._context, name, entry)
         return self._measures[key]()
 
     def _append(self, name: str, row: dict[str, float]) -> None:
-        if name in self._writers and self._writers[name][0] != list(row):
-            self._writers.pop(name)[1].close()
-        if name not in self._writers:
+        if name in self._files and self._files[name][0] != list(row):
+            self._files.pop(name)[1].close()
+        if name not in self._files:
             path = self._writer.folder / "diagnostics" / f"{name}.csv"
             path.parent.mkdir(exist_ok=True)
-            self._writers[name] = list(row), SeriesWriter(path, list(row), row["time"])
-        writer = self._writers[name][1]
-        writer.append(row)
-        writer.flush()
+            self._files[name] = list(row), SeriesWriter(path, list(row), row["time"])
+        file = self._files[name][1]
+        file.append(row)
+        file.flush()
 
-    def _write(self, name: str, time: float, state: Array, **notes: float) -> None:
+    def _store(self, name: str, time: float, state: Array, **notes: float) -> None:
+        """Without the derived fields, which only time steps need."""
         model, header = self._model, Header(self._writer.case, [time], notes)
-        checkpoint = Checkpoint(header, model.domain.grid, [model.columns(state)])
+        fields = {
+            n: f for n, f in model.columns(state).items() if n not in model.with_role("derived")
+        }
+        checkpoint = Checkpoint(header, model.domain.grid, [fields])
         write_state_file(self._writer.folder / name, checkpoint, model.comm)
 
-    def sum_up(self, time: float, state: Array) -> None:
-        """What is redone with each checkpoint: the average, MagIC's series, and a warning."""
-        if self.mean is not None:
-            self._write("average.h5", time, self.mean, duration=self.duration)
-        on_root(self._model.comm, self._as_magic)
-        self._context.load(TimeLevel(time, state, np.zeros_like(state)))
-        shares = self._measure("resolution", Diagnostic())
-        rough = [name for name, limit in _UNDER_RESOLVED.items() if shares.get(name, 0) > limit]
-        if rough and not self._warned and self._model.comm.rank == 0:
-            print(
-                f"warning: at t = {time:.4g} the {rough[0]} field is under-resolved, with "
-                f"{shares[rough[0]]:.2%} of its power in the highest degree; refine the mesh",
-                file=sys.stderr,
-                flush=True,
-            )
-        self._warned |= bool(rough)
+    def sum_up(self) -> None:
+        """Rewrite the files that cover the whole run: the average, and MagIC's series."""
+        if self.average.mean is not None and self.last is not None:
+            self._store("average.h5", self.last, self.average.mean, duration=self.average.duration)
+        on_root(self._model.comm, self._write_as_magic)
 
-    def _as_magic(self) -> None:
+    def _write_as_magic(self) -> None:
         tag, folder = self._writer.case.output.magic_tag, self._writer.folder
         if tag and (path := folder / "diagnostics" / "energy-parts.csv").exists():
             (folder / "magic").mkdir(exist_ok=True)
             write_magic_series(folder / "magic", tag, read_series(path), self._context.volume)
 
     def close(self) -> None:
-        while self._writers:
-            self._writers.popitem()[1][1].close()
+        while self._files:
+            self._files.popitem()[1][1].close()

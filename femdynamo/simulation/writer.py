@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from time import perf_counter
@@ -21,18 +22,29 @@ from femdynamo.model.model import Model
 from femdynamo.parallel import install_excepthook, on_root
 from femdynamo.progress import Progress
 from femdynamo.simulation.sizes import sizes
+from femdynamo.simulation.study_state import Stage, Study, StudyState
 
 Place = str | os.PathLike[str]
+
+
+def tell(line: str) -> None:
+    """Print on standard error, from one rank."""
+    if COMM_WORLD.rank == 0:
+        print(line, file=sys.stderr, flush=True)
+
+
+def warn(line: str) -> None:
+    tell(f"warning: {line}")
 
 
 class ResultsWriter:
     """It holds the folder's lock until its `with` block ends.
 
-    `notes` go into every checkpoint, to tell `resume` what the study was.
+    Every checkpoint names the `study`, for `resume`.
     """
 
-    def __init__(self, folder: Path, case: Case, notes: Mapping[str, Any]) -> None:
-        self.folder, self.case, self.notes = folder, with_resolution(case), dict(notes)
+    def __init__(self, folder: Path, case: Case, study: Study) -> None:
+        self.folder, self.case, self.study = folder, with_resolution(case), study
         self.comm = COMM_WORLD
         # In parallel, PETSc keeps the factorisations of a script's earlier studies until told.
         gc.collect()
@@ -50,9 +62,9 @@ class ResultsWriter:
             self._lock.close()
 
     @classmethod
-    def new(cls, case: Case, out: Place | None, overwrite: bool, **notes: Any) -> "ResultsWriter":
-        place = out or on_root(COMM_WORLD, fresh_folder, notes.get("benchmark", notes["study"]))
-        return cls(on_root(COMM_WORLD, prepare_folder, place, overwrite), case, notes)
+    def new(cls, case: Case, out: Place | None, overwrite: bool, study: Study) -> "ResultsWriter":
+        place = out or on_root(COMM_WORLD, fresh_folder, study.benchmark or study.study)
+        return cls(on_root(COMM_WORLD, prepare_folder, place, overwrite), case, study)
 
     def _take_folder(self) -> None:
         self._lock = lock_folder(self.folder)
@@ -73,11 +85,10 @@ class ResultsWriter:
         return Progress(stage, enabled=self.comm.rank == 0)
 
     def checkpoint(
-        self, model: Model, states: Sequence[Array], times: Sequence[float], **notes: Any
+        self, model: Model, states: Sequence[Array], times: Sequence[float], stage: Stage
     ) -> None:
-        header = Header(
-            self.case, list(times), self.notes | notes | {"mesh": mesh_keys(model.case)}
-        )
+        notes = StudyState(self.study, stage, mesh_keys(model.case)).as_notes()
+        header = Header(self.case, list(times), notes)
         fields = [model.columns(state) for state in states]
         write_checkpoint(self.folder, Checkpoint(header, model.domain.grid, fields), self.comm)
 

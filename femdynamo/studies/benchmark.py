@@ -11,15 +11,15 @@ from femdynamo.benchmarks.files import draw, write_report
 from femdynamo.benchmarks.reference import HEADING, Reference, comparison
 from femdynamo.case import override
 from femdynamo.diagnostics.benchmarks import EXTRAS
-from femdynamo.errors import ComputationError, InputError
+from femdynamo.errors import ComputationError
 from femdynamo.files.checkpoint import checkpoints_in, read_checkpoint
 from femdynamo.files.results import Results, load_results, write_summary
 from femdynamo.model.model import Model
 from femdynamo.parallel import on_root, together
-from femdynamo.simulation.check import require_feasible
+from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.studies import run, steady
-from femdynamo.studies.unfolding import DURATION, run_unfolded, whole_shell
+from femdynamo.studies.unfolding import DURATION, require_unfoldable, run_unfolded, whole_shell
 
 
 def benchmark(
@@ -32,8 +32,15 @@ def benchmark(
 ) -> Results:
     """Compute a published case from its published start, and print it beside its reference.
 
-    Without `symmetry`, a steady case's values come from a further run on the whole shell, of length
-    `time.end`. Raises ComputationError if a value misses its tolerance.
+    Raises ComputationError if a value misses its tolerance.
+
+    Args:
+        name: The case, such as "insulating"; docs/benchmarks.md lists them.
+        out: The results folder; by default, a new one under results/.
+        settings: Changes to the case, as `override` takes them.
+        symmetry: With False, the values come from the whole shell: for a steady case, from a
+            further run of length `time.end`, which starts from the sector's state, disturbed.
+        overwrite: Whether to replace the results that `out` already holds.
     """
     _, case, _, study = published(name)
     if study == "run":
@@ -41,28 +48,26 @@ def benchmark(
         with run.start(case, out, overwrite, benchmark=name) as writer:
             return conclude(writer, run.run_from_start(writer))
     case = override(override(case, {"time.end": DURATION}), settings)
-    notes: dict[str, Any] = {"benchmark": name}
     if not symmetry:
-        if case.time.end < DURATION:
-            raise InputError(f"time.end: the run on the whole shell must last {DURATION} or more")
-        require_feasible(whole_shell(case))
-        notes["unfold"] = case.time.end
-    with steady.start(case, out, overwrite, **notes) as writer:
+        require_unfoldable(case)
+    plan = Study("steady", name, unfold=None if symmetry else case.time.end)
+    with steady.start(case, out, overwrite, plan) as writer:
         return conclude(writer, steady.finish(writer, steady.settle(writer)))
 
 
 def conclude(writer: ResultsWriter, results: Results) -> Results:
-    """All that follows the study itself."""
-    if "unfold" in writer.notes:
+    """After the study itself: any run on the whole shell, the comparison, report and picture."""
+    if writer.study.unfold:
         results = run_unfolded(writer)
     if "stopped" in results.summary:
         raise ComputationError(
             f"stopped by {results.summary['stopped']}; resume {writer.folder} to carry on"
         )
-    name = writer.notes["benchmark"]
+    name = writer.study.benchmark
+    assert name
     title, _, references, study = published(name)
     values = _from_series(results, references) | _extras(writer, references)
-    if study != writer.notes["study"] and "drift" in results.series:
+    if study != writer.study.study and "drift" in results.series:
         values["drift"] = _late_mean(results, "drift")
     on_root(writer.comm, write_summary, writer.folder, results.summary | values)
     results = on_root(writer.comm, load_results, writer.folder)

@@ -1,8 +1,8 @@
 """Following a steady or drifting state through a parameter, by pseudo-arclength continuation."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,11 @@ from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root
 from femdynamo.simulation.interrupts import Interrupts
-from femdynamo.simulation.writer import Place, ResultsWriter
+from femdynamo.simulation.study_state import Branch, Study
+from femdynamo.simulation.writer import Place, ResultsWriter, warn
 from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.solvers.steady.newton import Newton, Parameter
+from femdynamo.stack import require_slepc
 from femdynamo.studies import steady
 from femdynamo.studies.modes import find_modes
 
@@ -35,7 +37,20 @@ class _Point(NamedTuple):
 
 
 def follow(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
-    """Find the case's steady state, and follow it as [continuation] says, also around folds."""
+    """Find the case's steady state, and follow it as [continuation] says, also around folds.
+
+    Args:
+        case: What to solve, with a `continuation`.
+        out: The results folder; by default, a new one under results/.
+        overwrite: Whether to replace the results that `out` already holds.
+    """
+    require_followable(case)
+    with steady.start(case, out, overwrite, Study("follow")) as writer:
+        return from_steady(writer, steady.settle(writer))
+
+
+def require_followable(case: Case) -> None:
+    """Raise InputError if the case's [continuation] cannot be carried out."""
     plan = case.continuation
     if plan is None:
         raise InputError("continuation: follow needs this table, with a parameter and a stop")
@@ -47,8 +62,30 @@ def follow(case: Case, out: Place | None = None, *, overwrite: bool = False) -> 
     if plan.stop == _first_value(case):
         raise InputError(f"continuation.stop: is the value that {plan.parameter} starts from")
     override(case, {plan.parameter: plan.stop})
-    with steady.start(case, out, overwrite, study="follow") as writer:
-        return from_steady(writer, steady.settle(writer))
+    if plan.stability:
+        require_slepc("continuation.stability")
+
+
+def warn_of_changes(before: Case, case: Case, branch: Branch) -> None:
+    """Name what a branch that was begun for the case `before` lacks for this one."""
+    old, plan, count = before.continuation, case.continuation, len(branch.rows)
+    assert old and plan
+    if plan.stability and not old.stability:
+        warn(f"continuation.stability: the first {count} points stay without eigenvalues")
+    elif plan.stability and before.modes != case.modes:
+        warn(f"modes: the first {count} points keep the eigenvalues for the earlier [modes]")
+    value = branch.rows[-1][plan.parameter]
+    if plan.stop != old.stop and not _is_on_the_way(case, value):
+        warn(
+            f"continuation.stop: the branch is at {value:.6g}, which is not on the way from its "
+            f"start to {plan.stop:g}, so it ends there"
+        )
+
+
+def _is_on_the_way(case: Case, value: float) -> bool:
+    assert case.continuation
+    first = _first_value(case)
+    return -1e-6 < (value - first) / (case.continuation.stop - first) < 1 - 1e-9
 
 
 def _first_value(case: Case) -> float:
@@ -67,19 +104,21 @@ def branch_model(case: Case) -> Model:
 
 def from_steady(writer: ResultsWriter, found: steady.Settled) -> Results:
     point = _Point(found.newton.state, _first_value(writer.case), found.newton.drift or 0.0)
-    return _Branch(writer, branch_model(writer.case), [point], None).follow()
+    assert writer.case.continuation
+    branch = Branch(writer.case.continuation.parameter)
+    return _Follower(writer, branch_model(writer.case), [point], branch).follow()
 
 
 def from_checkpoint(
-    writer: ResultsWriter, model: Model, states: Sequence[Array], notes: Mapping[str, Any]
+    writer: ResultsWriter, model: Model, states: Sequence[Array], branch: Branch
 ) -> Results:
-    rows, key = notes["branch"]["rows"][::-1], notes["branch"]["parameter"]
+    rows, key = branch.rows[::-1], branch.parameter
     points = [_Point(s, row[key], row["drift"]) for s, row in zip(states, rows, strict=False)]
-    return _Branch(writer, model, points, notes["branch"]).follow()
+    return _Follower(writer, model, points, branch).follow()
 
 
-class _Branch:
-    """`points` are the newest one or two, newest first.
+class _Follower:
+    """Extends a `branch`, whose newest one or two `points` are given, newest first.
 
     Lengths along the branch add the relative changes of each field and of the parameter.
     """
@@ -89,26 +128,23 @@ class _Branch:
         writer: ResultsWriter,
         model: Model,
         points: list[_Point],
-        saved: Mapping[str, Any] | None,
+        branch: Branch,
     ) -> None:
         assert writer.case.continuation
         self.writer, self.model, self.points = writer, model, points
         self._plan = plan = writer.case.continuation
         self._first = _first_value(writer.case)
-        self._unit = max(abs(self._first), abs(plan.stop))
+        self._branch, self._rows = branch, branch.rows
+        self._unit = branch.unit = branch.unit or max(abs(self._first), abs(plan.stop))
         self._parameter = Parameter(self._apply, points[0].value, self._unit, 0 * points[0].state)
         self._newton = Newton(model, points[0].state, points[0].drift, self._parameter)
         self._energies = Energies(model)
-        self._rows: list[dict[str, float]] = saved["rows"] if saved else []
-        self._length: float = saved["length"] if saved else 0.0
-        self._longest: float = saved["longest"] if saved else 0.0
-        self._sizes: dict[str, float] = saved["sizes"] if saved else {}
         self._weights = np.zeros(model.layout.size)
         for name, part in model.layout.slices.items():
             if model.fields[name].role == "evolving":
                 floor = model.fields[name].scale ** 2 * model.comm.allreduce(part.stop - part.start)
                 size = model.comm.allreduce(points[0].state[part] @ points[0].state[part])
-                self._weights[part] = 1 / self._sizes.setdefault(name, float(size + 1e-2 * floor))
+                self._weights[part] = 1 / branch.sizes.setdefault(name, float(size + 1e-2 * floor))
 
     def _apply(self, value: float) -> None:
         try:
@@ -126,6 +162,7 @@ class _Branch:
         return _Point(state, value, drift)
 
     def _correct(self, guess: _Point, holds_value: bool) -> _Point:
+        """Newton's method: at the guess's parameter value, or in the plane across the branch."""
         newton, parameter = self._newton, self._parameter
         newton.state[:], parameter.value = guess.state, guess.value
         newton.system.frame.assign(guess.drift)
@@ -140,17 +177,18 @@ class _Branch:
         return _Point(newton.state.copy(), value, newton.drift or 0.0)
 
     def _attempt(self, share: float) -> _Point:
+        """The next point, at this share of the usual step."""
         plan, newest = self._plan, self.points[0]
         if len(self.points) == 1:
             span = plan.stop - self._first
             step = math.copysign(min(abs(plan.step or span / 20), abs(span)), span)
             return self._correct(newest._replace(value=newest.value + share * step), True)
-        guess = self._along(share * self._length / self._distance(*self.points))
+        guess = self._along(share * self._branch.length / self._distance(*self.points))
         if (guess.value - plan.stop) * (newest.value - plan.stop) <= 0:
             guess = self._along((plan.stop - newest.value) / (newest.value - self.points[1].value))
             return self._correct(guess._replace(value=plan.stop), True)
         point = self._correct(guess, False)
-        if self._distance(point, guess) > share * self._length:
+        if self._distance(point, guess) > share * self._branch.length:
             raise NotConvergedError("Newton's method left the branch")
         return point
 
@@ -168,9 +206,9 @@ class _Branch:
                 f"{self.writer.folder / 'branch.csv'}"
             )
         self.points = [point, self.points[0]]
-        length = self._distance(*self.points)
-        self._longest = self._longest or 2 * length
-        self._length = min(length * (1.3 if self._newton.steps <= 4 else 0.8), self._longest)
+        branch, length = self._branch, self._distance(*self.points)
+        branch.longest = branch.longest or 2 * length
+        branch.length = min(length * (1.3 if self._newton.steps <= 4 else 0.8), branch.longest)
 
     def _save(self) -> None:
         point, plan, newton = self.points[0], self._plan, self._newton
@@ -181,19 +219,13 @@ class _Branch:
             row |= {"growth": found[0].value.real, "frequency": found[0].value.imag}
             row["unstable_modes"] = sum(mode.value.real > 0 for mode in found)
         self._rows.append(row)
-        branch: dict[str, Any] = {
-            "parameter": plan.parameter,
-            "rows": self._rows,
-            "sizes": self._sizes,
-        }
-        branch |= {"length": self._length, "longest": self._longest}
         states = [p.state for p in self.points]
-        self.writer.checkpoint(self.model, states, [0.0] * len(states), branch=branch)
+        self.writer.checkpoint(self.model, states, [0.0] * len(states), self._branch)
         on_root(self.model.comm, write_branch, self.writer.folder / "branch.csv", self._rows)
 
     def _has_ended(self) -> bool:
-        fraction = (self.points[0].value - self._first) / (self._plan.stop - self._first)
-        return len(self._rows) >= self._plan.points or not -1e-6 < fraction < 1 - 1e-9
+        is_full = len(self._rows) >= self._plan.points
+        return is_full or not _is_on_the_way(self.writer.case, self.points[0].value)
 
     def _folds(self) -> list[float]:
         """Where the parameter turns back, from parabolas through three points."""

@@ -1,11 +1,13 @@
 """The meshes on the way to a steady state, and when to leave time steps for Newton's method."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Mapping
 from typing import Any
 
 from femdynamo.case import Case
+from femdynamo.case.functions.evaluate import profile
+from femdynamo.case.functions.scalars import scalar_cases
+from femdynamo.case.functions.surfaces import sample_fluid
 from femdynamo.meshes.resolution import SIZE_KEYS, on_mesh, resolved
 from femdynamo.simulation.sizes import sizes
 
@@ -42,26 +44,43 @@ def mesh_sequence(case: Case, ranks: int) -> list[Case]:
     return [*sequence, case]
 
 
+def slowest_diffusion_time(case: Case) -> float:
+    """Across the gap, of any field, with its mean diffusivity; or across a conducting solid."""
+    physics, points = case.physics, sample_fluid(case)
+
+    def time(diffusivity: float, key: str, spec: Any) -> float:
+        mean = float(profile(case, spec, points, key).mean())
+        return 1 / (diffusivity * mean) if mean > 0 else 0.0
+
+    times = [1.0] + [time(s.diffusivity, *s.profile) for s in scalar_cases(case).values()]
+    if physics.has_flow:
+        times.append(time(1.0, "physics.viscosity", physics.viscosity))
+    if physics.has_field:
+        key, magnetic = "physics.magnetic_diffusivity", physics.magnetic_prandtl
+        times.append(time(1 / magnetic, key, physics.magnetic_diffusivity))
+        for wall, depth in ((case.inner, case.geometry.inner_radius), (case.outer, None)):
+            if wall.magnetic == "conducting":
+                times.append(magnetic * wall.conductivity * (depth or wall.thickness or 0) ** 2)
+    return max(times)
+
+
 class Settling:
     """Watches the energies for a calm stretch, from which Newton's method has a chance."""
 
     def __init__(self, case: Case, series: Mapping[str, Any]) -> None:
-        physics = case.physics
-        #: The slowest diffusion time, give or take a factor.
-        self.scale = max(
-            1,
-            (physics.prandtl if physics.has_heat and math.isfinite(physics.prandtl) else 0),
-            physics.magnetic_prandtl * physics.has_field,
-        )
+        #: The time over which the slowest field settles, give or take a factor.
+        self.scale = slowest_diffusion_time(case)
         self._window = 0.2 * max(1, self.scale / 5)
         self._series = {key: list(series.get(key, [])) for key in ("time", *ENERGIES)}
         self._peaks = {key: max(self._series[key], default=0.0) for key in ENERGIES}
+        #: No calm counts until this time.
         self.not_before = self._window
 
     def _negligible(self, key: str) -> float:
         return 1e-4 * self._peaks[key] + 1e-10
 
     def __call__(self, row: Mapping[str, float]) -> bool:
+        """Take the series' next row, and say whether the energies are now calm."""
         for key, column in self._series.items():
             column.append(row[key])
         self._peaks = {key: max(peak, row[key]) for key, peak in self._peaks.items()}

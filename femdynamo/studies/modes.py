@@ -1,6 +1,7 @@
 """The eigenvalues and modes nearest to a target."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,27 +16,36 @@ from femdynamo.model.conduction import rest_state
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.model.terms import is_axisymmetric
-from femdynamo.parallel import together, world
+from femdynamo.parallel import on_root, together, world
 from femdynamo.simulation.check import factorises, require_autonomous, require_feasible
+from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
 from femdynamo.solvers.steady.system import SteadySystem
+from femdynamo.stack import require_slepc
 from femdynamo.studies import steady
 
 _SEED = 1e-3  # a mode's greatest nodal value, in the state that a run can start from
 
 
 def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
-    """Find the `modes.count` eigenvalues nearest to `modes.target`, about `modes.about`."""
+    """Find the `modes.count` eigenvalues nearest to `modes.target`, about `modes.about`.
+
+    Args:
+        case: What to solve.
+        out: The results folder; by default, a new one under results/.
+        overwrite: Whether to replace the results that `out` already holds.
+    """
+    require_slepc("modes")
     if case.modes.about == "steady":
-        with steady.start(case, out, overwrite, study="modes") as writer:
+        with steady.start(case, out, overwrite, Study("modes")) as writer:
             return about_steady(writer, steady.settle(writer))
     with together(world()):
         check_case(case)
         require_autonomous(case, "modes")
         stored = None if case.modes.about == "rest" else _stored(case)
     require_feasible(case, steady=True, direct=factorises(case))
-    with ResultsWriter.new(case, out, overwrite, study="modes") as writer:
+    with ResultsWriter.new(case, out, overwrite, Study("modes")) as writer:
         if stored:
             return about_steady(writer, steady.refine(writer, writer.case, stored))
         with writer.progress("Setting up"):
@@ -120,6 +130,12 @@ def _report(
     return writer.finish(model, values | save_modes(writer, model, base, found), {})
 
 
+def _remove_modes(folder: Path) -> None:
+    """A study that is resumed with a lower `modes.count` would leave some of its earlier ones."""
+    for path in folder.glob("mode-[0-9]*.h5"):
+        path.unlink()
+
+
 def save_modes(
     writer: ResultsWriter, model: Model, base: Array | None, found: Sequence[Mode]
 ) -> dict[str, Any]:
@@ -131,6 +147,7 @@ def save_modes(
     evolving = np.concatenate(
         [np.r_[p] for n, p in model.layout.slices.items() if n in model.with_role("evolving")]
     )
+    on_root(model.comm, _remove_modes, writer.folder / "modes")
     for number, mode in enumerate(found):
         ours = mode.vector[evolving]
         x = mode.vector / max(model.comm.allgather(ours[np.abs(ours).argmax()]), key=abs)

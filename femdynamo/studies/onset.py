@@ -10,8 +10,10 @@ from femdynamo.meshes.resolution import onset_mesh
 from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import together, world
 from femdynamo.simulation.check import require_autonomous, require_feasible
+from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.eigen.eigensolver import Mode
+from femdynamo.stack import require_slepc
 from femdynamo.studies.marginal import Marginal, Point, control_key
 from femdynamo.studies.modes import save_modes
 
@@ -23,14 +25,22 @@ def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
     """Find where the growth rate about rest is zero, starting from the case's own value.
 
     The order m is `geometry.symmetry`, or else the one in `onset.orders` that sets in first.
+
+    Args:
+        case: What to solve. Its Rayleigh number, or its flow's amplitude, is the first guess.
+        out: The results folder; by default, a new one under results/.
+        overwrite: Whether to replace the results that `out` already holds.
     """
+    require_slepc("onset")
     with together(world()):
         check_case(case)
         orders = _orders(case)
     sectors = {order: _sector(case, order) for order in orders}
     for sector in sectors.values():
         require_feasible(onset_mesh(sector), steady=True, direct=True)
-    with ResultsWriter.new(onset_mesh(sectors[orders[0]]), out, overwrite, study="onset") as writer:
+    with ResultsWriter.new(
+        onset_mesh(sectors[orders[0]]), out, overwrite, Study("onset")
+    ) as writer:
         rough = _survey(writer, sectors)
         lowest = min(abs(point.control) for point in rough.values())
         best: tuple[Marginal, Point, Mode] | None = None
@@ -71,7 +81,7 @@ def _sector(case: Case, order: int | None) -> Case:
     changes: dict[str, object] = {}
     if order is not None and case.mesh.kind != "unstructured":
         changes["geometry.symmetry"] = order or _AXISYMMETRIC_SECTOR
-    if case.physics.model == "dynamo" and case.physics.imposed_field is None:
+    if case.physics.model == "dynamo" and case.physics.imposed_field is None and not case.terms:
         # With no field to act on, the flow's disturbances do not feel the field's.
         changes["physics.model"] = "convection"
         changes["geometry.equator"] = "symmetric" if case.geometry.mirrored else "none"

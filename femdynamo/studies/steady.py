@@ -1,8 +1,9 @@
 """Finding the steady or steadily drifting state that a case settles to."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,21 +14,25 @@ from femdynamo.case.rules.starts import check_start
 from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.diagnostics.probe import point_values
 from femdynamo.errors import ComputationError
-from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.files.results import Results
 from femdynamo.files.series import read_series
 from femdynamo.files.sources import read_source
 from femdynamo.meshes.resolution import mesh_keys
+from femdynamo.model.fields import field_table
 from femdynamo.model.fitting import transfer
 from femdynamo.model.model import Model
-from femdynamo.model.starts import initial_state, load_stored_flow
+from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, together, world
 from femdynamo.simulation.check import require_autonomous, require_feasible
-from femdynamo.simulation.interrupts import Interrupts
+from femdynamo.simulation.interrupts import Interrupts, StoppedError
 from femdynamo.simulation.loop import TimeLoop
+from femdynamo.simulation.observers import ProgressReport
 from femdynamo.simulation.outputs import Outputs
+from femdynamo.simulation.recorder import Recorder
+from femdynamo.simulation.simulation import simulation_of
 from femdynamo.simulation.sizes import sizes
+from femdynamo.simulation.study_state import Solved, Study, solved_in
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.solvers.steady.newton import Newton
@@ -37,101 +42,114 @@ _ATTEMPTS = 6
 _PATH_TOLERANCE = 3e-3  # of the time steps, which need only to head the right way
 _COARSE_RESIDUAL = 2.0  # less than the next mesh starts from
 _FINAL_RESIDUAL = 1e-4
-_UNSTEPPED = {"time": 0.0, "steps": 0, "timers": {}}
+_NEAR = 0.65  # a neighbour's energies may change by this factor, or Newton's method has strayed
 
 
 class Solution(NamedTuple):
-    """A state, with what the summary is to say of the way there."""
+    """A state on some mesh, with what the summary is to say of the way there."""
 
     grid: Grid
     fields: dict[str, ColumnField]
-    notes: dict[str, Any]
+    solved: Solved
 
 
 class Settled(NamedTuple):
+    """A steady state, and the solver that found it, whose model and Jacobian other studies use."""
+
     newton: Newton
     solution: Solution
 
 
 def steady(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
-    """Step on a coarse mesh until the energies are calm, then solve on finer and finer ones."""
-    with start(case, out, overwrite) as writer:
+    """Find the steady or steadily drifting state that a case settles to.
+
+    It steps on a coarse mesh until the energies are calm, and then applies Newton's method on finer
+    and finer meshes.
+
+    Args:
+        case: What to solve.
+        out: The results folder; by default, a new one under results/.
+        overwrite: Whether to replace the results that `out` already holds.
+    """
+    with start(case, out, overwrite, Study("steady")) as writer:
         return finish(writer, settle(writer))
 
 
-def start(
-    case: Case, out: Place | None, overwrite: bool, study: str = "steady", **notes: Any
-) -> ResultsWriter:
+def start(case: Case, out: Place | None, overwrite: bool, study: Study) -> ResultsWriter:
+    """Check a case for any study that begins by finding its steady state, and take the folder."""
     with together(world()):
         check_start(case)
-    require_autonomous(case, study)
+    require_autonomous(case, study.study)
     require_feasible(case, steady=True)
-    return ResultsWriter.new(case, out, overwrite, study=study, **notes)
+    return ResultsWriter.new(case, out, overwrite, study)
 
 
-def settle(
-    writer: ResultsWriter,
-    model: Model | None = None,
-    states: Sequence[Array] = (),
-    times: Sequence[float] = (0.0,),
-    notes: Mapping[str, Any] | None = None,
-) -> Settled:
-    """From the case's start, or from a checkpoint of the time steps."""
+def settle(writer: ResultsWriter, resumed: Callable[[float], Recorder] | None = None) -> Settled:
+    """From the case's start, or from the time steps that `resumed` sets up for a tolerance."""
     sequence = mesh_sequence(writer.case, writer.comm.size)
-    if model is None and (found := _from_a_neighbour(writer, sequence[1:] or sequence)):
+    first, *finer = levels = sequence[1:] or sequence
+    if resumed is None and (found := _from_a_neighbour(writer, levels)):
         return found
     with writer.progress("Setting up"):
-        model = model or Model(sequence[0])
-        load_stored_flow(model)
-        loop = TimeLoop(
-            writer, model, states or [initial_state(model)], times, notes, _PATH_TOLERANCE
-        )
-    settling = Settling(
-        writer.case, on_root(writer.comm, read_series, writer.folder / "series.csv")
-    )
-    limit = max(writer.case.time.end, 4 * settling.scale)
-    first, *finer = sequence[1:] or sequence
-    with closing(loop):
-        for _ in range(_ATTEMPTS):
-            stage = f"Stepping at R = {sizes(model.case).resolution:.0f} until calm"
-            with writer.progress(stage) as progress, Interrupts(writer) as interrupts:
-                if reason := loop.until(limit, progress, interrupts, settling):
-                    raise ComputationError(
-                        f"stopped by {reason} at t = {loop.stepper.time:.4g}, before a steady "
-                        f"state was found; resume {writer.folder} to carry on"
-                    )
-            stepped = {"time": loop.stepper.time, "steps": loop.steps, "timers": loop.timers()}
-            drift = np.nan_to_num(loop.row.get("drift", 0.0))
-            guess = Solution(
-                model.domain.grid, model.columns(loop.stepper.state), stepped | {"drift": drift}
-            )
-            try:
-                newton, solution = refine(writer, first, guess)
-                if settling.is_near(Energies(newton.model)(newton.state)):
-                    break
-                problem = "Newton's method found a state far from the stepped one"
-            except NotConvergedError as error:
-                problem = str(error)
-            progress.note(problem)
-            if loop.stepper.time >= limit:
-                raise _unsettled(loop, problem)
-            settling.not_before = 1.4 * loop.stepper.time
+        if resumed:
+            recorder = resumed(_PATH_TOLERANCE)
         else:
-            raise _unsettled(loop, problem)
+            recorder = Recorder(writer, TimeLoop.at_start(sequence[0], _PATH_TOLERANCE), None)
+    with closing(recorder):
+        newton, solution = _step_and_solve(recorder, first)
     _save(writer, newton, solution)
     if finer:
-        del newton
+        del newton, recorder
         return climb(writer, finer, solution)
     return Settled(newton, solution)
+
+
+def _step_and_solve(recorder: Recorder, level: Case) -> Settled:
+    """Try Newton's method after each calm stretch, until it finds where the steps were heading."""
+    writer, loop, model = recorder.writer, recorder.loop, recorder.loop.model
+    recorder.begin()
+    series = on_root(writer.comm, read_series, writer.folder / "series.csv")
+    settling, simulation = Settling(writer.case, series), simulation_of(recorder)
+    limit = max(writer.case.time.end, 4 * settling.scale, loop.time)
+    stage = f"Stepping at R = {sizes(model.case).resolution:.0f} until calm"
+    for _ in range(_ATTEMPTS):
+        with writer.progress(stage) as progress, Interrupts(writer) as interrupts:
+            recorder.watchers = [interrupts, ProgressReport(progress)]
+            try:
+                simulation.advance(limit, until=lambda: loop.row_is_due and settling(loop.row()))
+            except StoppedError as stop:
+                raise ComputationError(
+                    f"stopped by {stop.reason} at t = {loop.time:.4g}, before a steady "
+                    f"state was found; resume {writer.folder} to carry on"
+                ) from None
+            recorder.conclude()
+        drift = float(np.nan_to_num(loop.row().get("drift", 0.0)))
+        stepped = Solved(loop.time, loop.steps, recorder.timers(), drift)
+        try:
+            found = refine(
+                writer, level, Solution(model.domain.grid, model.columns(loop.state), stepped)
+            )
+            if settling.is_near(Energies(found.newton.model)(found.newton.state)):
+                return found
+            problem = "Newton's method found a state far from the stepped one"
+        except NotConvergedError as error:
+            problem = str(error)
+        progress.note(problem)
+        if loop.time >= limit:
+            break
+        settling.not_before = 1.4 * loop.time
+    raise ComputationError(
+        f"no steady state by t = {loop.time:.3g} ({problem}); the case may be periodic "
+        f"or chaotic: see {writer.folder / 'series.csv'}, and use run"
+    )
 
 
 def stored_solution(path: str) -> Solution | None:
     """This rank's part of the steady state in a file or folder, if it holds one."""
     comm = world()
     source = read_source(Path(path), *((comm.rank, comm.size) if comm else (0, 1)))
-    if source.grid is None or "solved" not in source.notes:
-        return None
-    return Solution(source.grid, source.fields, source.notes["solved"])
+    solved = solved_in(source.notes)
+    return Solution(source.grid, source.fields, solved) if source.grid and solved else None
 
 
 def _from_a_neighbour(writer: ResultsWriter, sequence: Sequence[Case]) -> Settled | None:
@@ -139,48 +157,38 @@ def _from_a_neighbour(writer: ResultsWriter, sequence: Sequence[Case]) -> Settle
     case = writer.case
     with together(world()):
         stored = stored_solution(case.initial.file) if case.initial.file else None
-    needed = {"temperature": case.physics.has_heat, "composition": case.has_composition}
-    needed |= {"velocity": case.physics.has_flow, "potential": case.physics.has_field}
-    if stored is None or any(on and name not in stored.fields for name, on in needed.items()):
+    needed = {name for name, entry in field_table(case).items() if entry.role == "evolving"}
+    if stored is None or needed - stored.fields.keys():
         return None
     try:
-        newton, solution = refine(
-            writer, sequence[0], stored._replace(notes=stored.notes | _UNSTEPPED)
-        )
+        unstepped = stored._replace(solved=Solved(drift=stored.solved.drift))
+        newton, solution = refine(writer, sequence[0], unstepped)
     except NotConvergedError:
         return None
     energies = Energies(newton.model)
     after = energies(newton.state)
     before = energies(transfer(newton.model, stored.grid, stored.fields))
-    if not all(0 < 0.65 * before[key] < after[key] < before[key] / 0.65 for key in after):
+    if not all(0 < _NEAR * before[key] < after[key] < before[key] / _NEAR for key in after):
         return None
     _save(writer, newton, solution)
     return climb(writer, sequence[1:], solution) if sequence[1:] else Settled(newton, solution)
 
 
 def climb(writer: ResultsWriter, sequence: Sequence[Case], solution: Solution) -> Settled:
-    """From a steady state on a coarser mesh."""
+    """Solve on each of these meshes in turn, starting from a steady state on a coarser one."""
     for level in sequence:
         newton, solution = refine(writer, level, solution)
         _save(writer, newton, solution)
     return Settled(newton, solution)
 
 
-def _unsettled(loop: TimeLoop, problem: str) -> ComputationError:
-    return ComputationError(
-        f"no steady state by t = {loop.stepper.time:.3g} ({problem}); the case may be periodic "
-        f"or chaotic: see {loop.writer.folder / 'series.csv'}, and use run"
-    )
-
-
 def refine(writer: ResultsWriter, level: Case, guess: Solution) -> Settled:
+    """Newton's method on one mesh: roughly, unless it is the case's own."""
     tolerance = _FINAL_RESIDUAL if mesh_keys(level) == mesh_keys(writer.case) else _COARSE_RESIDUAL
     with writer.progress(f"Newton at R = {sizes(level).resolution:.0f}") as progress:
         model = Model(level, gauged=True)
         load_stored_flow(model)
-        newton = Newton(
-            model, transfer(model, guess.grid, guess.fields), guess.notes["drift"] or 0.0
-        )
+        newton = Newton(model, transfer(model, guess.grid, guess.fields), guess.solved.drift or 0.0)
         digits: list[float] = []
 
         def report(step: int, residual: float) -> None:
@@ -188,32 +196,28 @@ def refine(writer: ResultsWriter, level: Case, guess: Solution) -> Settled:
             progress.update(1 - digits[-1] / max(digits), f"step {step}, residual {residual:.1e}")
 
         newton.solve(tolerance, report)
-    solved = {
-        "drift": newton.drift,
-        "newton_steps": newton.steps,
-        "newton_iterations": newton.iterations,
-    }
-    return Settled(
-        newton, Solution(model.domain.grid, model.columns(newton.state), guess.notes | solved)
-    )
+    work = {"newton_steps": newton.steps, "newton_iterations": newton.iterations}
+    solved = replace(guess.solved, drift=newton.drift, **work)
+    return Settled(newton, Solution(model.domain.grid, model.columns(newton.state), solved))
 
 
 def _save(writer: ResultsWriter, newton: Newton, solution: Solution) -> None:
-    writer.checkpoint(newton.model, [newton.state], [solution.notes["time"]], solved=solution.notes)
+    writer.checkpoint(newton.model, [newton.state], [solution.solved.time], solution.solved)
 
 
 def describe(found: Settled) -> dict[str, Any]:
     """What the summary says of the state."""
     newton, solution = found
-    values = {k: v for k, v in solution.notes.items() if v is not None and k != "timers"}
+    values = {k: v for k, v in asdict(solution.solved).items() if v is not None and k != "timers"}
     values |= Energies(newton.model)(newton.state) | point_values(newton.model, solution.fields)
     return values | rotation_rates(newton.model, newton.state)
 
 
 def finish(writer: ResultsWriter, found: Settled) -> Results:
-    newton, time = found.newton, found.solution.notes["time"]
+    """Write the diagnostics of the steady state, and the summary."""
+    newton, time = found.newton, found.solution.solved.time
     with closing(Outputs(writer, newton.model)) as outputs:
         outputs.discard_after(-1.0, -1)
-        outputs(time, newton.state, newton.system.rate, 0)
-        outputs.sum_up(time, newton.state)
-    return writer.finish(newton.model, describe(found), found.solution.notes["timers"])
+        outputs.write(time, newton.state, newton.system.rate, 0, everything=True)
+        outputs.sum_up()
+    return writer.finish(newton.model, describe(found), found.solution.solved.timers)

@@ -5,14 +5,19 @@ from functools import partial
 import numpy as np
 
 from femdynamo.case import Case, override
+from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import checkpoints_in, read_checkpoint
 from femdynamo.files.results import Results
 from femdynamo.model.fitting import transfer
 from femdynamo.model.model import Model
 from femdynamo.parallel import on_root, together
+from femdynamo.simulation.check import require_feasible
+from femdynamo.simulation.loop import TimeLoop
+from femdynamo.simulation.recorder import Recorder
+from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import ResultsWriter
-from femdynamo.studies.run import run_from
+from femdynamo.studies.run import run_to_the_end
 
 DURATION = 0.1
 _DISTURBANCE = 1e-3
@@ -20,6 +25,13 @@ _DISTURBANCE = 1e-3
 
 def whole_shell(case: Case) -> Case:
     return override(case, {"geometry.symmetry": 1, "geometry.equator": "none", "mesh.across": None})
+
+
+def require_unfoldable(case: Case) -> None:
+    """Raise InputError if the run on the whole shell, of length `time.end`, cannot follow."""
+    if case.time.end < DURATION:
+        raise InputError(f"time.end: the run on the whole shell must last {DURATION} or more")
+    require_feasible(whole_shell(case))
 
 
 def _disturbance(model: Model, name: str, points: Array) -> Array:
@@ -36,14 +48,16 @@ def run_unfolded(writer: ResultsWriter) -> Results:
     newest = on_root(writer.comm, checkpoints_in, writer.folder)[0]
     with together(writer.comm):
         checkpoint = read_checkpoint(newest, part=writer.comm.rank, parts=writer.comm.size)
-    case = override(whole_shell(writer.case), {"time.end": writer.notes["unfold"]})
+    case = override(whole_shell(writer.case), {"time.end": writer.study.unfold})
     with writer.progress("Unfolding onto the whole shell"):
         model = Model(case)
         state = transfer(model, checkpoint.grid, checkpoint.states[0])
-        name = "temperature" if case.physics.has_heat else "velocity"
+        name = next(iter(model.setting.scalars), "velocity")
         state[model.layout.slices[name]] += model.layout.spaces[name].interpolate(
             partial(_disturbance, model, name)
         )
-    writer.notes = {"study": "run", "benchmark": writer.notes["benchmark"]}
+    writer.study = Study("run", writer.study.benchmark)
     writer.describe(case)
-    return run_from(writer, model, [state], [0.0])
+    return run_to_the_end(
+        writer, lambda: Recorder.of_a_new_run(writer, TimeLoop(model, [state], [0.0]))
+    )

@@ -14,7 +14,7 @@ import pytest
 from femdynamo import ComputationError, Diagnostic, InputError, load_results, resume, run
 from femdynamo.case import dump_case
 from femdynamo.files import checkpoint
-from femdynamo.studies import interrupts
+from femdynamo.simulation import interrupts
 
 STEP = 2**-11
 RECORDED = {"output.diagnostics": {"numbers": 0, "power": 12 * STEP}, "output.average_from": 0.01}

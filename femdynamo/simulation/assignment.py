@@ -1,0 +1,140 @@
+"""Turns what a script gives for a field or a coefficient into the model's own values."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import ufl
+
+from femdynamo.case.functions import evaluate
+from femdynamo.case.functions.surfaces import sample_fluid
+from femdynamo.case.rules.symmetry import Sampled
+from femdynamo.case.schema.extensions import coefficient
+from femdynamo.errors import InputError
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.kernels.symbols import PointValues, in_batches
+from femdynamo.forms.symbols import Expr
+from femdynamo.model.derived import derive
+from femdynamo.model.expressions import Expressions
+from femdynamo.model.fitting import fit, fit_values
+from femdynamo.parallel import together
+
+
+def is_ufl(value: Any) -> bool:
+    return isinstance(value, ufl.core.expr.Expr)
+
+
+def plain_value(name: str, value: Any, shape: tuple[int, ...]) -> Any:
+    """A number, three numbers, a profile or a function, as a case holds them. 0 fits a vector."""
+    try:
+        spec = coefficient(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    return (0.0,) * 3 if spec == 0 and shape == (3,) else spec
+
+
+def _require_shape(name: str, shape: tuple[int, ...], given: tuple[int, ...]) -> None:
+    if shape != given:
+        raise InputError(f"{name}: has the shape {shape}, not {given}")
+
+
+def _sampled(expressions: Expressions, name: str, value: Expr, parities: set[int]) -> Array:
+    """A UFL expression at the quadrature points, if it has the sector's symmetries."""
+    geometry, comm = expressions.model.case.geometry, expressions.model.comm
+    with np.errstate(all="ignore"):
+        values = expressions.values(value)
+    domain = expressions.model.domain
+    fluid = domain.in_layers(*domain.grid.fluid)
+    if comm.allreduce(int(not np.isfinite(values[fluid]).all())):
+        raise InputError(f"{name}: the expression is not finite everywhere in the fluid")
+    repeats, found = expressions.symmetries(value)
+    if not repeats:
+        raise InputError(f"{name}: the expression breaks geometry.symmetry = {geometry.symmetry}")
+    if not parities & found:
+        raise InputError(f"{name}: the expression breaks geometry.equator = {geometry.equator!r}")
+    parities &= found
+    return np.nan_to_num(values, posinf=0.0, neginf=0.0)
+
+
+def with_field(expressions: Expressions, state: Array, time: float, name: str, value: Any) -> Array:
+    """A copy of `state` in which one field is the nearest to `value` that its walls allow."""
+    model, unknown = expressions.model, "potential" if name == "magnetic" else name
+    shape = model.test.by_name[unknown].ufl_shape
+    parity = model.layout.spaces[unknown].parity * (-1 if name == "magnetic" else 1)
+    if is_ufl(value):
+        _require_shape(name, shape, value.ufl_shape)
+        values = _sampled(expressions, name, value, {parity})
+    else:
+        spec, points = plain_value(name, value, shape), model.domain.positions()
+        function = partial(evaluate.coefficient, model.case, spec, key=name, time=time)
+        space = model.layout.spaces[unknown]
+        where = model.domain.in_layers(*space.extent.layers) | bool(space.turning)
+        with together(model.comm):
+            inside = function(points[where].reshape(-1, 3))
+            _require_shape(name, shape, inside.shape[1:])
+            Sampled(name, function, sample_fluid(model.case), parity).check(model.case.geometry)
+        values = np.zeros((*points.shape[:2], inside[0].size))
+        values[where] = inside.reshape(values[where].shape)
+    changed = state.copy()
+    changed[model.layout.slices[unknown]] = (
+        fit(model, name, model.given(values))
+        if name == "potential"
+        else fit_values(model, unknown, values)
+    )
+    if unknown == "potential":
+        for derived in model.with_role("derived"):
+            changed[model.layout.slices[derived]] = 0
+        derive(model, changed)
+    return changed
+
+
+def note_parity(expressions: Expressions, name: str, spec: Any, time: float) -> None:
+    """Record whether a coefficient is even or odd in the mirror. Refuse one that is neither."""
+    case, symbol = expressions.model.case, expressions.model.setting.coefficients[name]
+    if callable(spec):
+        key, points = f"coefficients.{name}", sample_fluid(case)
+        function = partial(evaluate.coefficient, case, spec, key=key, time=time)
+        with together(expressions.model.comm):
+            Sampled(key, function, points, parity=0).check(case.geometry)
+            try:
+                Sampled(key, function, points).check(case.geometry)
+                expressions.parities[symbol] = 1
+            except InputError:
+                expressions.parities[symbol] = -1
+    elif isinstance(spec, tuple):
+        uniform = partial(evaluate.vector, spec, key=name)
+        Sampled(f"coefficients.{name}", uniform, np.eye(3), parity=0).check(case.geometry)
+        expressions.parities[symbol] = -1 if spec[2] else 1
+    else:
+        expressions.parities[symbol] = 1
+
+
+def set_coefficient(expressions: Expressions, time: float, name: str, value: Any) -> Any:
+    """Returns the value if it is one or three numbers, which a checkpoint can hold, or None."""
+    model, key = expressions.model, f"coefficients.{name}"
+    symbol = model.setting.coefficients[name]
+    if not is_ufl(value):
+        spec = plain_value(key, value, symbol.ufl_shape)
+        before = expressions.parities.get(symbol, 1)
+        try:
+            note_parity(expressions, name, spec, time)
+            model.coefficients.set_own(name, spec)
+        except InputError:
+            expressions.parities[symbol] = before
+            raise
+        return spec if isinstance(spec, float | tuple) else None
+    _require_shape(key, symbol.ufl_shape, value.ufl_shape)
+    if not isinstance(symbol, PointValues):
+        raise InputError(f"{key}: is uniform in the case; make it a function there")
+    parities, domain = {1, -1}, model.domain
+    fluid = domain.in_layers(*domain.grid.fluid)[:, None, None]
+    inside = fluid * _sampled(expressions, key, value, parities)
+    with np.errstate(all="ignore"):
+        on_walls = expressions.values(value, on_walls=True)
+    # This ends any dependence on time that the coefficient had.
+    model.coefficients.set_own(name, lambda x: np.zeros((len(x), *symbol.ufl_shape)))
+    assert symbol.buffer is not None and symbol.wall_buffer is not None
+    symbol.buffer[:] = in_batches(inside)
+    symbol.wall_buffer[:] = in_batches(np.nan_to_num(on_walls, posinf=0.0, neginf=0.0))
+    expressions.parities[symbol] = max(parities)
+    return None
