@@ -65,6 +65,8 @@ CASES = {
             80000,
             3,
             7,
+            mesh__cells=6,
+            mesh__layers=5,
             physics__model="dynamo",
             physics__magnetic_prandtl=50,
             geometry__equator="dipole",

@@ -37,6 +37,7 @@ CASES = {
         Case.model_validate(
             {
                 "geometry": {"shape": "ball"},
+                "mesh": {"cells": 8, "layers": 6},
                 "physics": {"ekman": 1e-3, "rayleigh": 400, "magnetic_prandtl": 7, "heating": 3},
                 "outer": {"velocity": "stress-free"},
                 "initial": {

@@ -15,7 +15,7 @@ CASES = {
         Case.model_validate(
             {
                 "mesh": {"cells": 4, "layers": 8, "wall_layer": 0.025},
-                "physics": {"model": "flow"},
+                "physics": {"model": "flow", "ekman": 1e-3},
                 "precession": {"rate": -0.01, "angle": 23.5},
                 "time": {"end": 2e-3, "step": 2e-5},
             }
@@ -31,6 +31,7 @@ CASES = {
                 "mesh": {"cells": 10, "layers": 8, "across": 2},
                 "physics": {
                     "model": "convection",
+                    "ekman": 1e-3,
                     "rayleigh": 1000,
                     "heating": 4 * math.pi * _OUTER**2 / _VOLUME,
                 },

@@ -15,12 +15,14 @@ from femdynamo.case import (
 
 _START = Harmonic(l=4, m=4, amplitude=0.2)
 _OCTANT = Geometry(symmetry=4, equator="dipole")
+_DYNAMO = Physics(ekman=1e-3, rayleigh=100, prandtl=1, magnetic_prandtl=5)
 
 CASES = {
     "insulating": Published(
         "Dynamo with insulating walls (Christensen et al. 2001, case 1)",
         Case(
             geometry=_OCTANT,
+            physics=_DYNAMO,
             initial=Initial(temperature=_START, magnetic=NamedField(name="christensen")),
         ),
         {
@@ -36,6 +38,7 @@ CASES = {
         "Dynamo with pseudo-vacuum walls (Jackson et al. 2013)",
         Case(
             geometry=_OCTANT,
+            physics=_DYNAMO,
             inner=Wall(magnetic="pseudo-vacuum"),
             outer=Wall(magnetic="pseudo-vacuum"),
             initial=Initial(temperature=_START, magnetic=NamedField(name="jackson")),
@@ -53,7 +56,7 @@ CASES = {
         "Rotating convection (Christensen et al. 2001, case 0)",
         Case(
             geometry=Geometry(symmetry=4, equator="symmetric"),
-            physics=Physics(model="convection"),
+            physics=Physics(model="convection", ekman=1e-3, rayleigh=100),
             initial=Initial(temperature=_START),
         ),
         {
@@ -67,7 +70,7 @@ CASES = {
         "Dynamo with a conducting, turning inner core (Christensen et al. 2001, case 2)",
         Case(
             geometry=_OCTANT,
-            physics=Physics(rayleigh=110),
+            physics=Physics(ekman=1e-3, rayleigh=110),
             inner=Wall(magnetic="conducting", rotation="free"),
             initial=Initial(temperature=_START, magnetic=NamedField(name="christensen-core")),
         ),
@@ -82,7 +85,7 @@ CASES = {
         "Thermal and compositional convection (Breuer et al. 2010)",
         Case(
             geometry=Geometry(symmetry=4, equator="symmetric"),
-            physics=Physics(model="convection", rayleigh=160, prandtl=0.3),
+            physics=Physics(model="convection", ekman=1e-3, rayleigh=160, prandtl=0.3),
             composition=Composition(rayleigh=40, schmidt=3),
             initial=Initial(temperature=_START, composition=_START),
         ),

@@ -10,9 +10,10 @@ from mpi4py import MPI
 
 from femdynamo.case import Output, load_case, override
 from femdynamo.errors import ComputationError, InputError
+from femdynamo.model.losses import warn
 from femdynamo.parallel import on_root
 from femdynamo.simulation.observers import Observer
-from femdynamo.simulation.writer import ResultsWriter, tell, warn
+from femdynamo.simulation.writer import ResultsWriter, tell
 
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 _REASONS = (None, "reload", "output.limit_minutes", "the stop file", "SIGUSR1", "SIGTERM")
@@ -54,6 +55,10 @@ class Interrupts(Observer):
         except OSError:
             return None
 
+    def overlook_edits(self) -> None:
+        """The study has rewritten case.toml itself."""
+        self._edited = self._stamp()
+
     def _look(self) -> str | None:
         writer, now = self._writer, perf_counter()
         limit = writer.case.output.limit_minutes
@@ -90,7 +95,7 @@ class Interrupts(Observer):
             keys["diagnostics"] = {
                 name: known.get(name, new).model_copy(update={"every": new.every})
                 for name, new in output.diagnostics.items()
-                if name in known or new.function is None
+                if name in known or not new.is_own
             }
             writer.case = override(writer.case, {f"output.{k}": v for k, v in keys.items()})
             tell("[output] was reloaded")

@@ -1,6 +1,7 @@
 """Time steps that choose their own length, and refuse to go on from a ruined state."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from time import perf_counter
 from typing import Any, Self
@@ -81,6 +82,12 @@ class TimeLoop:
         self.stepper.restart([state], [self.time])
         self.step, self._row, self._failure = self._control.first(), None, None
         self._sound_until, self._calmest = self.steps, math.inf
+
+    def take_coefficients(self, numbers: Mapping[str, Any]) -> None:
+        """Set the case's own coefficients as they were at a checkpoint."""
+        for name, value in numbers.items():
+            self.coefficients[name] = tuple(value) if isinstance(value, list) else value
+            self.model.coefficients.set_own(name, self.coefficients[name])
 
     def note_coefficient(self, name: str, numbers: Any) -> None:
         """One of the case's own has changed: to these `numbers`, or to a function if None."""

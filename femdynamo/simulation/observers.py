@@ -1,9 +1,14 @@
 """Small objects that follow a time loop. Each writes one thing, or watches for one."""
 
 from collections.abc import Callable
+from functools import cached_property
 from time import perf_counter
 
+from femdynamo.diagnostics.resolution import WARN_ABOVE, ResolutionCheck
+from femdynamo.fem.columns.elements import Array
 from femdynamo.files.series import SeriesWriter
+from femdynamo.model.losses import warn
+from femdynamo.model.model import Model
 from femdynamo.parallel import on_root
 from femdynamo.progress import Progress
 from femdynamo.simulation.loop import TimeLoop
@@ -63,6 +68,22 @@ class Checkpoints(Observer):
         if self._writer.comm.bcast(minutes >= self._writer.case.output.checkpoint_minutes):
             self._save()
             self._saved = perf_counter()
+
+
+class ResolutionWarning:
+    """Called with a time and a state, it warns if the mesh is too coarse; but only once."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._warned = model, False
+
+    @cached_property
+    def _check(self) -> ResolutionCheck:
+        return ResolutionCheck(self._model)
+
+    def __call__(self, time: float, state: Array) -> None:
+        if not self._warned and (estimate := self._check(state)).error > WARN_ABOVE:
+            warn(f"at t = {time:.4g} {estimate.advice()}")
+            self._warned = True
 
 
 class ProgressReport(Observer):

@@ -9,7 +9,7 @@ from femdynamo.diagnostics.probe import point_values
 from femdynamo.files.results import Results
 from femdynamo.simulation.interrupts import StoppedError
 from femdynamo.simulation.loop import TimeLoop
-from femdynamo.simulation.observers import Checkpoints, Observer, Series
+from femdynamo.simulation.observers import Checkpoints, Observer, ResolutionWarning, Series
 from femdynamo.simulation.outputs import Outputs
 from femdynamo.simulation.study_state import Stepping
 from femdynamo.simulation.writer import ResultsWriter
@@ -31,6 +31,8 @@ class Recorder:
     ) -> None:
         self.writer, self.loop, self.outputs = writer, loop, outputs
         self.moves = list(saved.moves) if saved else []
+        self.calm = saved.calm if saved else None
+        self.resolution = ResolutionWarning(loop.model) if outputs else None
         self.watchers: list[Observer] = []
         self.stopped: str | None = None
         loop.reassurance = f"the checkpoints in {writer.folder} are intact"
@@ -89,7 +91,9 @@ class Recorder:
     def stage(self) -> Stepping:
         loop, outputs = self.loop, self.outputs
         recorded, averaged = (outputs.last, outputs.average.duration) if outputs else (None, 0.0)
-        return Stepping(loop.steps, loop.step, recorded, averaged, self.moves, loop.coefficients)
+        return Stepping(
+            loop.steps, loop.step, recorded, averaged, self.moves, self.calm, loop.coefficients
+        )
 
     def checkpoint(self) -> None:
         """Raises RuinedError, and writes nothing, if the state has gone wrong."""
@@ -107,6 +111,8 @@ class Recorder:
         self._is_saved = True
         if outputs and loop.steps:
             outputs.sum_up()
+        if self.resolution and loop.steps:
+            self.resolution(loop.time, loop.state)
 
     def conclude(self) -> None:
         """Write the last row and the last checkpoint."""

@@ -17,16 +17,17 @@ from femdynamo.files.checkpoint import Header, newest_good, read_checkpoint
 from femdynamo.files.folder import require_idle
 from femdynamo.files.paths import expanded
 from femdynamo.meshes.resolution import mesh_keys, on_mesh, with_resolution
+from femdynamo.model.losses import warn
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, together
 from femdynamo.simulation.average import Average
-from femdynamo.simulation.check import require_feasible
+from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.loop import TimeLoop
 from femdynamo.simulation.outputs import Outputs
 from femdynamo.simulation.recorder import Recorder
 from femdynamo.simulation.study_state import Branch, Solved, Stepping, StudyState
-from femdynamo.simulation.writer import Place, ResultsWriter, warn
+from femdynamo.simulation.writer import Place, ResultsWriter
 
 Settings = Iterable[str] | Mapping[str, Any]
 _FREE = ("initial.", "time.", "solver.", "output.", "modes.", "onset.", "continuation.")
@@ -70,11 +71,9 @@ class Reopened:
         is_alike = before.time.model_dump(exclude={"end"}) == self.case.time.model_dump(
             exclude={"end"}
         )
-        for name, value in saved.coefficients.items():
-            model.coefficients.set_own(name, tuple(value) if isinstance(value, list) else value)
         step = saved.step if is_alike else None
         loop = TimeLoop(model, states, times, saved.steps, step, tolerance)
-        loop.coefficients = dict(saved.coefficients)
+        loop.take_coefficients(saved.coefficients)
         if self.state.study.study != "run":
             return Recorder(writer, loop, None, saved)
         outputs = Outputs(writer, model, average, before.output, saved.recorded)
@@ -101,6 +100,7 @@ def reopen(directory: Place, settings: Settings) -> Reopened:
             )
     if "modes.about" in changed and state.study.study == "modes":
         raise InputError(f"modes.about: must stay 'steady', which {folder} is finding")
+    require_inputs(case, "resume")
     require_feasible(case, steady=state.study.study != "run")
     require_feasible(on_mesh(case, state.mesh))
     if idle := [key for key in changed if _has_no_effect(key, state)]:

@@ -17,14 +17,16 @@ from femdynamo.fem.layout import Variables
 from femdynamo.files.results import Results
 from femdynamo.forms.symbols import Fields, Setting
 from femdynamo.model.expressions import Expressions
+from femdynamo.model.losses import warn
 from femdynamo.simulation import assignment
-from femdynamo.simulation.check import check
+from femdynamo.simulation.check import require_feasible, require_inputs
+from femdynamo.simulation.defaults import warn_of_defaults
 from femdynamo.simulation.interrupts import Interrupts, StoppedError
 from femdynamo.simulation.loop import TimeLoop
 from femdynamo.simulation.recorder import Recorder
 from femdynamo.simulation.resuming import Settings, reopen
 from femdynamo.simulation.study_state import Study
-from femdynamo.simulation.writer import Place, ResultsWriter, warn
+from femdynamo.simulation.writer import Place, ResultsWriter
 
 
 class Simulation:
@@ -38,10 +40,12 @@ class Simulation:
     """
 
     def __init__(self, case: Case, out: Place | None = None, *, overwrite: bool = False) -> None:
-        check(case)
+        require_inputs(case, "run")
+        require_feasible(case)
         if case.mesh.adapt:
             warn("mesh.adapt: only run and resume move to other meshes; a Simulation keeps its own")
         if out is None:
+            warn_of_defaults(case, "run")
             self._attach(TimeLoop.at_start(case, with_walls=True))
             return
         with ExitStack() as cleanup:
@@ -185,7 +189,6 @@ class Simulation:
         for name, field in self._variables.by_name.items():
             expressions.parities[field] = model.layout.spaces[name].parity
         for name, spec in (dict(model.case.coefficients) | self._loop.coefficients).items():
-            spec = tuple(spec) if isinstance(spec, list) else spec
             assignment.note_parity(expressions, name, spec, self.time)
         return expressions
 

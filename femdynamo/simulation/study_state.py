@@ -36,6 +36,8 @@ class Stepping:
     """The time that the average covers. If it is not 0, the checkpoint's last state is the mean."""
     moves: list[dict[str, Any]] = field(default_factory=list)
     """For each change of mesh: its time and step, the estimated error, and the new mesh's keys."""
+    calm: list[float] | None = None
+    """The step since which a coarser mesh would have served, and the two energies then."""
     coefficients: dict[str, Any] = field(default_factory=dict)
     """The numbers to which a script has set the case's own coefficients."""
 

@@ -16,11 +16,13 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import Checkpoint, Header, write_checkpoint
 from femdynamo.files.folder import fresh_folder, lock_folder, prepare_folder, write_atomically
 from femdynamo.files.results import Results, load_results, write_summary
+from femdynamo.files.sources import require_kept
 from femdynamo.meshes.export import write_mesh
 from femdynamo.meshes.resolution import mesh_keys, with_resolution
 from femdynamo.model.model import Model
 from femdynamo.parallel import install_excepthook, on_root
 from femdynamo.progress import Progress
+from femdynamo.simulation.defaults import warn_of_defaults
 from femdynamo.simulation.sizes import sizes
 from femdynamo.simulation.study_state import Stage, Study, StudyState
 
@@ -33,8 +35,10 @@ def tell(line: str) -> None:
         print(line, file=sys.stderr, flush=True)
 
 
-def warn(line: str) -> None:
-    tell(f"warning: {line}")
+def release_memory() -> None:
+    """In parallel, PETSc keeps the factorisations of earlier models until all ranks tell it."""
+    gc.collect()
+    PETSc.garbage_cleanup(COMM_WORLD)
 
 
 class ResultsWriter:
@@ -46,9 +50,7 @@ class ResultsWriter:
     def __init__(self, folder: Path, case: Case, study: Study) -> None:
         self.folder, self.case, self.study = folder, with_resolution(case), study
         self.comm = COMM_WORLD
-        # In parallel, PETSc keeps the factorisations of a script's earlier studies until told.
-        gc.collect()
-        PETSc.garbage_cleanup(self.comm)
+        release_memory()
         self.started = perf_counter()
         self._lock: IO[bytes] | None = None
         on_root(self.comm, self._take_folder)
@@ -64,7 +66,11 @@ class ResultsWriter:
     @classmethod
     def new(cls, case: Case, out: Place | None, overwrite: bool, study: Study) -> "ResultsWriter":
         place = out or on_root(COMM_WORLD, fresh_folder, study.benchmark or study.study)
-        return cls(on_root(COMM_WORLD, prepare_folder, place, overwrite), case, study)
+        if overwrite:
+            on_root(COMM_WORLD, require_kept, case, study.study, place)
+        folder = on_root(COMM_WORLD, prepare_folder, place, overwrite)
+        warn_of_defaults(case, study.study)  # last, so that any refusal is the only line
+        return cls(folder, case, study)
 
     def _take_folder(self) -> None:
         self._lock = lock_folder(self.folder)

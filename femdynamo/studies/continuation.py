@@ -13,12 +13,13 @@ from femdynamo.errors import ComputationError, InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.branch import write_branch
 from femdynamo.files.results import Results
+from femdynamo.model.losses import warn
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root
 from femdynamo.simulation.interrupts import Interrupts
 from femdynamo.simulation.study_state import Branch, Study
-from femdynamo.simulation.writer import Place, ResultsWriter, warn
+from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.solvers.steady.newton import Newton, Parameter
 from femdynamo.stack import require_slepc

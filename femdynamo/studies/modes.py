@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.case.rules.checks import check_case
-from femdynamo.errors import ComputationError, InputError
+from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import Checkpoint, Header, write_state_file
 from femdynamo.files.results import Results
@@ -16,8 +15,13 @@ from femdynamo.model.conduction import rest_state
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.model.terms import is_axisymmetric
-from femdynamo.parallel import on_root, together, world
-from femdynamo.simulation.check import factorises, require_autonomous, require_feasible
+from femdynamo.parallel import on_root
+from femdynamo.simulation.check import (
+    factorises,
+    require_autonomous,
+    require_feasible,
+    require_inputs,
+)
 from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
@@ -40,10 +44,9 @@ def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
     if case.modes.about == "steady":
         with steady.start(case, out, overwrite, Study("modes")) as writer:
             return about_steady(writer, steady.settle(writer))
-    with together(world()):
-        check_case(case)
-        require_autonomous(case, "modes")
-        stored = None if case.modes.about == "rest" else _stored(case)
+    require_inputs(case, "modes")
+    require_autonomous(case, "modes")
+    stored = None if case.modes.about == "rest" else steady.stored_solution(case, "modes.about")
     require_feasible(case, steady=True, direct=factorises(case))
     with ResultsWriter.new(case, out, overwrite, Study("modes")) as writer:
         if stored:
@@ -51,15 +54,6 @@ def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
         with writer.progress("Setting up"):
             system, state = at_rest(writer.case)
         return _report(writer, system, state, {})
-
-
-def _stored(case: Case) -> steady.Solution:
-    if (solution := steady.stored_solution(case.modes.about)) is None:
-        raise InputError(
-            f"modes.about: {case.modes.about} holds no result of steady; "
-            "give it as initial.file, with modes.about = 'steady'"
-        )
-    return solution
 
 
 def at_rest(case: Case) -> tuple[SteadySystem, Array]:

@@ -3,13 +3,12 @@
 import math
 
 from femdynamo.case import Case, override
-from femdynamo.case.rules.checks import check_case
 from femdynamo.errors import ComputationError, InputError
 from femdynamo.files.results import Results
 from femdynamo.meshes.resolution import onset_mesh
 from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import together, world
-from femdynamo.simulation.check import require_autonomous, require_feasible
+from femdynamo.simulation.check import require_autonomous, require_feasible, require_inputs
 from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.eigen.eigensolver import Mode
@@ -32,8 +31,8 @@ def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
         overwrite: Whether to replace the results that `out` already holds.
     """
     require_slepc("onset")
+    require_inputs(case, "onset")
     with together(world()):
-        check_case(case)
         orders = _orders(case)
     sectors = {order: _sector(case, order) for order in orders}
     for sector in sectors.values():

@@ -5,7 +5,8 @@ from contextlib import closing, suppress
 
 from femdynamo.case import Case
 from femdynamo.files.results import Results
-from femdynamo.simulation.check import check
+from femdynamo.simulation.adaptation import Adaptation, Move
+from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.interrupts import Interrupts, StoppedError
 from femdynamo.simulation.loop import TimeLoop
 from femdynamo.simulation.observers import ProgressReport
@@ -30,7 +31,8 @@ def run(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Res
 def start(
     case: Case, out: Place | None, overwrite: bool, benchmark: str | None = None
 ) -> ResultsWriter:
-    check(case)
+    require_inputs(case, "run")
+    require_feasible(case)
     return ResultsWriter.new(case, out, overwrite, Study("run", benchmark))
 
 
@@ -45,8 +47,26 @@ def run_to_the_end(writer: ResultsWriter, set_up: Callable[[], Recorder]) -> Res
     with Interrupts(writer) as interrupts:
         with writer.progress("Setting up"):
             recorder = set_up()
-        with closing(recorder), writer.progress("Stepping") as progress:
-            recorder.watchers += [interrupts, ProgressReport(progress, writer.case.time.end)]
-            with suppress(StoppedError):
-                simulation_of(recorder).advance()
-            return recorder.finish()
+        initialisation = recorder.initialisation
+        with writer.progress("Stepping") as progress:
+            while True:
+                recorder.initialisation = initialisation
+                recorder.watchers += [interrupts, ProgressReport(progress, writer.case.time.end)]
+                with closing(recorder):
+                    if (move := _step_on_one_mesh(recorder)) is None:
+                        return recorder.finish()
+                del recorder  # so that two models are never in memory together
+                recorder = move.arrive(writer)
+                interrupts.overlook_edits()
+
+
+def _step_on_one_mesh(recorder: Recorder) -> Move | None:
+    """Until the end or a stop, or else until the run should move to another mesh."""
+    simulation, case = simulation_of(recorder), recorder.writer.case
+    adaptation = Adaptation(recorder) if case.mesh.adapt else None
+    with suppress(StoppedError):
+        while simulation.time < case.time.end:
+            if adaptation and (move := adaptation.wanted()):
+                return move
+            simulation.advance(until=adaptation.is_due if adaptation else None)
+    return None

@@ -4,30 +4,29 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.case.rules.starts import check_start
 from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.diagnostics.probe import point_values
 from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.grid import ColumnField, Grid
+from femdynamo.files.origins import MeshSource
 from femdynamo.files.results import Results
 from femdynamo.files.series import read_series
-from femdynamo.files.sources import read_source
+from femdynamo.files.sources import open_source
 from femdynamo.meshes.resolution import mesh_keys
 from femdynamo.model.fields import field_table
 from femdynamo.model.fitting import transfer
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
-from femdynamo.parallel import on_root, together, world
-from femdynamo.simulation.check import require_autonomous, require_feasible
+from femdynamo.parallel import on_root, world
+from femdynamo.simulation.check import require_autonomous, require_feasible, require_inputs
 from femdynamo.simulation.interrupts import Interrupts, StoppedError
 from femdynamo.simulation.loop import TimeLoop
-from femdynamo.simulation.observers import ProgressReport
+from femdynamo.simulation.observers import ProgressReport, ResolutionWarning
 from femdynamo.simulation.outputs import Outputs
 from femdynamo.simulation.recorder import Recorder
 from femdynamo.simulation.simulation import simulation_of
@@ -77,8 +76,7 @@ def steady(case: Case, out: Place | None = None, *, overwrite: bool = False) -> 
 
 def start(case: Case, out: Place | None, overwrite: bool, study: Study) -> ResultsWriter:
     """Check a case for any study that begins by finding its steady state, and take the folder."""
-    with together(world()):
-        check_start(case)
+    require_inputs(case, study.study)
     require_autonomous(case, study.study)
     require_feasible(case, steady=True)
     return ResultsWriter.new(case, out, overwrite, study)
@@ -144,19 +142,19 @@ def _step_and_solve(recorder: Recorder, level: Case) -> Settled:
     )
 
 
-def stored_solution(path: str) -> Solution | None:
-    """This rank's part of the steady state in a file or folder, if it holds one."""
-    comm = world()
-    source = read_source(Path(path), *((comm.rank, comm.size) if comm else (0, 1)))
-    solved = solved_in(source.notes)
-    return Solution(source.grid, source.fields, solved) if source.grid and solved else None
+def stored_solution(case: Case, key: str) -> Solution | None:
+    """This rank's part of the steady state in the file or folder that a key names, if it is one."""
+    source = open_source(case, key, world())
+    if isinstance(source, MeshSource) and (solved := solved_in(source.notes)):
+        return Solution(source.grid, source.fields, solved)
+    return None
 
 
 def _from_a_neighbour(writer: ResultsWriter, sequence: Sequence[Case]) -> Settled | None:
     """If the start is a steady state of a similar case, Newton's method may need no time steps."""
     case = writer.case
-    with together(world()):
-        stored = stored_solution(case.initial.file) if case.initial.file else None
+    is_as_stored = case.initial.file and not case.initial.scale and not case.initial.add
+    stored = stored_solution(case, "initial.file") if is_as_stored else None
     needed = {name for name, entry in field_table(case).items() if entry.role == "evolving"}
     if stored is None or needed - stored.fields.keys():
         return None
@@ -220,4 +218,5 @@ def finish(writer: ResultsWriter, found: Settled) -> Results:
         outputs.discard_after(-1.0, -1)
         outputs.write(time, newton.state, newton.system.rate, 0, everything=True)
         outputs.sum_up()
+    ResolutionWarning(newton.model)(time, newton.state)
     return writer.finish(newton.model, describe(found), found.solution.solved.timers)

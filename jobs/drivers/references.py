@@ -1,8 +1,9 @@
-"""Published values of the two benchmark dynamos."""
+"""Errors against the two benchmark dynamos: ours, and those of other local methods."""
 
 from collections.abc import Mapping
 
 from drivers.report import Row
+from femdynamo.benchmarks import published
 
 CREDIT = (
     "Published values: CIG Dynamo Working Group, CIG Community Accuracy & Performance Benchmark "
@@ -15,10 +16,6 @@ QUANTITIES = {
     "u_phi": "uφ",
     "b_theta": "Bθ",
     "drift": "drift",
-}
-_SOLUTIONS = {
-    "insulating": (30.773, 626.41, 0.37338, -7.625, -4.9289, -3.1017),
-    "pseudo-vacuum": (40.678, 219.39, 0.42589, -11.636, 1.4043, 0.74990),
 }
 
 
@@ -63,7 +60,8 @@ _LOCAL_METHODS: dict[str, dict[str, list[tuple[float, *tuple[float | None, ...]]
 
 
 def solution(walls: str) -> dict[str, float]:
-    return dict(zip(QUANTITIES, _SOLUTIONS[walls], strict=True))
+    """The published values of the benchmark of this name."""
+    return {key: published(walls).references[key].value for key in QUANTITIES}
 
 
 def errors(walls: str, values: Mapping[str, float | None]) -> Row:
