@@ -1,6 +1,7 @@
 """One stored state, with its fields under the names that users know."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from femdynamo.case import Case
 from femdynamo.case.rules.shapes import is_spherical
+from femdynamo.case.schema.potentials import Potentials
 from femdynamo.errors import InputError
 from femdynamo.exterior.vacuum import Vacuum
 from femdynamo.fem.columns.elements import Array
@@ -16,8 +18,8 @@ from femdynamo.fem.columns.grid import ColumnField, Grid, turn
 from femdynamo.fem.columns.sampling import PointSampler, Quantity, Sampler
 from femdynamo.fem.resampling import in_cells
 from femdynamo.files.checkpoint import newest_good, read_checkpoint
-from femdynamo.files.foreign.tables import first_bytes
 from femdynamo.files.paths import expanded
+from femdynamo.text.decoding import first_bytes
 
 # The built-in fields that users see. Those that only serve the method, as the gauge does, stay out.
 _BUILT_IN = ("velocity", "pressure", "temperature", "composition", "magnetic")
@@ -73,11 +75,18 @@ class Stored:
             return field, "curl"
         return self.grid.in_fluid(field), "value"
 
-    def imposed(self, name: str) -> Array | float:
-        """The uniform field that values include. One that is a function is not in the file."""
+    def imposed(self, name: str, points: Callable[[], Array]) -> Array | float:
+        """The imposed field that values include, at these points [..., 3], if they are needed.
+
+        A mode has none, and one that is a Python function is not in the file.
+        """
         imposed = self.case.physics.imposed_field
-        adds = name == "magnetic" and self.eigenvalue is None
-        return np.array(imposed) if adds and isinstance(imposed, tuple) else 0.0
+        if name != "magnetic" or self.eigenvalue is not None or not isinstance(imposed, tuple):
+            return 0.0
+        if not isinstance(imposed, Potentials):
+            return np.array(imposed)
+        x = points()
+        return imposed(x.reshape(-1, 3)).reshape(x.shape)
 
     def at(self, name: str, points: Array, exterior: bool = False) -> Array:
         """At points [point, 3]. With `exterior`, B goes on beyond the insulating walls."""
@@ -87,7 +96,7 @@ class Stored:
             beyond = (np.abs(points) < _FAR).all(axis=1) & np.isnan(values[:, 0])
             if exterior and beyond.any():
                 values[beyond] = self._vacuum(points[beyond])
-        return values + self.imposed(name)
+        return values + self.imposed(name, lambda: points)
 
     def _located(self, name: str, points: Array) -> Array:
         grid = self.grid_of(name)
@@ -133,7 +142,7 @@ class Stored:
         if name == "magnetic" and grid.directions is not None and grid.radii[0] == 0:
             self._mend_centre(values, self.positions(directions, radii))
         values[:, (radii < grid.radii[0] - _WALL) | (radii > grid.radii[-1] + _WALL)] = np.nan
-        return values + self.imposed(name)
+        return values + self.imposed(name, lambda: self.positions(directions, radii))
 
     def in_cells(self, name: str, line: Array) -> Array:
         """On the grid `line`³ in each cell of the sector: [cell, point, component]."""
@@ -144,7 +153,7 @@ class Stored:
             self._mend_centre(values, grid.in_cells((line, line, line)))
         else:
             values[~grid.in_layers(*grid.fluid)] = np.nan
-        return values + self.imposed(name)
+        return values + self.imposed(name, lambda: grid.in_cells((line, line, line)))
 
     def parity(self, name: str) -> int:
         """The sign that a field takes, besides the reflection of its components, in the mirror."""

@@ -44,7 +44,8 @@ def gauss_coefficients(stored: Stored) -> Array:
             f"{stored.path}: has no potential field beyond its {case.outer.magnetic!r} outer wall; "
             'record the diagnostic "gauss", and convert the folder to .shc'
         )
-    radial = np.sum((field - stored.imposed("magnetic")) * outward, axis=1)
+    induced = field - stored.imposed("magnetic", lambda: radius * outward)
+    radial = np.sum(induced * outward, axis=1)
     modes = Modes.up_to(highest, range(0, highest + 1, grid.symmetry))
     whole = np.tile(radial.reshape(rings, spokes, 1, 1), (1, grid.symmetry, 1, 1))
     degrees, orders = modes.degrees, modes.orders
