@@ -1,4 +1,4 @@
-"""The places at which a mesh asks for another solution's fields, and the symmetries that it imposes.
+"""The places at which a mesh asks for another solution's fields.
 
 Values at places have the shape [..., radius, component], so that a mask on `radii` selects from
 them in the same way for both kinds of places.
@@ -87,7 +87,7 @@ Places = Rays | Points
 def stretched(radii: Array, walls: Array, onto: Array) -> Array:
     """Radii that lie between the walls `onto` as these do between `walls`.
 
-    A centre cannot stand for a wall, so between a ball and a shell only the outer walls are matched.
+    A centre cannot stand for a wall, so a ball and a shell match only at their outer walls.
     """
     first = int(min(walls[0], onto[0]) == 0)
     inside = np.interp(radii, [0, *walls[first:]], [0, *onto[first:]])

@@ -29,7 +29,8 @@ SLIPPERY = {
 }
 BASE = {"geometry.symmetry": 4, "geometry.equator": "dipole", "mesh.degree": 3} | SLIPPERY
 BASE |= {"mesh.cells": 4, "mesh.layers": 2}
-TETRAHEDRA = {"mesh.kind": "tetrahedra", "mesh.size": 0.9, "mesh.layers": None}
+TETRAHEDRA = {"mesh.kind": "tetrahedra", "mesh.size": 1.3, "mesh.layers": None}
+CONVECTION = {"physics.model": "convection", "geometry.equator": "symmetric"}
 
 
 def swirl(x):
@@ -134,7 +135,7 @@ def test_the_whole_shell_goes_to_a_sector_and_back(stored, tmp_path):
 
 @pytest.mark.parametrize("mesh", [{}, TETRAHEDRA], ids=["extruded", "tetrahedra"])
 def test_another_radius_ratio_stretches_from_wall_to_wall(stored, mesh):
-    start = Started(stored | mesh | {"geometry.radius_ratio": 0.4})
+    start = Started(stored | mesh | CONVECTION | {"geometry.radius_ratio": 0.4})
     moved = PROBES * (1 + (2 / 3 - RI) / np.linalg.norm(PROBES, axis=1, keepdims=True))
     start.has("temperature", temperature(PROBES), moved)
 
@@ -142,7 +143,7 @@ def test_another_radius_ratio_stretches_from_wall_to_wall(stored, mesh):
 def test_tetrahedra_beyond_a_deformed_source_start_from_conduction(tmp_path, capsys):
     flat = Started(STARTS | {"geometry.axes": (1, 1, 0.7)}).save(tmp_path / "flat.h5")
     walls = {"inner.heat_flux": None, "outer.heat_flux": None, "outer.temperature": 1.0}
-    start = Started(flat | TETRAHEDRA | walls)
+    start = Started(flat | TETRAHEDRA | CONVECTION | walls)
     start.has("temperature", 1.0, [[0.1, 0.1, 1.45]], tolerance=0.1)
     assert "% of the fluid lies outside" in capsys.readouterr().err
 
@@ -206,11 +207,10 @@ def test_leopacks_files_are_read_by_the_cases_coefficients(tmp_path):
 
 
 def test_the_velocity_changes_its_unit_at_infinite_prandtl_number(tmp_path):
-    convection = {"physics.model": "convection", "geometry.equator": "symmetric"}
-    viscous = Started(STARTS | convection | {"physics.prandtl": 7}).save(tmp_path / "7.h5")
-    thermal = Started(viscous | convection | {"physics.prandtl": np.inf})
+    viscous = Started(STARTS | CONVECTION | {"physics.prandtl": 7}).save(tmp_path / "7.h5")
+    thermal = Started(viscous | CONVECTION | {"physics.prandtl": np.inf})
     thermal.has("velocity", 7 * velocity(PROBES), tolerance=0.03)
-    back = Started(thermal.save(tmp_path / "inf.h5") | convection | {"physics.prandtl": 2})
+    back = Started(thermal.save(tmp_path / "inf.h5") | CONVECTION | {"physics.prandtl": 2})
     back.has("velocity", 3.5 * velocity(PROBES), tolerance=0.02)
 
 

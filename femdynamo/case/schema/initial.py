@@ -121,7 +121,7 @@ class Initial(Section):
             number=True, tables=(Harmonic, NamedTemperature), sums=True, optional=True
         ).validator(),
     ] = None
-    """A harmonic, a list of them, or `{ name, amplitude }`, which is added to the conduction state;
+    """A harmonic, a list of them, or `{ name, amplitude }`, which is added to conduction;
     or a function that gives the whole temperature. A harmonic is multiplied by (1 − x²)³ with
     x = 2r − ri − ro, or in a ball by r^l (1 − r²). A number, alone or in the list, takes the place of
     conduction. If the key is left out, the start is conduction."""
