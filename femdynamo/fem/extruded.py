@@ -8,9 +8,12 @@ import numpy as np
 from firedrake.mesh import plex_from_cell_list
 
 from femdynamo.case import Case
+from femdynamo.fem.bridge.assembly import Bridge
+from femdynamo.fem.bridge.mesh import FiredrakeMesh
 from femdynamo.fem.columns.elements import Array, Element, lobatto
 from femdynamo.fem.columns.grid import Grid, on_faces
 from femdynamo.fem.domain import Block, Domain
+from femdynamo.fem.kernels.kernel import Quadrature
 from femdynamo.fem.nodes import cell_nodes, to_function
 from femdynamo.fem.symmetry import Nodes, Unknowns
 from femdynamo.meshes.extrusion import curved_cells, radial_nodes
@@ -47,6 +50,14 @@ class ExtrudedDomain(Domain):
         self.mesh = fd.Mesh(
             to_function(fd.VectorFunctionSpace(straight, "Q", degree), element, components)
         )
+        bridge = Bridge(
+            FiredrakeMesh(self.mesh, grid, self.points, self.sides),
+            takes_all=case.solver.assembly == "firedrake",
+        )
+        self.rule = self.rule._replace(bridge=bridge)
+
+    def wall_rule(self) -> Quadrature:
+        return super().wall_rule()._replace(bridge=self.rule.bridge)
 
     def surface_unknowns(
         self, element: Element, components: Sequence[int], parity: int

@@ -17,24 +17,37 @@ from femdynamo.fem.spaces import Space, distributed_matrix
 @contextmanager
 def _cell_by_cell(operator: Jacobian, fields: list[Field]) -> Iterator[None]:
     """Give every cell its own copy of each node, so that one product probes all cells at once."""
-    cells = operator.model.rule.cells
+    cells, kernels = operator.model.rule.cells, operator.form.kernel.kernels
     kept = [(field.index, field.buffer) for field in fields]
     for field in fields:
         size = field.element.size
         field.index = in_batches(np.arange(cells * size, dtype=np.int32).reshape(cells, size))
         field.buffer = np.zeros(cells * size)
-    operator.form.kernel.bind()
+    for kernel in kernels:
+        kernel.bind()
     try:
         yield
     finally:
         for field, (index, buffer) in zip(fields, kept, strict=True):
             field.index, field.buffer = index, buffer
-        operator.form.kernel.bind()
+        for kernel in kernels:
+            kernel.bind()
 
 
 def _cell_matrices(block: Jacobian, diagonal: bool = False) -> Array:
     """For a block of one field against one field: [cell, row, column], or just [cell, row]."""
     (test,), (direction,) = block.form.tests.values(), block.directions.values()
+    integrals = block.form.kernel
+    if not integrals.by_firedrake:
+        return _probed(block, test, direction, diagonal)
+    matrices: Array = integrals.by_firedrake.cell_matrices(test, direction, diagonal)
+    if integrals.kernels:
+        matrices += _probed(block, test, direction, diagonal)
+    return matrices
+
+
+def _probed(block: Jacobian, test: Field, direction: Field, diagonal: bool) -> Array:
+    """The kernels' share of those matrices, from one product for each column."""
     cells, size = block.model.rule.cells, direction.element.size
     columns = np.empty((size, cells) if diagonal else (size, cells, test.element.size))
     with _cell_by_cell(block, [test, direction]):
@@ -42,7 +55,8 @@ def _cell_matrices(block: Jacobian, diagonal: bool = False) -> Array:
             direction.buffer.fill(0)
             direction.buffer[j::size] = 1
             test.buffer.fill(0)
-            block.form.kernel()
+            for kernel in block.form.kernel.kernels:
+                kernel.run()
             columns[j] = test.buffer[j::size] if diagonal else test.buffer.reshape(cells, -1)
     return np.moveaxis(columns, 0, -1)
 

@@ -1,22 +1,27 @@
-"""Every term is weighted by a constant, so that one compiled form serves for them all."""
+"""Each term in the kernels, against the same UFL in plain Firedrake with no bridge between.
+
+Every term is weighted by a constant, so that one compiled form serves for them all.
+"""
 
 import firedrake as fd
 import numpy as np
 import pytest
 
+from femdynamo.fem.bridge.functions import as_function
 from femdynamo.fem.layout import Variables
 from femdynamo.fem.operators import Assembler, Jacobian
-from femdynamo.forms.heat import HEAT
-from femdynamo.forms.induction import INDUCTION
+from femdynamo.forms.induction import CURRENT, INDUCTION
 from femdynamo.forms.momentum import FLOW
 from femdynamo.forms.symbols import Fields
 from femdynamo.forms.system import drifting, residual
+from femdynamo.forms.transport import HEAT
 from femdynamo.model.model import Model
 
-EQUATIONS = (FLOW, HEAT, INDUCTION)
+EQUATIONS = (FLOW, HEAT, INDUCTION, CURRENT)
 # These are off in this case. tests/physics compares them with their strong forms.
-OPTIONAL = {"magnetic_traction", "poincare_force", "body_force", "alpha_effect"}
-OPTIONAL |= {"source", "wall_flux", "viscous_heating", "ohmic_heating"}
+OPTIONAL = {"imposed_lorentz_force", "poincare_force", "body_force", "alpha_effect"}
+OPTIONAL |= {"stratification", "source", "wall_flux", "viscous_heating", "ohmic_heating"}
+LOWER = {"velocity": "Q", "temperature": "Q", "potential": "NCE"}
 
 
 def drift(state, test, setting):
@@ -45,12 +50,17 @@ class Comparison:
         self.fields, tests = self.functions(self.state), self.functions(self.test)
         for name, wall_values in self.functions(0 * self.test).items():
             tests[name].dat.data[:] -= wall_values.dat.data_ro
+        for functions in (self.fields, tests):
+            for name, family in LOWER.items():
+                make = fd.VectorFunctionSpace if name == "velocity" else fd.FunctionSpace
+                lower = fd.Function(make(model.domain.mesh, family, model.degree - 1))
+                functions[name].lowered = lower.interpolate(functions[name])
         measure = fd.dx(domain=model.domain.mesh, degree=2 * model.rule.points - 1)
         self.functional = self.integrand(Fields(**self.fields), Fields(**tests)) * measure
 
     def functions(self, values):
         layout = self.model.layout
-        return {name: s.function(values[layout.slices[name]]) for name, s in layout.spaces.items()}
+        return {n: as_function(s, values[layout.slices[n]]) for n, s in layout.spaces.items()}
 
     def integrand(self, state, test):
         setting = self.model.setting
@@ -63,12 +73,16 @@ class Comparison:
     def by_firedrake(self, state):
         for name, function in self.functions(state).items():
             self.fields[name].dat.data[:] = function.dat.data_ro
+        for name in LOWER:
+            self.fields[name].lowered.interpolate(self.fields[name])
         return fd.assemble(self.functional)
 
 
 @pytest.fixture(scope="module")
 def comparison(small_case):
-    return Comparison(small_case({"geometry": {}, "mesh.degree": 2, "physics.prandtl": 0.7}))
+    settings = {"geometry": {}, "mesh.degree": 2, "physics.prandtl": 0.7}
+    settings["hyperdiffusion"] = {"velocity": 2, "scalars": 3, "magnetic": 4}
+    return Comparison(small_case(settings))
 
 
 @pytest.mark.parametrize("term", TERMS)

@@ -30,7 +30,7 @@ def plus(a):
 # In UFL and in NumPy, for two numbers between −1 and 1.
 FUNCTIONS = {
     **{
-        name: (lambda a, b, f=getattr(ufl, name): f(a * b), lambda a, b, f=f: f(a * b))
+        name: (lambda a, b, name=name: getattr(ufl, name)(a * b), lambda a, b, f=f: f(a * b))
         for name, f in {
             "tan": np.tan,
             "sinh": np.sinh,
@@ -45,7 +45,7 @@ FUNCTIONS = {
     **{
         # Both sides are zero in a quarter of the points, so that < and ≤ differ.
         name: (
-            either(lambda a, b, f=getattr(ufl, name): f(plus(a), plus(b))),
+            either(lambda a, b, name=name: getattr(ufl, name)(plus(a), plus(b))),
             either_array(lambda a, b, f=f: f(a.clip(0), b.clip(0))),
         )
         for name, f in {

@@ -1,17 +1,21 @@
 """Compiled integrals over the cells of a mesh."""
 
 import ctypes
-from collections.abc import Iterable, Sequence
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.build import address, load
 from femdynamo.fem.kernels.graph import Node
-from femdynamo.fem.kernels.pointwise import Leaf, Pointwise
+from femdynamo.fem.kernels.pointwise import Leaf, Pointwise, UnsupportedError
 from femdynamo.fem.kernels.source import kernel_source
-from femdynamo.fem.kernels.symbols import LANES, Field, PointValues, out_of_batches
+from femdynamo.fem.kernels.subset import needs_layers, obstacle, split
+from femdynamo.fem.kernels.symbols import LANES, Field, PointValues, in_batches, out_of_batches
 
 
 class Quadrature(NamedTuple):
@@ -23,6 +27,12 @@ class Quadrature(NamedTuple):
     metric: Array  # [batch, point, 10, lane]; filler cells weigh nothing
     position: Array  # [batch, point, 3, lane]
     walls: "Quadrature | None" = None  # the rule for wall integrals, if there are any
+    bridge: Any = None  # the way to Firedrake, on an extruded mesh: see `fem.bridge.assembly`
+
+    @property
+    def by_firedrake(self) -> bool:
+        """Whether Firedrake assembles everything."""
+        return self.bridge is not None and self.bridge.takes_all
 
 
 class _Kernel:
@@ -93,47 +103,121 @@ def _test_factors(
     return {labels[node]: factor for node, factor in factors.items()}
 
 
+def _kernels(
+    rule: Quadrature, integrand: Any, tests: list[Field], along: Along | None
+) -> list[_Kernel]:
+    kernels = []
+    for part in (rule, rule.walls):
+        if part is not None:
+            pointwise = Pointwise(on_walls=part is not rule)
+            if factors := _test_factors(pointwise, integrand, tests, along):
+                kernels.append(_Kernel(part, pointwise, factors, []))
+    return kernels
+
+
+def _bridge(rule: Quadrature, key: str, reason: str | None) -> Any:
+    if rule.bridge is None:
+        raise InputError(f"{key}: {needs_layers(reason)}")
+    return rule.bridge
+
+
+def _note_cost(rule: Quadrature, reason: str, seconds: float, own_seconds: float | None) -> None:
+    """Tell the user, once for each mesh, what is left to Firedrake."""
+    if reason not in rule.bridge.noted and rule.comm.rank == 0:
+        cost = f"{1e3 * seconds:.2g} ms" if seconds < 0.0995 else f"{seconds:.2f} s"
+        if own_seconds:
+            cost += f", {seconds / own_seconds:.1f} times as long as the kernels take for the rest"
+        message = f"the kernels cannot take {reason}, so Firedrake assembles that term"
+        print(f"note: {message}; each evaluation takes {cost}", file=sys.stderr, flush=True)
+    rule.bridge.noted.add(reason)
+
+
+def _seconds(*functions: Callable[[], Any]) -> float:
+    start = time.process_time()
+    for function in functions:
+        function()
+    return time.process_time() - start
+
+
 class Integrals:
     """Adds the integrals of `integrand` against each basis function of `tests` to their buffers.
 
     Terms with other test functions drop out. With `along`, pairs of a field and its direction of
     change, the integrand is first linearised; a constant pairs with None, and changes by one.
+
+    The work is shared between `kernels` and `by_firedrake`, which has the terms that the kernels
+    cannot take, or all of them if the rule says so.
     """
 
     def __init__(
         self, rule: Quadrature, integrand: Any, tests: Iterable[Field], along: Along | None = None
     ) -> None:
-        self._kernels, tests = [], list(tests)
-        for part in (rule, rule.walls):
-            if part is not None:
-                pointwise = Pointwise(on_walls=part is not rule)
-                if factors := _test_factors(pointwise, integrand, tests, along):
-                    self._kernels.append(_Kernel(part, pointwise, factors, []))
-        self.empty = not self._kernels
-
-    def bind(self) -> None:
-        for kernel in self._kernels:
-            kernel.bind()
+        self._rule, tests = rule, list(tests)
+        self.kernels: list[_Kernel] = []
+        self.by_firedrake: Any = None
+        self._to_note: str | None = None
+        outside = integrand if rule.by_firedrake else None
+        if not rule.by_firedrake:
+            try:
+                self.kernels = _kernels(rule, integrand, tests, along)
+            except UnsupportedError:
+                inside, outside = split(integrand)
+                self.kernels = _kernels(rule, inside, tests, along)
+                self._to_note = obstacle(outside)
+        if outside is not None:
+            bridge = _bridge(rule, "terms", self._to_note)
+            integrals = bridge.integrals(outside, tests, along, rule.walls is not None)
+            self.by_firedrake = None if integrals.empty else integrals
+        self.empty = not self.kernels and self.by_firedrake is None
 
     def __call__(self) -> None:
-        for kernel in self._kernels:
+        if self.by_firedrake and self._to_note:
+            self.by_firedrake.compile()
+            own = _seconds(*(kernel.run for kernel in self.kernels)) if self.kernels else None
+            _note_cost(self._rule, self._to_note, _seconds(self.by_firedrake), own)
+            self._to_note = None
+            return
+        for kernel in self.kernels:
             kernel.run()
+        if self.by_firedrake:
+            self.by_firedrake()
 
 
-class Values(_Kernel):
+class Values:
     """Scalar expressions at the quadrature points. `on_walls` takes those of the wall rule, and
-    the terms that have the walls' delta function."""
+    the terms that have the walls' delta function. Every rank must make each call."""
 
     def __init__(
         self, rule: Quadrature, expressions: Sequence[Any], on_walls: bool = False
     ) -> None:
-        pointwise = Pointwise(on_walls)
-        super().__init__(rule, pointwise, {}, [pointwise.translate(e) for e in expressions])
-        self._shape = (*rule.metric.shape[:2], len(expressions), LANES)
+        self.rule, self._count = rule, len(expressions)
+        pointwise, nodes, self._to_note = Pointwise(on_walls), [], None
+        self._outside = list(range(self._count)) if rule.by_firedrake else []
+        self._kernel = self._by_firedrake = None
+        for number, expression in enumerate([] if rule.by_firedrake else expressions):
+            try:
+                nodes.append(pointwise.translate(expression))
+            except UnsupportedError as error:
+                nodes.append(pointwise.graph.zero)
+                self._outside.append(number)
+                self._to_note = str(error)
+        if len(self._outside) < self._count:
+            self._kernel = _Kernel(rule, pointwise, {}, nodes)
+        if self._outside:
+            bridge = _bridge(rule, "the integrand", self._to_note)
+            self._by_firedrake = bridge.values([expressions[i] for i in self._outside], on_walls)
 
     def _batches(self) -> Array:
-        out = np.empty(self._shape)
-        self.run(out)
+        out = np.empty((*self.rule.metric.shape[:2], self._count, LANES))
+        if self._kernel:
+            self._kernel.run(out)
+        if self._by_firedrake:
+            if self._to_note:
+                _note_cost(self.rule, self._to_note, _seconds(self._by_firedrake), None)
+                self._to_note = None
+            weights = out_of_batches(self.rule.metric[:, :, 9:], self.rule.cells)
+            values = self._by_firedrake() / np.where(weights > 0, weights, 1)
+            out[:, :, self._outside] = in_batches(values)
         return out
 
     def __call__(self) -> Array:

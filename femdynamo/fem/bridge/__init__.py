@@ -1,0 +1,1 @@
+"""The bridge to Firedrake: its assembly of our integrands, and our fields as its Functions."""
