@@ -10,9 +10,8 @@ import femdynamo
 MAGIC = {1e-4: 0.075389, 1e-3: 6.9400, 2e-3: 26.207}
 
 case = femdynamo.Case(
-    mesh=femdynamo.Mesh(
-        cells=4, layers=8, wall_layer=0.025
-    ),  # the flow is smooth but for its wall layers
+    # The flow is smooth but for its wall layers.
+    mesh=femdynamo.Mesh(cells=4, layers=8, wall_layer=0.025),
     physics=femdynamo.Physics(model="flow", ekman=1e-3),
     precession=femdynamo.Precession(rate=-0.01, angle=23.5),
     time=femdynamo.Time(end=2e-3, step=2e-5),

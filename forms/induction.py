@@ -16,6 +16,8 @@ from ufl import cross, curl, dot, grad
 
 from femdynamo.forms.symbols import Equation, Expr, Fields, Setting, Term, lowered
 
+STABILISER = 2.0  # it must be 3/4 of the greatest ratio of ∫(j − Πj)² to ∫j², or more
+
 
 def electric_field(rate: Fields, test: Fields, setting: Setting) -> Expr:
     """σ ∂A/∂t · w"""
@@ -50,9 +52,20 @@ def diffusion(state: Fields, test: Fields, setting: Setting) -> Expr:
 
 
 def hyperdiffusion(state: Fields, test: Fields, setting: Setting) -> Expr:
-    """γ ∇×(A − ΠA) · ∇×(w − Πw)/Pm. Π takes gradients to gradients, so the gauge has no effect."""
-    finest = (curl(a) - curl(lowered(a)) for a in (state.potential, test.potential))
-    return setting.magnetic_hyperdiffusion / setting.magnetic_prandtl * dot(*finest)
+    """γσ (j − Πj) · (w − Πw)/Pm: a further resistance to each cell's highest degree of current."""
+    finest = (function - lowered(function) for function in (state.current, test.potential))
+    resistance = setting.magnetic_hyperdiffusion * setting.conductivity / setting.magnetic_prandtl
+    return resistance * dot(*finest)
+
+
+def stabiliser(state: Fields, test: Fields, setting: Setting) -> Expr:
+    """Time steps know j only explicitly. Adding this diffusion implicitly, and taking it away
+    explicitly, keeps the hyperdiffusion stable at any step, and changes no steady state."""
+    return STABILISER * setting.magnetic_hyperdiffusion * diffusion(state, test, setting)
+
+
+def less_stabiliser(state: Fields, test: Fields, setting: Setting) -> Expr:
+    return -stabiliser(state, test, setting)
 
 
 def coulomb_gauge(state: Fields, test: Fields, setting: Setting) -> Expr:
@@ -77,10 +90,15 @@ INDUCTION = Equation(
     rate=(Term(electric_field),),
     implicit=(
         Term(diffusion),  # `forms.budget` gives its loss, which includes the insulators' term
-        Term(hyperdiffusion, needs=("magnetic_hyperdiffusion",), power="hyperdiffusion"),
+        Term(stabiliser, needs=("magnetic_hyperdiffusion",)),
         Term(coulomb_gauge, needs=("gauge",)),
     ),
-    explicit=(Term(electromotive_force), Term(alpha_effect, needs=("alpha",), power="forcing")),
+    explicit=(
+        Term(electromotive_force),
+        Term(alpha_effect, needs=("alpha",), power="forcing"),
+        Term(hyperdiffusion, needs=("magnetic_hyperdiffusion",), power="hyperdiffusion"),
+        Term(less_stabiliser, needs=("magnetic_hyperdiffusion",)),
+    ),
     region="conductor",
 )
 CURRENT = Equation(

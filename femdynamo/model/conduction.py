@@ -54,12 +54,17 @@ def _relaxation(model: Model, equation: Equation, state: Variables) -> Callable[
     imbalance = Assembler(model, steady, layout)
     volumes = Jacobian(model, mass, state, layout).apply(np.ones(layout.size)) if floats else None
 
+    warming = 0.0
+
     def correction() -> Array:
-        imbalance(solver.right_side)
-        change = -solver.solve(atol=1e-14)
+        nonlocal warming
+        right_side = imbalance(solver.right_side)
         if volumes is None:
-            return change
+            return -solver.solve(atol=1e-14)
+        right_side += warming * volumes
+        change = -solver.solve(atol=1e-14)
         total, volume = model.comm.allreduce(np.array([volumes @ change, volumes.sum()]))
+        warming += shift * total / volume
         return np.asarray(change - total / volume)
 
     return correction

@@ -12,6 +12,7 @@ from femdynamo.case.functions import evaluate
 from femdynamo.case.functions.scalars import ScalarCase, scalar_cases
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import SIDES
+from femdynamo.forms.induction import STABILISER
 
 Function = Callable[[Array], Array]
 
@@ -46,6 +47,8 @@ class FieldEntry:
     lower_degree: bool = False
     diffusivity: float = 0.0
     """Apart from any profile."""
+    stabiliser: float = 0.0
+    """A further multiple of that diffusion which time steps treat implicitly."""
     scale: float = 1e-3
     """A size below which it counts as absent."""
     energy: float = 1.0
@@ -126,6 +129,7 @@ def _magnetic(case: Case, gauged: bool) -> list[FieldEntry]:
         "edge",
         diffusivity=1 / physics.magnetic_prandtl,
         energy=1 / (physics.ekman * physics.magnetic_prandtl),
+        stabiliser=STABILISER * case.hyperdiffusion.magnetic if case.hyperdiffusion else 0.0,
         smoothing=0.15,
     )
     gauge = entry("gauge", "Φ", "induction", "scalar", "multiplier")

@@ -98,6 +98,8 @@ class Case(Section):
             self._convert("leopack", tables)
         vars(self)["inner"] = self.inner.with_defaults(**INNER_DEFAULTS)
         check_combinations(self)
+        if self.hyperdiffusion and self.hyperdiffusion.magnetic and self.physics.model != "dynamo":
+            raise KeyedError("hyperdiffusion.magnetic: needs physics.model = 'dynamo'")
         for name in self.terms:
             if name not in self.equations:
                 raise KeyedError(

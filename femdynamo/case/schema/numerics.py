@@ -38,7 +38,7 @@ class Hyperdiffusion(Section):
     scalars: Annotated[Number, Field(ge=0)] = 0.0
     """For the temperature and each other scalar, in units of its own diffusivity."""
     magnetic: Annotated[Number, Field(ge=0)] = 0.0
-    """For the magnetic field, in units of 1/Pm."""
+    """For a dynamo's electric current, in units of the fluid's resistivity."""
 
 
 class Solver(Section):

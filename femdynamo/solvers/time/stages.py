@@ -47,8 +47,9 @@ class Stage:
             integrand += _DRAG * inner(self._solved.velocity, model.test.fields.velocity)
             rtol *= 1e-3
         self.operator = Jacobian(model, integrand, self._implicit, self.layout, scales=self._scales)
+        stiffness = {name: model.fields[name].diffusivity * (1 + model.fields[name].stabiliser)}
         self._approximation = BlockApproximation(
-            {}, model.diffusivities, 0.7 * resolved(model.case).harmonics
+            {}, stiffness, 0.7 * resolved(model.case).harmonics
         )
         self.solver = LinearSolver(equation.name, self.operator, self._approximation, rtol)
         self._node_volume = model.domain.volume / model.comm.allreduce(self._evolving.size)
