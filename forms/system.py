@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ufl import cross, dot, grad
+from ufl import conditional, cross, dot, grad
 
 from femdynamo.forms.symbols import AXIS, Equation, Expr, Fields, Setting, Term
 
@@ -20,7 +20,10 @@ def integrand(
     if fields is None or not is_present(term, fields, setting):
         return 0
     region = 1 if term in equation.rate else getattr(setting, term.region or equation.region)
-    return region * term.integrand(fields, test, setting)
+    value = term.integrand(fields, test, setting)
+    if term.added and not isinstance(region, int):  # it may not even be finite in a solid
+        return conditional(region > 0.5, value, 0)
+    return region * value
 
 
 def residual(

@@ -26,7 +26,8 @@ def _critical_rayleigh(ekman: float, prandtl: float) -> float:
 
 def _convection(case: Case, scalar: ScalarCase, ekman: float) -> tuple[float, float]:
     """One scalar's Nusselt number, and the power of its buoyancy."""
-    rayleigh = max(scalar.rayleigh or 0, 0) / (case.physics.ekman * scalar.diffusivity)
+    rayleigh = max(scalar.rayleigh or 0, 0) / case.physics.ekman / scalar.diffusivity
+    rayleigh = min(rayleigh, 1e30)  # far beyond any memory, but short of overflow
     excess = max(rayleigh / _critical_rayleigh(ekman, 1 / scalar.diffusivity) - 1, 0)
     carried = min(0.21 * excess, 0.07 * rayleigh ** (1 / 3))
     nusselt = 1 + carried

@@ -14,6 +14,7 @@ from femdynamo.case.schema.numerics import Hyperdiffusion, Solver, Time
 from femdynamo.case.schema.output import Diagnostic, Output
 from femdynamo.case.schema.patterns import Harmonic, Pattern, Profile, RadialTable
 from femdynamo.case.schema.physics import Physics
+from femdynamo.case.schema.potentials import Potential
 from femdynamo.case.schema.walls import Wall
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "Output",
     "Pattern",
     "Physics",
+    "Potential",
     "Precession",
     "Profile",
     "RadialTable",

@@ -22,7 +22,7 @@ class WallCondition:
     """A wall leaves a field free, holds it, or holds only a vector's normal part ("slides")."""
 
     kind: Literal["free", "held", "slides"] = "free"
-    value: Function | None = None  # what it is held at, if that is not zero
+    value: Function | None = None  # what it, or the solid it slides on, is held at, if not zero
     turns: bool = False  # whether the solid beyond the wall adds a rigid rotation to the unknowns
 
 
@@ -80,13 +80,12 @@ def _turning(rate: float, x: Array) -> Array:
 def _flow(case: Case) -> list[FieldEntry]:
     def condition(side: int) -> WallCondition:
         wall, key = case.wall(SIDES[side]), f"{SIDES[side]}.velocity"
-        if wall.velocity == "stress-free":
-            return WallCondition("slides")
         if callable(wall.velocity):
             return WallCondition("held", partial(evaluate.vector, wall.velocity, key=key))
+        kind: Literal["slides", "held"] = "slides" if wall.velocity == "stress-free" else "held"
         if wall.rotation == "free":
-            return WallCondition("held", turns=True)
-        return WallCondition("held", partial(_turning, wall.rotation) if wall.rotation else None)
+            return WallCondition(kind, turns=True)
+        return WallCondition(kind, partial(_turning, wall.rotation) if wall.rotation else None)
 
     walls = _walls(case, condition)
     return [

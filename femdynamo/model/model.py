@@ -17,6 +17,7 @@ from femdynamo.fem.columns.grid import INNER, OUTER, SIDES, ColumnField
 from femdynamo.fem.discretisation import Discretisation
 from femdynamo.fem.domain import Domain
 from femdynamo.fem.extruded import ExtrudedDomain
+from femdynamo.fem.slipping import SlippingSpace
 from femdynamo.fem.spaces import Extent, Space
 from femdynamo.fem.unstructured import UnstructuredDomain
 from femdynamo.meshes.recipes import is_extruded
@@ -90,6 +91,12 @@ class Model(Discretisation):
         flow = self.fields.get("velocity")
         return [side for side in self.domain.sides if flow and flow.walls[side].kind == "slides"]
 
+    @property
+    def slipping(self) -> list[int]:
+        """Those of the `sliding` sides where the magnetic field ties the fluid to a solid."""
+        solids = (s for s in self.sliding if self.case.wall(SIDES[s]).slides_on_conductor)
+        return list(solids) if self.case.physics.has_field else []
+
     def _spaces(self, degree: int) -> dict[str, Space]:
         spaces: dict[str, Space] = {}
         for name, entry in self.fields.items():
@@ -100,8 +107,11 @@ class Model(Discretisation):
 
     def _space(self, entry: FieldEntry, degree: int) -> Space:
         parity = self._parity * entry.parity
-        space = Space(self.domain, entry.element(degree), parity, self._extent(entry))
-        if sliding := [side for side in self.domain.sides if entry.walls[side].kind == "slides"]:
+        parts = self.domain, entry.element(degree), parity, self._extent(entry)
+        sliding = [side for side in self.domain.sides if entry.walls[side].kind == "slides"]
+        on_solids = self.slipping if sliding else []
+        space = SlippingSpace(*parts, on_solids) if on_solids else Space(*parts)
+        if sliding:
             space.slide({side: is_sphere(self.case, SIDES[side]) for side in sliding})
         return space
 

@@ -19,6 +19,7 @@ from femdynamo.case.schema.values import unsaved_function
 from femdynamo.errors import InputError
 from femdynamo.fem.columns.grid import turn
 from femdynamo.forms.symbols import AXIS, Expr, Fields, Scalar, Setting
+from femdynamo.meshes.recipes import is_extruded
 from femdynamo.model.fields import field_table
 
 _POINTS = np.array([[0.61, 0.37, 0.52], [-0.43, 0.71, 0.29], [0.2, -0.9, -0.6]])
@@ -145,7 +146,19 @@ def _integrand(symbols: Symbols, equation: str, term: Term) -> Expr:
         raise InputError(f"must be linear in test.{own[0]}")
     if term.implicit and not symbols.is_affine(integrand, [symbols.state[name] for name in own]):
         raise InputError(f"is implicit, but not linear in state.{own[0]}; make it explicit")
+    if not is_extruded(symbols.case):
+        _require_kernels(symbols, integrand)
     return integrand
+
+
+def _require_kernels(symbols: Symbols, integrand: Expr) -> None:
+    from femdynamo.fem.kernels.subset import require_within_kernels  # this loads Firedrake
+
+    named = [*symbols.state.items(), *symbols.test.items()]
+    elements = {symbol: symbols.table[name].element(2) for name, symbol in named}
+    given = symbols.case.coefficients
+    uniform = [s for name, s in symbols.own.items() if isinstance(given[name], float | tuple)]
+    require_within_kernels(integrand, elements, [symbols.time, *uniform])
 
 
 def _is_zero(expression: Expr) -> bool:

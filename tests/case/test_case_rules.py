@@ -59,7 +59,7 @@ Y22 = "{l=2,m=2,amplitude=0.1}"
         ("inner.rotation", f"inner.rotation=free {FILE}"),
         ("inner.rotation", f"inner.rotation=free {INDUCTION}"),
         ("inner.rotation", "inner.rotation=1 inner.velocity=function"),
-        ("inner.velocity", "inner.velocity=stress-free inner.magnetic=conducting"),
+        ("time.angular_momentum", "time.angular_momentum=zero inner.rotation=1"),
         ("outer.velocity", "outer.velocity=stress-free outer.rotation=1"),
         ("outer.offset", "outer.offset=[0,0,0.1]"),
         ("outer.inertia", "outer.rotation=free"),

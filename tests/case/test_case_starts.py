@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from femdynamo.case import Case, Harmonic, NamedField
-from femdynamo.case.functions.formulas import real_harmonic
 from femdynamo.case.functions.starts import initial_magnetic, initial_velocity, scalar_start
 from femdynamo.case.rules.starts import check_start
 from femdynamo.errors import InputError
+from femdynamo.harmonics import real_harmonic
 
 RI, RO = 7 / 13, 20 / 13
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femdynamo.case.functions.formulas import real_harmonic
 from femdynamo.case.schema.case import Case
 from femdynamo.case.schema.patterns import Harmonic, Pattern, Profile, RadialTable, terms
 from femdynamo.case.schema.values import Array, show_point
 from femdynamo.errors import InputError
+from femdynamo.harmonics import real_harmonic
 
 
 def wall_axes(case: Case, side: str) -> Array:

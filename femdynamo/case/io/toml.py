@@ -23,6 +23,7 @@ _OPEN = ("fields", "terms", "coefficients")  # written only if the case has any
 # The keys that hold paths, each with the words that it reads otherwise.
 _PATHS = {
     ("geometry", "file"): ("none",),
+    ("anelastic", "table"): ("none",),
     ("flow", "results"): ("none",),
     ("initial", "file"): ("none",),
     ("modes", "about"): NAMED_STATES,
@@ -67,6 +68,11 @@ def _build(text: str, source: str, overrides: Settings, folder: Path) -> Case:
         raise InputError(f"{source}: {error}") from None
     # Before the overrides, whose paths start from the folder in which they were typed.
     _anchor_paths(table, folder)
+    return case_from(table, source, overrides)
+
+
+def case_from(table: dict[str, Any], source: str, overrides: Settings) -> Case:
+    """The case that a file's tables and the overrides make. Messages call that file `source`."""
     changed = apply_settings(table, overrides)
     try:
         return Case(**changed)

@@ -16,7 +16,9 @@ from femdynamo.case.schema.numerics import Hyperdiffusion, Solver, Time
 from femdynamo.case.schema.output import Output
 from femdynamo.case.schema.patterns import Harmonic
 from femdynamo.case.schema.physics import Physics
+from femdynamo.case.schema.reference_table import tabulated
 from femdynamo.case.schema.section import KeyedError, Section
+from femdynamo.case.schema.turning import turning_faults
 from femdynamo.case.schema.values import Side
 from femdynamo.case.schema.walls import INNER_DEFAULTS, Wall
 
@@ -96,10 +98,15 @@ class Case(Section):
             except ArithmeticError:
                 raise KeyedError("leopack: its coefficients are too far apart in size") from None
             self._convert("leopack", tables)
+        if self.anelastic is not None and self.anelastic.table is not None:
+            vars(self).update(tabulated(self.anelastic, self.geometry, self.physics))
+            self.model_fields_set.add("physics")
         vars(self)["inner"] = self.inner.with_defaults(**INNER_DEFAULTS)
         check_combinations(self)
         if self.hyperdiffusion and self.hyperdiffusion.magnetic and self.physics.model != "dynamo":
             raise KeyedError("hyperdiffusion.magnetic: needs physics.model = 'dynamo'")
+        for fault in turning_faults(self):
+            raise KeyedError(fault)
         for name in self.terms:
             if name not in self.equations:
                 raise KeyedError(

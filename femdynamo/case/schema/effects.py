@@ -34,13 +34,13 @@ class Composition(Section):
 
 
 class Anelastic(Section):
-    """The reference state: a polytrope, or given profiles with their dissipation number."""
+    """The reference state: a polytrope, profiles with their dissipation number, or a table."""
 
     places = ("anelastic",)
 
     scale_heights: Annotated[Number, Field(ge=0)] | None = None
-    """Nρ = ln(ρi/ρo) of a polytrope, from 0 to 30 × `index`. Give either this key, or `density`,
-    `temperature` and `dissipation`."""
+    """Nρ = ln(ρi/ρo) of a polytrope, from 0 to 30 × `index`. Give this key, or `table`, or
+    `density`, `temperature` and `dissipation`."""
     index: Positive = 2.0
     """The polytropic index n, in ρ = ζⁿ."""
     density: PositiveProfile | None = None
@@ -49,14 +49,22 @@ class Anelastic(Section):
     """A positive profile of the reference temperature ζ."""
     dissipation: Annotated[Number, Field(ge=0)] | None = None
     """The dissipation number Di, at least 0. It scales the viscous and Ohmic heating."""
+    table: Location | None = None
+    """The path of a [table](other-codes.md#a-reference-state-from-a-table) of radius, density and
+    temperature, in any units. It is converted on reading into the three keys above."""
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
+        if self.table is not None:
+            for key in ("scale_heights", "density", "temperature"):
+                if getattr(self, key) is not None:
+                    raise KeyedError(f"{key}: follows from table; give only one of the two")
+            return self
         for key in ("density", "temperature", "dissipation"):
             if self.is_polytrope and getattr(self, key) is not None:
                 raise KeyedError(f"{key}: follows from scale_heights; give only one of the two")
             if not self.is_polytrope and getattr(self, key) is None:
-                raise KeyedError(f"{key}: must be given, unless scale_heights sets a polytrope")
+                raise KeyedError(f"{key}: must be given, unless scale_heights or table is")
         # Beyond this, the temperature at the outer wall is lost to rounding.
         if self.scale_heights is not None and self.scale_heights > 30 * self.index:
             raise KeyedError(f"scale_heights: must be at most 30 × index = {30 * self.index:g}")

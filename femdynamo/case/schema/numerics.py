@@ -26,6 +26,10 @@ class Time(Section):
     tolerance: Positive | None = None
     """The relative error in one step at which the adaptive step aims. Left out, it follows the
     error of the mesh, from 5e-5 up to 1e-3, or is 3e-3 on the way to a steady state."""
+    angular_momentum: Literal["free", "zero", "zero-axial", "zero-equatorial"] = "free"
+    """`"free"` leaves it to the torques. Otherwise a rigid rotation is added at the start and after
+    each step, to keep that of the fluid and any free solid at zero: wholly, along the axis, or
+    across it. Beside a rigid wall that takes a force, which only `run` can apply."""
 
 
 class Hyperdiffusion(Section):

@@ -13,6 +13,7 @@ from femdynamo.case.schema.patterns import (
     ProfileKey,
     RadialTable,
 )
+from femdynamo.case.schema.potentials import potentials_or
 from femdynamo.case.schema.section import KeyedError, Section
 from femdynamo.case.schema.unions import Kinds
 from femdynamo.case.schema.values import BadValueError, Function, Number, Positive, as_number
@@ -64,9 +65,11 @@ class Physics(Section):
     force: Annotated[Callable[..., ArrayLike] | None, Kinds(optional=True).validator()] = None
     """A force per unit mass: a function of x, or of x and t."""
     imposed_field: Annotated[
-        tuple[float, float, float] | Function | None, Kinds(triple=True, optional=True).validator()
+        tuple[float, float, float] | Function | None,
+        potentials_or(Kinds(triple=True, optional=True)),
     ] = None
-    """A steady field B₀: `[Bx, By, Bz]`, or a function."""
+    """A steady field B₀: `[Bx, By, Bz]`, a function, or one or a list of the terms
+    `{ l, m, power, poloidal, toroidal, phase }`."""
     magic_rayleigh: Number | None = None
     """MagIC's `ra` = Ra Pr/E (Ra/E if Pr is infinite), in place of `rayleigh`. It becomes that key
     on reading."""

@@ -35,7 +35,8 @@ class Wall(Section):
     rotation: Annotated[
         float | Literal["free"], Kinds(number=True, words=("free",), function=False).validator()
     ] = 0.0
-    """The wall's angular velocity about z, or `"free"` to let it follow the torques."""
+    """The wall's angular velocity about z, or `"free"` to let it follow the torques. A stress-free
+    wall can turn only if it conducts."""
     inertia: Positive | None = None
     """The moment of inertia of a free mantle, which requires it. Outer wall only."""
     temperature: PatternKey = 0.0
@@ -60,21 +61,21 @@ class Wall(Section):
 
     @model_validator(mode="after")
     def _conditions_agree(self) -> Self:
-        if self.velocity == "stress-free" and self.magnetic == "conducting":
-            raise KeyedError(
-                "velocity: 'stress-free' cannot go with magnetic = 'conducting', because the fluid "
-                "would slide over a conductor; use 'no-slip'"
-            )
-        if self.velocity == "stress-free" and self.rotation != 0:
+        if self.velocity == "stress-free" and self.rotation != 0 and self.magnetic != "conducting":
             raise KeyedError(
                 f"velocity: 'stress-free' cannot go with rotation = {self.rotation!r}, because "
-                "such a wall has no grip on the fluid; use 'no-slip'"
+                "such a wall has no grip on the fluid unless it conducts; use 'no-slip'"
             )
         if callable(self.velocity) and self.rotation != 0:
             raise KeyedError(
                 "rotation: cannot go with a prescribed velocity; put the rotation in the function"
             )
         return self
+
+    @property
+    def slides_on_conductor(self) -> bool:
+        """Whether the fluid slides over a conducting solid, so that the velocity jumps there."""
+        return self.velocity == "stress-free" and self.magnetic == "conducting"
 
 
 INNER_DEFAULTS = {"name": "inner", "temperature": 1.0, "composition": 1.0}

@@ -6,6 +6,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 
+from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.layout import Variables
 from femdynamo.fem.operators import Assembler, Jacobian
@@ -31,6 +32,11 @@ class SteadySystem:
     """
 
     def __init__(self, model: Model, state: Array, drift: float) -> None:
+        held = model.case.time.angular_momentum != "free" and model.case.physics.has_flow
+        if held and not free_axes(model):
+            raise InputError(
+                "time.angular_momentum: only `run` can hold it against a wall; use 'free'"
+            )
         self.model = model
         self.variables = Variables(model.layout)
         self.variables.load(state)

@@ -10,7 +10,7 @@ from femdynamo.fem.layout import Variables
 from femdynamo.meshes.recipes import is_extruded
 from femdynamo.model.derived import Projection, derive
 from femdynamo.model.model import Model
-from femdynamo.model.rotations import AngularMomentum, free_axes
+from femdynamo.model.rotations import AngularMomentum, ZeroMomentum, free_axes
 from femdynamo.solvers.time.schemes import (
     SCHEMES,
     Multistep,
@@ -52,6 +52,9 @@ class Stepper:
         self._explicit = Variables(model.layout)
         self._work = np.empty((4, model.layout.size))
         self._momentum = AngularMomentum(model) if free_axes(model) else None
+        self._zero_momentum = ZeroMomentum.of(model)
+        if self._zero_momentum and len(self.times) == 1:
+            self._zero_momentum.impose(self.state)
         rtol, explicit = _solver_tolerance(model, self.scheme), self._explicit
         self.stages = [Stage(model, e, explicit.fields, rtol) for e in model.equations if e.rate]
         self._derived = [
@@ -119,6 +122,8 @@ class Stepper:
             (new, guess), share = self._runge_kutta(scheme, time), 1.0
         if self._momentum:
             self._momentum.restore(new, self.state, time - self.time, share)
+        if self._zero_momentum:
+            self._zero_momentum.impose(new)
         errors = self._distances(new, guess)
         self.errors = errors if complete else None
         self._rows.insert(0, self._rows.pop())
