@@ -41,6 +41,7 @@ __all__ = [
     "Refinement",
     "Results",
     "ScalarField",
+    "Simulation",
     "Snapshot",
     "Solver",
     "Term",
@@ -71,6 +72,7 @@ _MODULES = {
     "FemdynamoError": "errors",
     "InputError": "errors",
     "Results": "files.results",
+    "Simulation": "simulation.simulation",
     "Snapshot": "files.snapshot",
     "load_case": "files.cases",
     "load_results": "files.results",
@@ -131,6 +133,7 @@ if TYPE_CHECKING:
     from femdynamo.plots.gallery import plot
     from femdynamo.printing import compare
     from femdynamo.simulation.check import check
+    from femdynamo.simulation.simulation import Simulation
     from femdynamo.studies.benchmark import benchmark
     from femdynamo.studies.continuation import follow
     from femdynamo.studies.modes import modes
