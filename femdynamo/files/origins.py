@@ -229,10 +229,12 @@ class MeshSource(Source):
 
     def _rate(self, side: int) -> float:
         grid = self.grid
-        middle = np.array([(self.walls[side] + grid.radii[-side]) / 2])  # of the solid, if any
+        # Away from the fluid, which may slide over the solid. With no solid, this is the wall.
+        core = min((grid.radii[0] + self.walls[INNER]) / 2, grid.radii[1])
+        radius = np.array([(core, grid.radii[-1])[side]])
 
         def rate(directions: Array) -> float:
-            read = Rays(directions, middle).reader(grid, self.comm)
+            read = Rays(directions, radius).reader(grid, self.comm)
             fields = grid.coordinates, self.fields["velocity"]
             return _mean_rotation(*(read(field, "value", EVERYWHERE) for field in fields))
 

@@ -4,7 +4,6 @@ import math
 import os
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ from femdynamo.files.foreign.solutions import read_solution
 from femdynamo.files.origins import MeshSource, Source, SpectralSource
 from femdynamo.files.paths import expanded
 from femdynamo.files.stored import is_state_file
-from femdynamo.parallel import on_root, together, world
+from femdynamo.parallel import on_root, together
 
 
 def starts_from_initial(case: Case, study: str) -> bool:
@@ -81,12 +80,6 @@ def open_source(case: Case, key: str, comm: Any = None) -> Source:
         field = "potential" if name == "magnetic" else name
         factors[field] = factor * factors.get(field, 1.0)
     return replace(source, path=str(path), factors=factors)
-
-
-def read_source(path: Path, part: int = 0, parts: int = 1) -> Any:
-    """As `open_source` gives it, for a case of standard units."""
-    source = _read(path, Case(), world())
-    return source if isinstance(source, MeshSource) else SimpleNamespace(grid=None)
 
 
 def _read(path: Path, case: Case, comm: Any) -> Source:

@@ -12,6 +12,7 @@ from femdynamo.meshes.resolution import resolved
 from femdynamo.model.fields import field_table
 from femdynamo.model.losses import warn_of_losses
 from femdynamo.parallel import require_one_job, together, world
+from femdynamo.simulation.defaults import warn_of_defaults
 from femdynamo.simulation.plan import plan
 from femdynamo.simulation.sizes import Sizes, require_room, sizes
 from femdynamo.solvers.linear.presets import factorises_flow, solver_prefixes
@@ -102,8 +103,11 @@ def check(case: Case, ranks: int | None = None) -> Sizes:
         with together(world()):
             check_start(case, field_table(case) if case.initial.file else None)
         _require_solvable(case)
-        return plan(case, ranks)
-    require_inputs(case, "run")
-    if "modes.about" in source_keys(case, "modes"):
-        warn_of_losses(case, "modes.about", open_source(case, "modes.about", world()))
-    return require_feasible(case)
+        found: Sizes = plan(case, ranks)
+    else:
+        require_inputs(case, "run")
+        if "modes.about" in source_keys(case, "modes"):
+            warn_of_losses(case, "modes.about", open_source(case, "modes.about", world()))
+        found = require_feasible(case)
+    warn_of_defaults(case, "run")
+    return found

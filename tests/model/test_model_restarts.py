@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from femdynamo import Case, load_case, override
+from femdynamo import Case, InputError, load_case, override, run
 from femdynamo.diagnostics.energies import rotation_rates
 from femdynamo.fem.columns.sampling import PointSampler
 from femdynamo.files.checkpoint import Checkpoint, Header, write_state_file
@@ -289,3 +289,13 @@ def test_two_ranks_read_half_each_and_warn_once(stored, mpiexec, tmp_path):
     half = Model(override(Case(), BASE)).domain.columns // 2
     assert done.stdout.count(f"columns {half};") == 2
     assert done.stderr.count("geometry.symmetry = 3") == 1
+
+
+def test_a_run_does_not_overwrite_its_own_start(stored, tmp_path):
+    (tmp_path / "checkpoints").mkdir()
+    kept = Path(shutil.copy(stored["initial.file"], tmp_path / "checkpoints/checkpoint-000000.h5"))
+    (tmp_path / "case.toml").write_text("format = 1\n")
+    for start, words in ((tmp_path, "would be removed"), (tmp_path / "absent", "no such file")):
+        with pytest.raises(InputError, match=f"^initial.file: .*{words}"):
+            run(override(Case(), BASE | {"initial.file": start}), tmp_path, overwrite=True)
+        assert kept.exists()

@@ -123,8 +123,8 @@ class Initial(Section):
     ] = None
     """A harmonic, a list of them, or `{ name, amplitude }`, which is added to conduction;
     or a function that gives the whole temperature. A harmonic is multiplied by (1 − x²)³ with
-    x = 2r − ri − ro, or in a ball by r^l (1 − r²). A number, alone or in the list, takes the place of
-    conduction. If the key is left out, the start is conduction."""
+    x = 2r − ri − ro, or in a ball by r^l (1 − r²). A number, alone or in the list, takes the place
+    of conduction. If the key is left out, the start is conduction."""
     composition: Annotated[
         float | Harmonic | tuple[float | Harmonic, ...] | Function | None,
         Kinds(number=True, tables=(Harmonic,), sums=True, optional=True).validator(),
