@@ -85,17 +85,19 @@ def _read(path: Path, *, skip_damaged: bool) -> dict[str, NDArray[np.float64]]:
         if not any(lines[:-1]) and "," not in lines[-1]:  # stopped before its header was written
             return {}
         raise InputError(f"{path}: has no header with a column named time")
-    rows = []
-    for number, cells in table.rows():
+    body, rows = list(table.rows()), []
+    wanted = set(table.names) - table.remarks(body) | {"time"}
+    for number, cells in body:
         if number == len(lines) and _is_torn(cells, table):
             break
         try:
-            rows.append(table.numbers(number, cells))
+            rows.append(table.numbers(number, cells, wanted))
         except InputError:
             if not skip_damaged:
                 raise
     values = np.array(rows, dtype=np.float64).reshape(-1, len(table.names))
-    return dict(zip(table.names, values.T.copy(), strict=True))
+    columns = zip(table.names, values.T.copy(), strict=True)
+    return {name: column for name, column in columns if name in wanted}
 
 
 def _is_torn(cells: Sequence[str], table: Columns) -> bool:

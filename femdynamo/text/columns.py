@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +11,8 @@ from femdynamo.errors import InputError
 from femdynamo.text.decoding import fortran_number
 
 _UNIT = re.compile(r"[ \xa0]*(\([^()]*\)|\[[^\[\]]*[^\[\]\d][^\[\]]*\])")
+# A spreadsheet's errors, such as #DIV/0!, are cells and not comments.
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
 _DECIMAL_COMMA = re.compile(r"\d,(?!\d{3}(?![\dEe]))\d|(?<!\d)0,\d")
 
 
@@ -56,7 +58,7 @@ class Columns:
         body = [
             (number, line)
             for number, line in enumerate(self.lines[self.header + 1 :], self.header + 2)
-            if line.strip(f'{self.delimiter} \t\xa0"') and not line.lstrip().startswith("#")
+            if line.strip(f'{self.delimiter} \t\xa0"') and not _COMMENT.match(line)
         ]
         rows = [(number, _cells(line, self.delimiter)) for number, line in body]
         # In 1,234 the comma may separate thousands, so it takes a clearer number to decide.
@@ -65,6 +67,15 @@ class Columns:
         )
         for number, cells in rows:
             yield number, [cell.replace(",", ".") for cell in cells] if commas else cells
+
+    def remarks(self, rows: Sequence[tuple[int, list[str]]]) -> set[str]:
+        """The columns that have words in several of these rows, and a number in none."""
+
+        def is_remark(place: int) -> bool:
+            column = [cells[place] for _, cells in rows if any(cells[place : place + 1])]
+            return len(column) > 1 and not any(re.search(r"\d|nan|inf", c, re.I) for c in column)
+
+        return {name for place, name in enumerate(self.names) if is_remark(place)}
 
     def numbers(self, line: int, cells: list[str], wanted: Collection[str] = ()) -> list[float]:
         """A row's values. An empty cell is NaN, and so are all but the `wanted` ones, if any."""

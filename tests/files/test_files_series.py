@@ -35,6 +35,15 @@ def test_flushed_rows_read_back_exactly(path):
     writer.close()
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_any_numbers_read_back_exactly(path, seed):
+    values = np.random.default_rng(seed).integers(0, 2**64, (40, 3), np.uint64).view(float)
+    write(path, values, columns=("time", "g[1][0]", "fields.dye"))
+    series = read_series(path)
+    assert list(series) == ["time", "g[1][0]", "fields.dye"]
+    np.testing.assert_array_equal(np.transpose([*series.values()]), values)
+
+
 def test_carrying_on_drops_later_rows(path):
     write(path, ROWS)
     write(path, [(0.2, math.inf)], keep_until=0.1)
@@ -68,6 +77,8 @@ def test_carrying_on_with_other_columns_loses_nothing(path):
     [
         b"time,energy\n0,1.5\n1,2.5",
         b'\xef\xbb\xbf"time", "energy"\r\n0, 1.5\r\n,\r\n1, 2.5\r\n',
+        b"time,note,energy\n0,checked,1.5\n# again\n1,odd,2.5\n",
+        b"# time series\n# time  energy [J]\n 0  1.5D0\n 1  2.5\n",
         b"My run\nTime;Energy;\n0;1,5;\n1;2,5E+00;\n",
         "time\tenergy\n0\t1.5\n1\t2.5\n".encode("utf-16"),
     ],
@@ -84,6 +95,8 @@ def test_a_file_saved_by_another_program(path, data):
         ("0,1\n", "no header"),
         ("time,a,a\n", "each column once"),
         ("time,a\n0\n1,2\n", "line 2: has 1 values"),
+        ("time,a\n#REF!,1\n", "line 2: '#REF!' is not a number"),
+        ("time\ta\n0\t1,234\n", "line 2: '1,234' is not a number"),
         ("time,a\n0,x\n", "line 2: 'x' is not a number"),
     ],
 )
