@@ -214,6 +214,8 @@ def _split_at_walls(field: Profiles, fluid: Array, stem: Path) -> tuple[Profiles
     first, last = (int(np.abs(field.radii - wall).argmin()) for wall in fluid[[0, -1]])
     if not np.allclose(field.radii[[first, last]], fluid[[0, -1]], atol=1e-6) or last - first < 2:
         raise InputError(f"{stem}.xarrm: its radii do not include the walls of {stem.name}.xarrv")
+    if last < len(field.radii) - 1 and field.values[1, last:].any():
+        warnings.warn(f"{stem}.vecsm: the field in its conducting mantle is left out", stacklevel=2)
     core, shell = (
         Profiles(field.radii[part], field.values[:, part])
         for part in (slice(first + 1), slice(first, last + 1))

@@ -18,13 +18,13 @@ def is_magic_checkpoint(path: str | os.PathLike[str]) -> bool:
     return looks_like_checkpoint(first_bytes(expanded(path), 256))
 
 
-def checkpoint_time(path: Path) -> float | None:
-    """The time of a checkpoint, without reading its fields; None if it cannot be had."""
+def checkpoint_header(path: Path) -> Header | None:
+    """The header of a checkpoint, without reading its fields; None if it cannot be had."""
     start = first_bytes(path, 2**16)
     if not looks_like_checkpoint(start[:256]):
         return None
     try:
-        return read_header(Stream(np.frombuffer(start, np.uint8))).time
+        return read_header(Stream(np.frombuffer(start, np.uint8)))
     except InputError:
         return None
 

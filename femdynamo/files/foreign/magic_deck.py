@@ -6,7 +6,15 @@ from typing import Any, NoReturn
 
 from femdynamo.case.schema.values import show
 from femdynamo.errors import InputError
-from femdynamo.files.foreign.magic_settings import GROUP_OF, TRANSLATED, UNSUPPORTED, Value
+from femdynamo.files.foreign.magic_settings import (
+    EARLY_DEFAULTS,
+    EARLY_SETTINGS,
+    GROUP_OF,
+    MOVED,
+    TRANSLATED,
+    UNSUPPORTED,
+    Value,
+)
 from femdynamo.files.foreign.namelists import Entry, parse_namelists
 from femdynamo.text.decoding import fortran_number
 
@@ -19,10 +27,12 @@ class Deck:
     def __init__(self, text: str) -> None:
         self._entries = parse_namelists(text)
         self._values = dict(_DEFAULTS)
+        if EARLY_SETTINGS & self._entries.keys():
+            self._values |= EARLY_DEFAULTS
         for name, entry in self._entries.items():
             _check_name(name, entry)
             if name in _DEFAULTS:
-                self._values[name] = _typed(entry, _DEFAULTS[name])
+                self._values[name] = _typed(entry, self._values[name])
             elif name in UNSUPPORTED.get(entry.group, {}):
                 neutral, meaning = UNSUPPORTED[entry.group][name]
                 if str(_typed(entry, neutral)).lower() != str(neutral).lower():
@@ -35,6 +45,21 @@ class Deck:
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
+
+    @property
+    def walls(self) -> tuple[float, float]:
+        """The inner and the outer radius."""
+        return self["radratio"] / (1 - self["radratio"]), 1 / (1 - self["radratio"])
+
+    @property
+    def highest_degree(self) -> int:
+        rings = self["n_theta_axi"] if self["l_axi"] else self["n_phi_tot"] // 2
+        return int(self["l_max"] or self["nalias"] * rings // 30)
+
+    @property
+    def is_anelastic(self) -> bool:
+        modelled = self["interior_model"].upper() not in ("NONE", "")
+        return bool(self["strat"] or self["dissnb"] or modelled)
 
     def refuse(self, name: str, reason: str) -> NoReturn:
         if (entry := self._entries.get(name)) is None:
@@ -59,7 +84,7 @@ def _check_name(name: str, entry: Entry) -> None:
         nearest = difflib.get_close_matches(name, GROUP_OF, n=1)
         hint = f"; did you mean {nearest[0]}?" if nearest else ""
         raise InputError(f"{where}: is not a known setting of &{entry.group}{hint}")
-    if GROUP_OF[name] != entry.group:
+    if entry.group not in (GROUP_OF[name], MOVED.get(name)):
         raise InputError(f"{where}: belongs in &{GROUP_OF[name]}, not &{entry.group}")
 
 
@@ -67,8 +92,8 @@ def _typed(entry: Entry, like: Value) -> Value:
     if not entry.values:
         return like
     if isinstance(like, tuple):
-        places = range(max(entry.values) + 1)
-        return tuple(_real(entry, entry.values.get(place, "0")) for place in places)
+        values = dict(enumerate(like)) | {k: _real(entry, w) for k, w in entry.values.items()}
+        return tuple(values.get(place, 0.0) for place in range(max(values) + 1))
     if set(entry.values) != {0}:
         _reject(entry, ", ".join(entry.values.values()), "one value, with a decimal point if any")
     word = entry.values[0]

@@ -50,6 +50,7 @@ class Header:
     numbers: dict[str, float]
     """The control parameters, by MagIC's names."""
     modes: Modes
+    symmetry: int
     radii: Array
     """Falling, as the fields are stored."""
     core_count: int
@@ -103,6 +104,7 @@ def read_header(stream: Stream) -> Header:
         time=time,
         numbers=numbers,
         modes=Modes.up_to(highest, range(first, last + 1, symmetry)),
+        symmetry=symmetry,
         radii=radii,
         core_count=core_count,
         history=history,

@@ -5,16 +5,20 @@ import os
 from pathlib import Path
 from typing import Any
 
-from femdynamo.case.io.overrides import Settings, apply_settings, override
+from femdynamo.case.io.overrides import Settings, override
 from femdynamo.case.io.text import read_text
+from femdynamo.case.io.toml import case_from
 from femdynamo.case.schema.case import Case
 from femdynamo.errors import InputError
+from femdynamo.files.foreign import magic_profiles as profiles
 from femdynamo.files.foreign.magic_background import read_background
-from femdynamo.files.foreign.magic_checkpoint import checkpoint_time
+from femdynamo.files.foreign.magic_checkpoint import checkpoint_header
 from femdynamo.files.foreign.magic_deck import Deck
+from femdynamo.files.foreign.magic_fields import imposed_field
 from femdynamo.files.foreign.magic_scalars import read_scalar
+from femdynamo.files.foreign.magic_settings import LONGEST_STEPS
 from femdynamo.files.foreign.magic_starts import read_start, start_file
-from femdynamo.files.foreign.magic_walls import read_walls
+from femdynamo.files.foreign.magic_walls import held_momentum, read_walls
 from femdynamo.files.paths import expanded
 from femdynamo.meshes.resolution import resolved
 
@@ -39,12 +43,10 @@ def load_magic_case(path: str | os.PathLike[str], overrides: Settings = ()) -> C
         table = _translate(deck, file.parent)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    changed = apply_settings(table, overrides)
     try:
-        return _refined(Case(**changed), deck)
-    except InputError as error:
-        origin = source if changed == table else f"{source} as overridden"
-        raise InputError(f"{origin}: {error}") from None
+        return _refined(case_from(table, source, overrides), deck)
+    except OverflowError:
+        raise InputError(f"{source}: its numbers are too extreme for any mesh") from None
 
 
 def _translate(deck: Deck, folder: Path) -> dict[str, Any]:
@@ -53,26 +55,32 @@ def _translate(deck: Deck, folder: Path) -> dict[str, Any]:
         deck.refuse("radratio", "must be at least 0 and below 1")
     fields = _fields(deck)
     background = read_background(deck)
+    state, field_unit = background.state, math.sqrt(background.outer_density)
     scalars = {
-        name: read_scalar(deck, symbol)
+        name: read_scalar(deck, symbol, state)
         for name, symbol in (("temperature", "s"), ("composition", "xi"))
         if name in fields
     }
     physics: dict[str, Any] = {"model": _model(fields), "rayleigh": 0.0, **_rotation(deck, fields)}
+    walls = read_walls(deck, fields, scalars, background)
     table: dict[str, Any] = {
         "geometry": ({"radius_ratio": ratio} if ratio else {"shape": "ball"})
         # There is no two-dimensional mesh, and a quarter is the cubed sphere's own sector.
         | {"symmetry": 4 if deck["l_axi"] else symmetry},
-        "physics": physics,
-        "initial": read_start(deck, folder, fields, math.sqrt(background.outer_density)),
+        "physics": physics | _profiles(deck, fields, state),
+        "initial": read_start(deck, folder, fields, field_unit),
         "time": {"end": _duration(deck, folder)},
-        **read_walls(deck, fields, scalars),
+        **walls,
     }
-    buoyancy = physics["ekman"] * background.strength
+    physics, buoyancy = table["physics"], physics["ekman"] * background.strength
     if scalars:
         physics["gravity"] = background.gravity
+    if "velocity" in fields:
+        table["time"]["angular_momentum"] = held_momentum(deck, walls)
     if "magnetic" in fields:
         physics["magnetic_prandtl"] = deck.positive("prmag")
+        if imposed := imposed_field(deck, field_unit):
+            physics["imposed_field"], table["initial"]["whole_field"] = imposed, True
     if "temperature" in fields:
         physics["prandtl"] = deck.positive("pr")
         physics["rayleigh"] = deck["ra"] * buoyancy / deck["pr"]
@@ -85,18 +93,28 @@ def _translate(deck: Deck, folder: Path) -> dict[str, Any]:
         }
     if background.anelastic is not None and "velocity" in fields:
         table["anelastic"] = background.anelastic
-        for name, key in (("temperature", "epsc0"), ("composition", "epscxi0")):
-            if name in fields and deck[key]:
-                deck.refuse(key, "a source is not supported in an anelastic run")
     if deck["po"] and "velocity" in fields:
         if table["geometry"]["symmetry"] > 1 or physics["rotation"] == 0:
             deck.refuse("po", "precession needs rotation, minc = 1 and l_axi = .false.")
         table["precession"] = {"rate": deck["po"], "angle": deck["prec_angle"]}
     if deck["mode"] == _ONSET:
-        table["onset"] = {"orders": [deck["m_min"], deck["m_max"] or _highest_degree(deck)]}
+        table["onset"] = {"orders": [deck["m_min"], deck["m_max"] or deck.highest_degree]}
     elif deck["m_min"]:
         deck.refuse("m_min", "must be 0, except in mode 5")
     return table
+
+
+def _profiles(deck: Deck, fields: set[str], state: profiles.ReferenceState) -> dict[str, Any]:
+    """The keys of [physics] that vary with the radius."""
+    values = {}
+    if "velocity" in fields:
+        values["viscosity"] = profiles.viscosity(deck, state)
+    if "temperature" in fields:
+        values["thermal_diffusivity"] = profiles.thermal_diffusivity(deck, state)
+        values["stratification"] = profiles.entropy_gradient(deck, state.radii)
+    if "magnetic" in fields:
+        values["magnetic_diffusivity"] = profiles.magnetic_diffusivity(deck, state)
+    return {key: profiles.as_profile(state.radii, profile) for key, profile in values.items()}
 
 
 def _fields(deck: Deck) -> set[str]:
@@ -131,20 +149,28 @@ def _duration(deck: Deck, folder: Path) -> float:
     """MagIC stops after its steps or at tEND, whichever comes first."""
     unit = deck.choice("n_tscale", {0: None, 1: "prmag", 2: "pr", 3: "ek"})
     step = deck.positive("dtmax") * (deck.positive(unit) if unit else 1)
+    if deck["ek"] > 0 and not deck["l_non_rot"]:
+        step = min(step, _longest_step(deck) * deck["ek"])
     # A deck with no steps only converts its start file, but a case must last some time.
     duration = float(f"{max(deck['n_time_steps'], 1) * step:.12g}")
     if not deck["tend"]:
         return duration
     continued = deck["l_start_file"] and not deck["l_reset_t"]
-    begun = (checkpoint_time(start_file(deck, folder)) if continued else None) or 0.0
+    header = checkpoint_header(start_file(deck, folder)) if continued else None
+    begun = header.time if header else 0.0
     if deck["tend"] <= begun:
         deck.refuse("tend", f"is not after the start, at t = {begun:g}")
     return min(duration, deck["tend"] - begun)
 
 
-def _highest_degree(deck: Deck) -> int:
-    rings = deck["n_theta_axi"] if deck["l_axi"] else deck["n_phi_tot"] // 2
-    return deck["l_max"] or deck["nalias"] * rings // 30
+def _longest_step(deck: Deck) -> float:
+    """In units of 1/Ω. MagIC treats the Coriolis force explicitly, which caps its step."""
+    if abs(deck["intfac"]) < 1e3:
+        return float(deck.positive("intfac"))
+    for name, longest in LONGEST_STEPS.items():
+        if name in deck["time_scheme"].upper():
+            return longest
+    deck.refuse("time_scheme", "is none of MagIC's, so its longest step is unknown; set intfac")
 
 
 def _refined(case: Case, deck: Deck) -> Case:
@@ -153,7 +179,7 @@ def _refined(case: Case, deck: Deck) -> Case:
         return case
     usual = resolved(case)
     # Two nodes to the shortest wave on the equator. A two-dimensional run can afford far more.
-    cells = 0 if deck["l_axi"] else 2 * round(_highest_degree(deck) / (4 * usual.degree))
+    cells = 0 if deck["l_axi"] else 2 * round(deck.highest_degree / (4 * usual.degree))
     # Chebyshev grids crowd the walls, and finite differences need about twice their points.
     spare = 3 if "FD" in deck["radial_scheme"].upper() else 1.5
     layers = round(deck["n_r_max"] / (spare * usual.degree))

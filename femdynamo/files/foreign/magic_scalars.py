@@ -2,10 +2,19 @@
 
 import cmath
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.integrate import simpson
 
 from femdynamo.files.foreign.leopack import Term
 from femdynamo.files.foreign.magic_deck import Deck
+from femdynamo.files.foreign.magic_profiles import (
+    ReferenceState,
+    as_profile,
+    heat_source,
+    thermal_diffusivity,
+)
 
 
 class ScalarWall(NamedTuple):
@@ -18,38 +27,45 @@ class ScalarWall(NamedTuple):
 class Scalar(NamedTuple):
     inner: ScalarWall
     outer: ScalarWall
-    source: float
+    source: Any
+    """A profile."""
 
 
-def read_scalar(deck: Deck, symbol: str) -> Scalar:
+def read_scalar(deck: Deck, symbol: str, state: ReferenceState) -> Scalar:
     """`symbol` is MagIC's "s" for temperature or "xi" for composition."""
-    name, number = ("epsc0", "pr") if symbol == "s" else ("epscxi0", "sc")
-    ratio, source = deck["radratio"], deck[name]
+    r, heat = state.radii, symbol == "s"
+    name, number = ("epsc0", "pr") if heat else ("epscxi0", "sc")
+    capacity = state.density * state.temperature if heat else state.density
+    # MagIC's sources are per unit of volume, and a case's per unit of capacity.
+    shape, size = heat_source(deck, state) if heat else np.ones_like(r), deck[name]
     outer = _wall(deck, symbol, "top")
-    inner = _wall(deck, symbol, "bot") if ratio else ScalarWall(True, 0.0, ())
+    inner = _wall(deck, symbol, "bot") if r[0] else ScalarWall(True, 0.0, ())
+    if heat and deck["nvarentropygrad"]:
+        # The background's gradient then drives the flow, and this scalar is the departure from it.
+        return Scalar(inner._replace(mean=0.0), outer._replace(mean=0.0), 0.0)
     if not inner.flux and not outer.flux:
         # MagIC overrules the deck's means here.
-        return Scalar(inner._replace(mean=1.0), outer._replace(mean=0.0), source)
-    if not (inner.flux and outer.flux):
-        return Scalar(inner, outer, source)
-    if deck["strat"]:
-        deck.refuse(f"ktop{symbol}", "two flux walls are not supported in an anelastic run")
-    # Between two flux walls the budget must close, and MagIC adjusts one term to close it.
-    ri, ro = ratio / (1 - ratio), 1 / (1 - ratio)
-    capacity = deck.positive(number) * (ro**3 - ri**3) / 3
-    if source == -1 and not outer.mean and ri:
-        inner = inner._replace(mean=source * capacity / ri**2)
-    elif source == 1 and outer.mean and not inner.mean:
-        outer = outer._replace(mean=-source * capacity / ro**2)
-    balance = (ri**2 * inner.mean - ro**2 * outer.mean) / capacity
-    if source and not math.isclose(source, balance, rel_tol=1e-6):
-        deck.refuse(name, f"does not balance the fluxes at the walls; use 0 or {balance:.8g}")
-    return Scalar(inner, outer, balance)
+        inner, outer = inner._replace(mean=1.0), outer._replace(mean=0.0)
+    elif inner.flux and outer.flux:
+        # Between two flux walls the budget must close, and MagIC adjusts one term to close it.
+        conductance = r**2 * capacity * (thermal_diffusivity(deck, state) if heat else 1)
+        below, above = conductance[[0, -1]].tolist()
+        volume = deck.positive(number) * float(simpson(r**2 * shape, x=r))
+        if size == -1 and not outer.mean and below:
+            inner = inner._replace(mean=size * volume / below)
+        elif size == 1 and outer.mean and not inner.mean:
+            outer = outer._replace(mean=-size * volume / float(r[-1]) ** 2)
+        balance = (below * inner.mean - above * outer.mean) / volume
+        if size and not math.isclose(size, balance, rel_tol=1e-6):
+            deck.refuse(name, f"does not balance the fluxes at the walls; use 0 or {balance:.8g}")
+        size = balance
+    return Scalar(inner, outer, as_profile(r, size * shape / capacity))
 
 
 def _wall(deck: Deck, symbol: str, side: str) -> ScalarWall:
     # Kinds 3 and 4 fix the temperature, not the entropy; without stratification they are alike.
-    kinds = {1: False, 2: True} | ({} if deck["strat"] or symbol == "xi" else {3: False, 4: True})
+    alike = symbol == "s" and not deck.is_anelastic
+    kinds = {1: False, 2: True} | ({3: False, 4: True} if alike else {})
     flux, name = deck.choice(f"k{side}{symbol}", kinds), f"{symbol}_{side}"
     numbers = (*deck[name], 0.0, 0.0, 0.0)
     modes: dict[tuple[int, int], complex] = {}

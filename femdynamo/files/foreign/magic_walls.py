@@ -3,36 +3,56 @@
 import math
 from typing import Any
 
+from femdynamo.files.foreign.magic_background import Background
 from femdynamo.files.foreign.magic_deck import Deck
+from femdynamo.files.foreign.magic_profiles import magnetic_diffusivity
 from femdynamo.files.foreign.magic_scalars import Scalar, ScalarWall
 
 _MAGNETIC = {1: "insulating", 2: "perfect-conductor", 4: "pseudo-vacuum"}
 _FLUX_KEYS = {"temperature": "heat_flux", "composition": "composition_flux"}
+# MagIC's mantle is a sheet. A layer of this thickness differs from one by about l/1000.
+_SHEET = 1e-3
 
 
-def read_walls(deck: Deck, fields: set[str], scalars: dict[str, Scalar]) -> dict[str, Any]:
+def read_walls(
+    deck: Deck, fields: set[str], scalars: dict[str, Scalar], background: Background
+) -> dict[str, Any]:
     walls: dict[str, dict[str, Any]] = {}
     for side in ("inner", "outer") if deck["radratio"] else ("outer",):
         wall = walls[side] = {}
         if "magnetic" in fields:
-            wall |= _magnetic(deck, side)
+            wall |= _core(deck) if side == "inner" else _mantle(deck, background)
         if "velocity" in fields:
-            wall |= _mechanical(deck, side, wall.get("magnetic") == "conducting")
+            wall |= _mechanical(deck, side, wall.get("magnetic") == "conducting", background)
         for name, scalar in scalars.items():
             wall |= _scalar(name, scalar.inner if side == "inner" else scalar.outer)
-    held = any(w.get("velocity") == "no-slip" and w["rotation"] != "free" for w in walls.values())
-    # MagIC itself drops the axial correction in its Couette modes.
-    for name in (
-        ("l_correct_ame",) if deck["mode"] in (7, 8) else ("l_correct_ame", "l_correct_amz")
-    ):
-        if held and deck[name]:
-            deck.refuse(name, "holding the angular momentum against a rigid wall is not supported")
     return walls
 
 
-def _magnetic(deck: Deck, side: str) -> dict[str, Any]:
-    if side == "outer":
-        return {"magnetic": deck.choice("ktopb", _MAGNETIC)}
+def held_momentum(deck: Deck, walls: dict[str, Any]) -> str:
+    """The value of `time.angular_momentum`."""
+    # MagIC itself drops the axial correction in its Couette modes.
+    axial = deck["l_correct_amz"] and deck["mode"] not in (7, 8)
+    if axial and any(wall.get("rotation", 0) not in (0, "free") for wall in walls.values()):
+        deck.refuse("l_correct_amz", "cannot go with a wall that turns at a given rate")
+    if deck["l_correct_ame"]:
+        return "zero" if axial else "zero-equatorial"
+    return "zero-axial" if axial else "free"
+
+
+def _mantle(deck: Deck, background: Background) -> dict[str, Any]:
+    kind = deck.choice("ktopb", _MAGNETIC | {3: "conducting"})
+    if (kind == "conducting") != bool(deck["conductance_ma"]):
+        deck.refuse("ktopb", "must be 3 if, and only if, conductance_ma is positive")
+    if kind != "conducting":
+        return {"magnetic": kind}
+    # The conductance is in units of the fluid's conductivity beside the mantle.
+    beside = 1 / float(magnetic_diffusivity(deck, background.state)[-1])
+    conductivity = deck.positive("conductance_ma") * beside / _SHEET
+    return {"magnetic": kind, "conductivity": conductivity, "thickness": _SHEET}
+
+
+def _core(deck: Deck) -> dict[str, Any]:
     kind = deck.choice("kbotb", _MAGNETIC | {3: "conducting"})
     if (kind == "conducting") != bool(deck["sigma_ratio"]):
         deck.refuse("kbotb", "must be 3 if, and only if, sigma_ratio is positive")
@@ -41,16 +61,15 @@ def _magnetic(deck: Deck, side: str) -> dict[str, Any]:
     return {"magnetic": kind}
 
 
-def _mechanical(deck: Deck, side: str, conducting: bool) -> dict[str, Any]:
+def _mechanical(deck: Deck, side: str, conducting: bool, background: Background) -> dict[str, Any]:
     key, body = ("kbotv", "ic") if side == "inner" else ("ktopv", "ma")
-    if deck.choice(key, {1: True, 2: False}):
-        if conducting:
-            deck.refuse(key, "a stress-free wall on a conducting core is not supported")
+    kind = deck.choice(key, {1: "stress-free", 2: "no-slip"})
+    if kind == "stress-free" and not conducting:
         # Such a wall has no grip on the fluid, so its rotation does not matter.
-        return {"velocity": "stress-free"}
+        return {"velocity": kind}
     rate = deck[f"omega_{body}1"]
     rotation = deck.choice(f"nrot{body}", {-1: rate, 0: 0.0, 1: "free"})
-    wall = {"velocity": "no-slip", "rotation": rotation}
+    wall = {"velocity": kind, "rotation": rotation}
     if rotation != "free":
         return wall
     if rate:
@@ -61,13 +80,11 @@ def _mechanical(deck: Deck, side: str, conducting: bool) -> dict[str, Any]:
         if deck["rho_ratio_ic"] != 1:
             deck.refuse("rho_ratio_ic", "a free core has the density of the fluid; use 1")
         return wall
-    if deck["strat"]:
-        deck.refuse("nrotma", "a free mantle is not supported in an anelastic run")
-    outer = 1 / (1 - deck["radratio"])
+    outer = deck.walls[1]
     if not outer < deck["r_surface"] < 1e6:
         deck.refuse("r_surface", f"must lie a little beyond the outer wall, at {outer:.6g}")
     inertia = 8 * math.pi / 15 * (deck["r_surface"] ** 5 - outer**5)
-    return wall | {"inertia": inertia * deck.positive("rho_ratio_ma")}
+    return wall | {"inertia": inertia * deck.positive("rho_ratio_ma") * background.outer_density}
 
 
 def _scalar(name: str, wall: ScalarWall) -> dict[str, Any]:
