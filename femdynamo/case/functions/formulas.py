@@ -6,7 +6,6 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from femdynamo.case.schema.values import Array
-from femdynamo.harmonics import real_harmonic as real_harmonic  # noqa: PLC0414
 
 
 def radius(x: Array) -> Array:

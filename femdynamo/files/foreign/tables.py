@@ -11,7 +11,7 @@ import numpy as np
 from femdynamo.case.schema.values import Array, show
 from femdynamo.errors import InputError
 from femdynamo.files.folder import replacing
-from femdynamo.text.decoding import decode, first_bytes, fortran_number, read_text, refuse_binary  # noqa: F401
+from femdynamo.text.decoding import fortran_number, read_text, refuse_binary
 
 _COMMENT = re.compile(r"^\s*\*.*|[#!].*")
 _FULL_WIDTH = re.compile(r"[+-]?\d\.\d+[de][+-]\d\d", re.I)

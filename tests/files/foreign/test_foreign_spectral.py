@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from femdynamo.case.functions.formulas import christensen, real_harmonic
+from femdynamo.case.functions.formulas import christensen
 from femdynamo.errors import InputError
 from femdynamo.files.foreign.harmonics import Modes
 from femdynamo.files.foreign.radial import Profiles, chebyshev_radii
 from femdynamo.files.foreign.spectral import SpectralSolution, analyse
+from femdynamo.harmonics import real_harmonic
 
 RI, RO = 7 / 13, 20 / 13
 DIRECTIONS = np.vstack([np.random.default_rng(0).normal(size=(20, 3)), [[0, 0, 1], [0, 0, -1]]])
