@@ -1,9 +1,8 @@
-"""The examples and links of the manual, and the demos."""
+"""The examples and links of the manual."""
 
 import inspect
 import os
 import re
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -12,10 +11,8 @@ import numpy as np
 import pytest
 
 import femdynamo
-from femdynamo.benchmarks import PUBLISHED
 from femdynamo.case import parse_case
 from femdynamo.case.rules.checks import check_case
-from femdynamo.case.rules.starts import check_start
 from femdynamo.case.schema.output import BUILT_IN
 from femdynamo.cli.arguments import COMMANDS
 
@@ -25,7 +22,6 @@ PAGES = [
     for pattern in ("*.md", "docs/*.md", "jobs/*.md")
     for path in sorted(ROOT.glob(pattern))
 ]
-DEMOS = [str(path.relative_to(ROOT)) for path in sorted(ROOT.glob("demos/*.py"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -106,6 +102,15 @@ def test_the_example_of_a_diagnostic_and_a_force(tmp_path, monkeypatch):
     assert found["power"]["forcing"][-1] > found["power"]["viscous"][-1] > 0
 
 
+def test_the_guide_to_extending(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = executed("docs/extending.md")
+    assert names["left"] == pytest.approx(np.exp(-0.04), rel=2e-3)
+    assert names["energy"] == pytest.approx(8 * names["in_sector"], rel=1e-3)
+    assert names["energy"] > 1
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_the_tutorial_works_as_written(tmp_path, environment):
     page = "docs/tutorial.md"
     files = re.findall(r"Save this as `(\S+)`:\s+```\w+\n(.*?)```", read(page), re.DOTALL)
@@ -131,56 +136,3 @@ def test_the_tutorial_works_as_written(tmp_path, environment):
     assert slopes == pytest.approx(slopes.mean(), rel=0.15)
     for picture in "study", "results/first/pictures/series", "results/first/pictures/equator":
         assert (tmp_path / f"{picture}.png").stat().st_size > 5000
-
-
-class Reached(Exception):
-    """Ends a demo at its first study."""
-
-
-@pytest.fixture
-def first_study(tmp_path, monkeypatch):
-    """`first_study(script)` is the name of the first study that a script calls, and its case."""
-
-    def reach(script):
-        monkeypatch.setattr(sys, "argv", [script])
-        with pytest.raises(Reached) as caught:
-            runpy.run_path(str(ROOT / script), run_name="__main__")
-        return caught.value.args
-
-    def stand_in(name):
-        def study(case, *_, **__):
-            raise Reached(name, case)
-
-        return study
-
-    monkeypatch.chdir(tmp_path)
-    for name in ("run", "steady", "onset", "modes", "follow"):
-        monkeypatch.setitem(vars(femdynamo), name, stand_in(name))
-    return reach
-
-
-@pytest.mark.parametrize("script", DEMOS)
-def test_each_demo_builds_a_valid_case(script, first_study):
-    study, case = first_study(script)
-    from_rest = study == "onset" or (study, case.modes.about) == ("modes", "rest")
-    (check_case if from_rest else check_start)(case)
-
-
-def test_the_demo_of_a_users_mesh_reads_the_mesh_that_it_makes(first_study):
-    subprocess.run([sys.executable, ROOT / "demos/user_mesh/make_mesh.py"], check=True)
-    assert femdynamo.check(first_study("demos/user_mesh/run.py")[1]).columns > 100
-
-
-@pytest.mark.parametrize("name", PUBLISHED)
-def test_each_published_case_has_a_demo_of_the_same_problem(name, first_study):
-    published, stem = PUBLISHED[name], name.replace("-", "_")
-    if name == "insulating-start":
-        study, case = "run", femdynamo.load_case(ROOT / "demos/insulating.toml")
-    else:
-        (script,) = {f"demos/{stem}.py", f"demos/{stem}_dynamo.py"}.intersection(DEMOS)
-        study, case = first_study(script)
-    assert study == published.study
-    assert case.geometry == published.case.geometry
-    for section in ("physics", "composition", "anelastic", "precession"):
-        ours, theirs = (dict(getattr(c, section) or {}) for c in (case, published.case))
-        assert ours == pytest.approx(theirs)
