@@ -6,6 +6,7 @@ evaluated in each image of the sector, with the fields turned and mirrored to ma
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import firedrake as fd
@@ -16,7 +17,9 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.corealg.traversal import unique_post_traversal
 
-from femdynamo.case.rules.symmetry import field_parity
+from femdynamo.case.functions import evaluate
+from femdynamo.case.functions.surfaces import sample_fluid
+from femdynamo.case.rules.symmetry import Sampled, field_parity
 from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import turn
@@ -25,6 +28,7 @@ from femdynamo.fem.kernels.symbols import Lowered, WallMeasure, out_of_batches
 from femdynamo.files.stored import images
 from femdynamo.forms.symbols import Expr
 from femdynamo.model.model import Model
+from femdynamo.parallel import together
 
 _KEPT = 64
 _MIRROR = np.diag([1.0, 1.0, -1.0])
@@ -144,7 +148,7 @@ class _Compiled:
         for entry, value in zip(self._entries, image[[0, 1, 2], [0, 0, 2]], strict=True):
             entry.dat.data_wo[0] = value
         for symbol, sign in self._signs.items():
-            sign.dat.data_wo[0] = self._owner.parities.get(symbol, 1) if image[2, 2] < 0 else 1
+            sign.dat.data_wo[0] = self._owner.parity(symbol) if image[2, 2] < 0 else 1
 
 
 class Expressions:
@@ -164,6 +168,14 @@ class Expressions:
             for symbol in ufl.algorithms.extract_coefficients(expression)
         }
         self._kernels: OrderedDict[Hashable, _Compiled] = OrderedDict()
+
+    def parity(self, symbol: Expr) -> int:
+        """A Firedrake Function has that of the field whose name it bears, and is otherwise even."""
+        if not isinstance(symbol, fd.Function):
+            return self.parities.get(symbol, 1)
+        named = {name: space.parity for name, space in self.model.layout.spaces.items()}
+        named["magnetic"] = field_parity(self.model.case.geometry)
+        return named.get(symbol.name(), 1)
 
     def region(self, on_walls: bool) -> Expr:
         return self.model.setting.on_wall if on_walls else 1
@@ -224,3 +236,24 @@ class Expressions:
 
         repeats = domain.grid.symmetry == 1 or 1 in signs(turn(2 * np.pi / domain.grid.symmetry))
         return repeats, signs(_MIRROR) if domain.grid.mirrored else {1, -1}
+
+
+def note_parity(expressions: Expressions, name: str, spec: Any, time: float) -> None:
+    """Record whether a coefficient is even or odd in the mirror. Refuse one that is neither."""
+    case, symbol = expressions.model.case, expressions.model.setting.coefficients[name]
+    if callable(spec):
+        key, points = f"coefficients.{name}", sample_fluid(case)
+        function = partial(evaluate.coefficient, case, spec, key=key, time=time)
+        with together(expressions.model.comm):
+            Sampled(key, function, points, parity=0).check(case.geometry)
+            try:
+                Sampled(key, function, points).check(case.geometry)
+                expressions.parities[symbol] = 1
+            except InputError:
+                expressions.parities[symbol] = -1
+    elif isinstance(spec, tuple):
+        uniform = partial(evaluate.vector, spec, key=name)
+        Sampled(f"coefficients.{name}", uniform, np.eye(3), parity=0).check(case.geometry)
+        expressions.parities[symbol] = -1 if spec[2] else 1
+    else:
+        expressions.parities[symbol] = 1

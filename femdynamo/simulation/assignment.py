@@ -3,20 +3,24 @@
 from functools import partial
 from typing import Any
 
+import firedrake as fd
 import numpy as np
 import ufl
+from ufl.algorithms import extract_coefficients
 
 from femdynamo.case.functions import evaluate
 from femdynamo.case.functions.surfaces import sample_fluid
 from femdynamo.case.rules.symmetry import Sampled
 from femdynamo.case.schema.extensions import coefficient
 from femdynamo.errors import InputError
+from femdynamo.fem.bridge.functions import as_unknowns
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.symbols import PointValues, in_batches
+from femdynamo.fem.spaces import Space
 from femdynamo.forms.symbols import Expr
 from femdynamo.model.derived import derive
-from femdynamo.model.expressions import Expressions
-from femdynamo.model.fitting import fit, fit_values
+from femdynamo.model.expressions import Expressions, note_parity
+from femdynamo.model.fitting import fit
 from femdynamo.parallel import together
 
 
@@ -48,6 +52,8 @@ def _sampled(expressions: Expressions, name: str, value: Expr, parities: set[int
     if comm.allreduce(int(not np.isfinite(values[fluid]).all())):
         raise InputError(f"{name}: the expression is not finite everywhere in the fluid")
     repeats, found = expressions.symmetries(value)
+    if any(isinstance(symbol, fd.Function) for symbol in extract_coefficients(value)):
+        found = found & parities or parities  # a Function is only given in the sector
     if not repeats:
         raise InputError(f"{name}: the expression breaks geometry.symmetry = {geometry.symmetry}")
     if not parities & found:
@@ -56,57 +62,41 @@ def _sampled(expressions: Expressions, name: str, value: Expr, parities: set[int
     return np.nan_to_num(values, posinf=0.0, neginf=0.0)
 
 
+def _at_points(expressions: Expressions, time: float, name: str, space: Space, value: Any) -> Array:
+    """A field's new values at the quadrature points: [cell, point, component]."""
+    model, shape = expressions.model, () if space.element.family == "scalar" else (3,)
+    parity = space.parity * (-1 if name == "magnetic" else 1)
+    if is_ufl(value):
+        _require_shape(name, shape, value.ufl_shape)
+        return _sampled(expressions, name, value, {parity})
+    spec, points = plain_value(name, value, shape), model.domain.positions()
+    function = partial(evaluate.coefficient, model.case, spec, key=name, time=time)
+    where = model.domain.in_layers(*space.extent.layers) | bool(space.turning)
+    with together(model.comm):
+        inside = function(points[where].reshape(-1, 3))
+        _require_shape(name, shape, inside.shape[1:])
+        Sampled(name, function, sample_fluid(model.case), parity).check(model.case.geometry)
+    values = np.zeros((*points.shape[:2], space.element.components))
+    values[where] = inside.reshape(values[where].shape)
+    return values
+
+
 def with_field(expressions: Expressions, state: Array, time: float, name: str, value: Any) -> Array:
     """A copy of `state` in which one field is the nearest to `value` that its walls allow."""
     model, unknown = expressions.model, "potential" if name == "magnetic" else name
-    shape = model.test.by_name[unknown].ufl_shape
-    parity = model.layout.spaces[unknown].parity * (-1 if name == "magnetic" else 1)
-    if is_ufl(value):
-        _require_shape(name, shape, value.ufl_shape)
-        values = _sampled(expressions, name, value, {parity})
+    space, changed = model.layout.spaces[unknown], state.copy()
+    if isinstance(value, fd.Function) and name != "magnetic":  # it needs no solve
+        _require_shape(name, model.test.by_name[name].ufl_shape, value.ufl_shape)
+        unknowns = as_unknowns(space, value)
     else:
-        spec, points = plain_value(name, value, shape), model.domain.positions()
-        function = partial(evaluate.coefficient, model.case, spec, key=name, time=time)
-        space = model.layout.spaces[unknown]
-        where = model.domain.in_layers(*space.extent.layers) | bool(space.turning)
-        with together(model.comm):
-            inside = function(points[where].reshape(-1, 3))
-            _require_shape(name, shape, inside.shape[1:])
-            Sampled(name, function, sample_fluid(model.case), parity).check(model.case.geometry)
-        values = np.zeros((*points.shape[:2], inside[0].size))
-        values[where] = inside.reshape(values[where].shape)
-    changed = state.copy()
-    changed[model.layout.slices[unknown]] = (
-        fit(model, name, model.given(values))
-        if name == "potential"
-        else fit_values(model, unknown, values)
-    )
+        target = model.given(_at_points(expressions, time, name, space, value))
+        unknowns = fit(model, unknown, target, by_curl=name == "magnetic")
+    changed[model.layout.slices[unknown]] = unknowns
     if unknown == "potential":
         for derived in model.with_role("derived"):
             changed[model.layout.slices[derived]] = 0
         derive(model, changed)
     return changed
-
-
-def note_parity(expressions: Expressions, name: str, spec: Any, time: float) -> None:
-    """Record whether a coefficient is even or odd in the mirror. Refuse one that is neither."""
-    case, symbol = expressions.model.case, expressions.model.setting.coefficients[name]
-    if callable(spec):
-        key, points = f"coefficients.{name}", sample_fluid(case)
-        function = partial(evaluate.coefficient, case, spec, key=key, time=time)
-        with together(expressions.model.comm):
-            Sampled(key, function, points, parity=0).check(case.geometry)
-            try:
-                Sampled(key, function, points).check(case.geometry)
-                expressions.parities[symbol] = 1
-            except InputError:
-                expressions.parities[symbol] = -1
-    elif isinstance(spec, tuple):
-        uniform = partial(evaluate.vector, spec, key=name)
-        Sampled(f"coefficients.{name}", uniform, np.eye(3), parity=0).check(case.geometry)
-        expressions.parities[symbol] = -1 if spec[2] else 1
-    else:
-        expressions.parities[symbol] = 1
 
 
 def set_coefficient(expressions: Expressions, time: float, name: str, value: Any) -> Any:

@@ -158,7 +158,7 @@ class TimeLoop:
         """Take further steps to see whether the budget recovers, and then take them back."""
         stepper = self.stepper
         states, times = [state.copy() for state in stepper.states], list(stepper.times)
-        kept = self.steps, self.step, self._prepared, stepper.error
+        kept = self.steps, self.step, self._prepared, stepper.errors
         budgets = [self._balance(stepper)]
         try:
             while len(budgets) < _TRIAL_STEPS:
@@ -169,7 +169,7 @@ class TimeLoop:
             ruined = np.ones(len(budgets[0].excess), dtype=bool)
         finally:
             stepper.restart(states, times)
-            self.steps, self.step, self._prepared, stepper.error = kept
+            self.steps, self.step, self._prepared, stepper.errors = kept
         if ruined.any():
             worst = np.where(ruined, np.nan_to_num(budgets[0].excess / budgets[0].energy), -np.inf)
             name = self._balance.names[worst.argmax()].replace("potential", "magnetic field")

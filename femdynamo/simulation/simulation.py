@@ -12,11 +12,14 @@ import ufl
 
 from femdynamo.case import Case
 from femdynamo.errors import InputError
+from femdynamo.fem.bridge.forms import as_form
+from femdynamo.fem.bridge.functions import as_function, curl_as_function, firedrake_mesh
 from femdynamo.fem.columns.grid import SIDES
 from femdynamo.fem.layout import Variables
 from femdynamo.files.results import Results
 from femdynamo.forms.symbols import Fields, Setting
-from femdynamo.model.expressions import Expressions
+from femdynamo.forms.system import residual
+from femdynamo.model.expressions import Expressions, note_parity
 from femdynamo.model.losses import warn
 from femdynamo.simulation import assignment
 from femdynamo.simulation.check import require_feasible, require_inputs
@@ -189,7 +192,7 @@ class Simulation:
         for name, field in self._variables.by_name.items():
             expressions.parities[field] = model.layout.spaces[name].parity
         for name, spec in (dict(model.case.coefficients) | self._loop.coefficients).items():
-            assignment.note_parity(expressions, name, spec, self.time)
+            note_parity(expressions, name, spec, self.time)
         return expressions
 
     @contextmanager
@@ -261,14 +264,34 @@ class Simulation:
 
     @property
     def mesh(self) -> Any:
-        """Firedrake's mesh of the computed sector."""
-        return self._loop.model.domain.mesh
+        """Firedrake's mesh of the computed sector, with any solid core or mantle."""
+        return firedrake_mesh(self._loop.model.domain)
 
     def function(self, name: str) -> Any:
-        """A copy of the field of this `name`, as a `firedrake.Function` on `mesh`."""
-        layout = self._loop.model.layout
+        """A copy of the field of this `name`, as a `firedrake.Function` on `mesh`.
+
+        It may be any field of `state`, or "magnetic" for B, less any imposed field.
+        """
+        layout, unknown = self._loop.model.layout, "potential" if name == "magnetic" else name
         self._require_among(name, list(layout.spaces))
-        return layout.spaces[name].function(self._loop.state[layout.slices[name]])
+        convert = curl_as_function if name == "magnetic" else as_function
+        return convert(layout.spaces[unknown], self._loop.state[layout.slices[unknown]], name)
+
+    @property
+    def residual(self) -> Any:
+        """All the equations, at a copy of the current state, as a linear `ufl.Form` on `mesh`.
+
+        Its Function named "state" holds the fields, in a mixed space. The time derivatives are
+        those of the last steps, or zero at a start. It has the integrals only: not the values that
+        walls hold, the sector's seam, or the term of an insulator, which is no integral.
+        """
+        model, stepper = self._loop.model, self._loop.stepper
+        rate, state = Variables(model.layout), self.state
+        rate.load(np.nan_to_num(stepper.rate()), walls=False)
+        model.coefficients.set_time(self.time)
+        terms = {"rate": rate.fields, "implicit": state, "explicit": state}
+        integrand = residual(model.equations, model.test.fields, model.setting, **terms)
+        return as_form(model, integrand, self._variables)[0]
 
 
 def simulation_of(recorder: Recorder) -> Simulation:
