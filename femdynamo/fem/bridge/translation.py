@@ -31,6 +31,7 @@ class Translation:
 
     def expression(self, e: Any, given: Mapping[Any, Any], on_walls: bool = False) -> Any:
         """In Firedrake's terms. `given` has replacements of the caller's own, such as arguments."""
+        _require_bessel_of_c(e)
         mapping, mesh = dict(given), self._mesh.mesh
         for symbol in symbols_in(e):
             if symbol not in given:
@@ -102,6 +103,14 @@ class Translation:
             cells, wanted = (v.reshape(shape)[:, mesh.wall_layer(side)] for v in (values, on_walls))
             missing = wanted[:, :, -side] - lagrange(line, np.array([float(side)]))[0] @ cells
             cells += (line if side else 1 - line)[:, None] * missing[:, :, None]
+
+
+def _require_bessel_of_c(expression: Any) -> None:
+    """Firedrake calls C's jn and yn. With others it would fail on one rank, or round the order."""
+    for function in extract_type(expression, classes.BesselFunction):
+        order = function.ufl_operands[0]
+        if isinstance(function, classes.BesselI | classes.BesselK) or float(order) % 1:
+            raise InputError("of Bessel functions, Firedrake has only J and Y of whole order")
 
 
 def _copy(source: Any, target: Any) -> None:
