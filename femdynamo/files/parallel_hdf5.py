@@ -5,6 +5,7 @@ MPI driver is not used: many builds lack it, and closing a file is collective th
 fails on one rank could leave the others waiting.
 """
 
+import io
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -26,6 +27,46 @@ class _Dataset(NamedTuple):
     offset: int
     dtype: np.dtype[Any]
     row_shape: tuple[int, ...]
+
+
+class _SparseFile(io.RawIOBase):
+    """A file in memory whose holes take no room. HDF5 can crash if a write to a real one fails."""
+
+    def __init__(self) -> None:
+        self._pieces: list[tuple[int, bytes]] = []
+        self._place = self._size = 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._place = offset + (0, self._place, self._size)[whence]
+        return self._place
+
+    def truncate(self, size: int | None = None) -> int:
+        self._size = self._place if size is None else size
+        return self._size
+
+    def write(self, data: Any) -> int:
+        piece = bytes(data)
+        self._pieces.append((self._place, piece))
+        self._place += len(piece)
+        self._size = max(self._size, self._place)
+        return len(piece)
+
+    def readinto(self, buffer: Any) -> int:
+        found, first = bytearray(len(buffer)), self._place
+        for start, piece in self._pieces:
+            low, high = max(start, first), min(start + len(piece), first + len(found))
+            if low < high:
+                found[low - first : high - first] = piece[low - start : high - start]
+        memoryview(buffer).cast("B")[:] = found
+        self._place += len(found)
+        return len(found)
+
+    def save(self, path: Path) -> None:
+        with path.open("wb") as stream:
+            for start, piece in self._pieces:
+                stream.seek(start)
+                stream.write(piece)
+            stream.truncate(self._size)
 
 
 def write_hdf5(
@@ -83,9 +124,8 @@ def _lay_out(
     total: int,
 ) -> dict[str, _Dataset]:
     """Write all but the rows. Those get contiguous space, which is left as holes."""
-    datasets = {}
-    # Through a Python file, a full disk is a plain OSError, and HDF5 takes no locks.
-    with path.open("w+b") as stream, h5py.File(stream, "w", libver=("v108", "v108")) as file:
+    datasets, layout = {}, _SparseFile()
+    with h5py.File(layout, "w", libver=("v108", "v108")) as file:
         file.attrs.update(attributes)
         file.update(whole)
         for name, values in rows.items():
@@ -96,6 +136,7 @@ def _lay_out(
             dataset = file.create_dataset(name, (total, *shape), values.dtype, dcpl=creation)
             if dataset.size:
                 datasets[name] = _Dataset(dataset.id.get_offset(), values.dtype, shape)
+    layout.save(path)
     return datasets
 
 

@@ -133,12 +133,15 @@ files.write_checkpoint(folder, ours, comm)
 written = sum(summed)
 files.newest_good(folder, comm)
 counts = comm.gather((written, sum(summed) - written))
-if comm.rank == 2:
-    resource.setrlimit(resource.RLIMIT_FSIZE, (source.stat().st_size // 2,) * 2)
-try:
-    files.write_checkpoint(folder, ours, comm)
-except ComputationError as error:
-    errors = comm.gather(str(error))
+errors = []
+# The last rank fails among its rows, and then the first as it lays the file out.
+for rank, room in ((2, source.stat().st_size // 2), (0, 5000), (0, 0)):
+    if comm.rank == rank:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    try:
+        files.write_checkpoint(folder, ours, comm)
+    except ComputationError as error:
+        errors += comm.allgather(str(error))
 if comm.rank == 0:
     print(json.dumps([counts, errors]))
 """
@@ -153,7 +156,7 @@ def test_ranks_write_and_check_only_their_own_columns(path, checkpoint, mpiexec,
     assert_same(read_checkpoint(written), checkpoint)
     shares = np.array(counts) / written.stat().st_size * COLUMNS
     assert np.all(shares < np.array([[3, 2], [0, 2], [2, 1]]) + 0.2)
-    assert ["File too large" in error for error in errors] == [True] * 3
+    assert ["File too large" in error for error in errors] == [True] * 9
 
 
 def test_another_mesh_is_refused(path, checkpoint):
