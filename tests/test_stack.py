@@ -89,3 +89,30 @@ def test_the_container_is_built_on_the_tested_firedrake_from_files_that_exist():
     copied = {word for line in lines if line.startswith("COPY") for word in line.split()[1:-1]}
     assert copied >= {"setup.cfg", "femdynamo", "forms", "meshes"}
     assert [name for name in copied if not (ROOT / name).exists()] == []
+
+
+WITHOUT_SLEPC = """
+import sys
+sys.modules["slepc4py"] = None
+import femdynamo
+
+for name in femdynamo.__all__:
+    getattr(femdynamo, name)
+plan = {"parameter": "physics.rayleigh", "stop": 120, "stability": True}
+case = femdynamo.override(femdynamo.Case(), {"continuation": plan})
+for study in (femdynamo.modes, femdynamo.onset, femdynamo.follow):
+    try:
+        study(case, "out")
+    except femdynamo.FemdynamoError as error:
+        print(*str(error).split()[:4])
+"""
+
+
+def test_all_loads_without_slepc_and_eigenproblems_are_refused_at_once(environment, tmp_path):
+    command = [sys.executable, "-c", WITHOUT_SLEPC]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    keys = ("modes", "onset", "continuation.stability")
+    assert done.stdout.splitlines() == [f"{key}: eigenvalues need SLEPc," for key in keys], (
+        done.stderr
+    )
+    assert os.listdir(tmp_path) == []
