@@ -2,7 +2,7 @@
 
 mpiexec -n 2 python demos/chaotic_dynamo.py
 
-docs/chaotic-dynamo.md walks through it. Its 50 turnovers take about a quarter of an hour.
+docs/chaotic-dynamo.md walks through it.
 """
 
 from mpi4py.MPI import COMM_WORLD
@@ -23,6 +23,6 @@ case = femdynamo.Case(
 )
 
 results = femdynamo.run(case, "results/chaotic", overwrite=True)
+pictures = femdynamo.plot(results.directory, ["series", "maps", "equator", "meridian"])
 if COMM_WORLD.rank == 0:
-    print(results.means())
-    print(*femdynamo.plot(results.directory, ["series", "maps", "equator", "meridian"]), sep="\n")
+    print(results.means(), *pictures, sep="\n")

@@ -51,4 +51,4 @@ if COMM_WORLD.rank == 0:
     plt.legend(["dye", "product", "exact"])
     plt.xlabel("Time")
     plt.savefig("results/reacting-dye/amounts.png")
-    femdynamo.plot("results/reacting-dye", ["equator"], fields=["temperature", "dye", "product"])
+femdynamo.plot("results/reacting-dye", ["equator"], fields=["temperature", "dye", "product"])

@@ -67,6 +67,7 @@ _SMALL = {
     "mesh.layers": 2,
     "mesh.degree": 3,
     "physics.ekman": 1e-2,
+    "physics.rayleigh": 100,
     "initial.temperature": {"l": 4, "m": 4, "amplitude": 0.2},
     "initial.magnetic": {"name": "christensen"},
     "time.step": 2**-11,

@@ -1,7 +1,5 @@
 """The steady scalars of a fluid at rest."""
 
-from collections.abc import Callable
-
 import firedrake as fd
 import numpy as np
 
@@ -19,71 +17,85 @@ _SWEEPS = 60
 _SHIFT = 0.01  # times the diffusivity: far below the slowest decay but that of a constant
 
 
-def resists(model: Model, state: Variables, name: str, change: Array) -> bool:
-    """Whether the terms that the case adds to a field's equation respond to this change of it."""
-    (equation,) = (e.only(lambda t: t.added) for e in model.equations if name in e.unknowns)
-    if not equation.terms:
-        return False
-    fields, layout = state.fields, model.layout.part([name])
-    added = residual([equation], model.test.fields, model.setting, implicit=fields, explicit=fields)
-    response = Jacobian(model, added, state, layout, diffusive=False).apply(change)
+def _response(model: Model, state: Variables, equation: Equation, change: Array) -> Array:
+    """The change of an equation's added terms, for this change of its evolving field."""
+    fields, added = state.fields, equation.only(lambda term: term.added)
+    if not added.terms:
+        return np.zeros_like(change)
+    terms = residual([added], model.test.fields, model.setting, implicit=fields, explicit=fields)
+    layout = model.layout.part(equation.unknowns[:1])
+    return Jacobian(model, terms, state, layout, diffusive=False).apply(change)
+
+
+def _is_felt(model: Model, response: Array, change: Array) -> bool:
     sizes = model.comm.allreduce(np.array([response @ response, change @ change]))
     return bool(sizes[0] > (1e-4 * model.domain.spacing**3) ** 2 * sizes[1])
 
 
-def _relaxation(model: Model, equation: Equation, state: Variables) -> Callable[[], Array]:
-    """A function that gives Newton's correction to one scalar, at the values of `state`.
+def resists(model: Model, state: Variables, name: str, change: Array) -> bool:
+    """Whether the terms that the case adds to a field's equation respond to this change of it."""
+    (equation,) = (e for e in model.equations if name in e.unknowns)
+    return _is_felt(model, _response(model, state, equation, change), change)
+
+
+class _Relaxation:
+    """Gives Newton's correction to one scalar, at the values of `state`.
 
     If nothing fixes the scalar's level, any imbalance warms the fluid evenly. The corrections are
     then long implicit steps, less their mean.
     """
-    (name,), setting, test = equation.unknowns, model.setting, model.test.fields
-    layout, fields = model.layout.part([name]), state.fields
-    has_added = any(term.added for term in equation.terms)
-    fields = fields if has_added else Fields(**{name: state.by_name[name]})
-    steady = residual([equation], test, setting, implicit=fields, explicit=fields)
-    has_constants = layout.spaces[name].has_constants
-    floats = has_constants and not resists(model, state, name, np.ones(layout.size))
-    shift = _SHIFT * model.fields[name].diffusivity * has_constants
-    mass = residual([equation], test, setting, rate=fields)
-    operator = Jacobian(model, steady + fd.Constant(shift) * mass * int(floats), state, layout)
-    solver = LinearSolver(
-        "fit", operator, BlockApproximation({name: shift}, model.diffusivities), rtol=1e-9
-    )
-    solver.prepare()
-    imbalance = Assembler(model, steady, layout)
-    volumes = Jacobian(model, mass, state, layout).apply(np.ones(layout.size)) if floats else None
 
-    warming = 0.0
+    def __init__(self, model: Model, equation: Equation, state: Variables) -> None:
+        (name,), setting, test = equation.unknowns, model.setting, model.test.fields
+        self._comm, layout = model.comm, model.layout.part([name])
+        has_added = any(term.added for term in equation.terms)
+        fields = state.fields if has_added else Fields(**{name: state.by_name[name]})
+        steady = residual([equation], test, setting, implicit=fields, explicit=fields)
+        self._imbalance = Assembler(model, steady, layout)
+        ones = np.ones(layout.size)
+        response = _response(model, state, equation, ones)
+        has_constants = layout.spaces[name].has_constants
+        self._shift = _SHIFT * model.fields[name].diffusivity * has_constants
+        self._volumes, self._warming = None, 0.0
+        if has_constants and not _is_felt(model, response, ones):
+            mass = residual([equation], test, setting, rate=fields)
+            steady += fd.Constant(self._shift) * mass
+            self._volumes = Jacobian(model, mass, state, layout).apply(ones)
+            self._volume = self._comm.allreduce(self._volumes.sum())
+            self._warming = -self._comm.allreduce(self._imbalance().sum()) / self._volume
+        decay = abs(self._comm.allreduce(response.sum())) / model.domain.volume
+        approximation = BlockApproximation({name: self._shift + decay}, model.diffusivities)
+        operator = Jacobian(model, steady, state, layout)
+        self._solver = LinearSolver("fit", operator, approximation, rtol=1e-6)
+        self._solver.prepare()
+        #: The square of a correction that is only round-off.
+        self.floor = (1e-11 * self._warming / model.fields[name].diffusivity) ** 2 * layout.size
 
-    def correction() -> Array:
-        nonlocal warming
-        right_side = imbalance(solver.right_side)
-        if volumes is None:
-            return -solver.solve(atol=1e-14)
-        right_side += warming * volumes
-        change = -solver.solve(atol=1e-14)
-        total, volume = model.comm.allreduce(np.array([volumes @ change, volumes.sum()]))
-        warming += shift * total / volume
-        return np.asarray(change - total / volume)
-
-    return correction
+    def __call__(self) -> Array:
+        right_side = self._imbalance(self._solver.right_side)
+        if self._volumes is None:
+            return -self._solver.solve()
+        right_side += self._warming * self._volumes
+        change = -self._solver.solve()
+        mean = self._comm.allreduce(self._volumes @ change) / self._volume
+        self._warming += self._shift * mean
+        return np.asarray(change - mean)
 
 
 def _settled(model: Model, equations: list[Equation]) -> Array:
     """By Newton's method for each scalar in turn, since added terms may couple them."""
     values, state = np.zeros(model.layout.size), Variables(model.layout)
     state.load(values)
-    relaxations = {e.unknowns[0]: _relaxation(model, e, state) for e in equations}
+    relaxations = {e.unknowns[0]: _Relaxation(model, e, state) for e in equations}
     for _ in range(_SWEEPS):
         sums = np.zeros(2)
         for name, correction in relaxations.items():
             change, field = correction(), values[model.layout.slices[name]]
             field += change
             state.load(field, model.layout.part([name]))
-            sums += change @ change, field @ field
-        moved, size = model.comm.allreduce(sums)
-        if moved <= 1e-16 * size + 1e-24:
+            sums += change @ change, 1e-16 * field @ field + correction.floor
+        moved, negligible = model.comm.allreduce(sums)
+        if moved <= negligible + 1e-24:
             return values
     raise ComputationError("with the case's own terms, the scalars find no steady state at rest")
 

@@ -6,6 +6,7 @@ import ufl
 
 from femdynamo import ScalarField, Term, load_snapshot, modes, onset, run, steady
 from femdynamo.diagnostics.energies import Energies
+from femdynamo.model.conduction import conduction, rest_state
 from femdynamo.model.model import Model
 from femdynamo.model.rotations import AngularMomentum
 
@@ -44,6 +45,13 @@ def test_a_decaying_dye_has_its_exact_steady_state_and_modes(small_case, tmp_pat
     assert found == pytest.approx(RI * np.sinh(2 * (RO - 1)) / np.sinh(2), rel=2e-3)
     ((growth, _),) = modes(case, tmp_path / "b").summary["eigenvalues"]
     assert growth == pytest.approx(-0.1 * np.pi**2 - 0.4, rel=1e-3)
+
+
+def test_the_rest_state_of_a_sealed_dye_balances_its_source_and_its_decay(small_case):
+    settings = {"fields": {"dye": ScalarField(inner_flux=0, outer_flux=0, source=1e4)}}
+    model = Model(small_case(settings | {"terms": {"dye": [decay]}, "coefficients.rate": 2e4}))
+    assert rest_state(model)[model.layout.slices["dye"]] == pytest.approx(0.5, rel=1e-7)
+    assert conduction(model, "dye") == pytest.approx(0, abs=1e-6)
 
 
 def stirring(state, test, setting):
