@@ -18,6 +18,7 @@ from femdynamo.solvers.time.stepper import Stepper
 
 _SIGNIFICANT = 1e-3  # the share of a field's energy that a step must make, for it to matter
 _SUSPECT, _PROVEN = 0.2, 0.5  # the energy that is made, over the sum of the gains and the losses
+_UNCANCELLED = 0.1  # the share of a kinematic dynamo's gains and losses that counts
 _NEGLIGIBLE = 1e-6  # of a field's `scale`
 
 
@@ -110,7 +111,9 @@ class EnergyBalance:
             whole = tested(equation, change, rate=rate, implicit=state, explicit=state)
             gains = -tested(others, change, implicit=state, explicit=state)
             losses = tested(equation, change, rate=rate)
-            return [setting.magnetic_prandtl * e for e in (whole, gains, losses)] + [energy]
+            # These two mostly cancel, since a flow moves A far faster than it changes the energy.
+            parts = (whole, _UNCANCELLED * gains, _UNCANCELLED * losses)
+            return [setting.magnetic_prandtl * part for part in parts] + [energy]
         current = state.current
         storage = tested(equation, current - self._step / 2 * rate.current, rate=rate)
         gains = -tested(others, current, implicit=state, explicit=state)

@@ -1,12 +1,18 @@
 """A script's own loop: stepping, integrating, setting, and its results folder."""
 
+import json
 import math
+import re
+import sys
+from pathlib import Path
 
+import firedrake
 import numpy as np
 import pytest
 import ufl
 
 from femdynamo import ComputationError, InputError, ScalarField, Term, load_results, resume, run
+from femdynamo.case import dump_case
 from femdynamo.fem.kernels import kernel
 from femdynamo.files.checkpoint import checkpoints_in, read_checkpoint
 from femdynamo.simulation.simulation import Simulation
@@ -140,6 +146,32 @@ def test_setting_fields_and_coefficients(dyed, sector):
         simulation.set("target", 1)
 
 
+def test_fields_go_to_firedrake_and_come_back(dyed, sector):
+    other, dx = Simulation(dyed), firedrake.dx(degree=7)
+    for name, field in (("velocity", "velocity"), ("magnetic", "magnetic_field")):
+        function, ours = sector.function(name), sector.integrate(getattr(sector.state, field) ** 2)
+        assert 8 * firedrake.assemble(function**2 * dx) == pytest.approx(ours, rel=1e-6)
+        other.set(name, other.function(name).assign(0))
+        assert other.integrate(getattr(other.state, field) ** 2) == 0
+        other.set(name, function)
+        assert other.integrate(getattr(other.state, field) ** 2) == pytest.approx(ours, rel=1e-7)
+
+
+def test_the_residual_is_a_form_that_the_steps_satisfy(small_case):
+    settings = {"physics.model": "induction", "outer.magnetic": "pseudo-vacuum"}
+    settings |= {"inner.magnetic": "pseudo-vacuum", "initial.magnetic": {"name": "jackson"}}
+    simulation, works = Simulation(small_case(settings, tight=True)), []
+    for steps in (0, 3):
+        simulation.advance(to=steps * STEP)
+        form = simulation.residual
+        assert isinstance(form, ufl.Form)
+        (state,) = (f for f in form.coefficients() if f.name() == "state")
+        works.append(8 * firedrake.assemble(firedrake.action(form, state)))
+        if not steps:  # with no time derivative yet, only the diffusion is left
+            diffusion = simulation.integrate(simulation.state.magnetic_field**2) / 5
+    assert works == pytest.approx([diffusion, 0], abs=1e-7 * diffusion)
+
+
 @pytest.mark.parametrize(
     ("misuse", "words"),
     [
@@ -213,3 +245,38 @@ def test_the_stop_file_ends_a_loop_of_ones_own(dyed, tmp_path, monkeypatch):
         simulation.step()
     summary = load_results(tmp_path).summary
     assert (summary["stopped"], summary["steps"]) == ("the stop file", 3)
+
+
+def test_the_examples_of_the_manual(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names = (Path(__file__).parents[2] / "docs/simulation.md").read_text("utf-8"), {}
+    first, second = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    exec(first, names)
+    assert names["factor"] > 1.001
+    assert names["simulation"].integrate(names["field"] ** 2) == pytest.approx(names["start"])
+    exec(second, names)
+    assert names["results"].series["time"][-1] == 0.004
+
+
+SCRIPT = """
+import json, sys, femdynamo
+with femdynamo.Simulation(femdynamo.load_case(sys.argv[1]), sys.argv[2]) as simulation:
+    state, x = simulation.state, simulation.setting.position
+    simulation.step()
+    simulation.set("temperature", state.temperature + x[2] ** 2 / 10)
+    simulation.set("velocity", simulation.function("velocity"))
+    simulation.advance()
+    moment = (x[2] * state.magnetic_field) ** 2
+    found = [simulation.integrate(moment, over) for over in ("fluid", "outer")]
+if simulation.mesh.comm.rank == 0:
+    print(json.dumps(found))
+"""
+
+
+def test_two_ranks_agree_with_one(small_case, mpiexec, tmp_path, monkeypatch, capsys):
+    (tmp_path / "case.toml").write_text(dump_case(small_case(tight=True)))
+    done = mpiexec(2, sys.executable, "-c", SCRIPT, "case.toml", "two", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    monkeypatch.setattr(sys, "argv", ["", tmp_path / "case.toml", tmp_path / "one"])
+    exec(SCRIPT, {})
+    assert json.loads(done.stdout) == pytest.approx(json.loads(capsys.readouterr().out), rel=1e-7)

@@ -1,0 +1,134 @@
+"""Each key that `resume` lets change is right, or a warning names what is lost."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from femdynamo import Case, InputError, check, override, resume, run
+from femdynamo.benchmarks import PUBLISHED
+from femdynamo.files.checkpoint import read_checkpoint
+from femdynamo.simulation.defaults import warn_of_defaults
+from femdynamo.simulation.study_state import Branch, Solved, Stepping, Study, StudyState
+from femdynamo.studies.mesh_sequence import slowest_diffusion_time
+
+STEP = 2**-11
+FIRST = {"output.average_from": 0, "output.probes": [(1, 0, 0.2)], "physics.rayleigh": 100}
+LONGER = {"time.end": 20 * STEP}
+
+
+@pytest.fixture(scope="module")
+def first(small_case, tmp_path_factory):
+    return run(small_case(FIRST, tight=True), tmp_path_factory.mktemp("first")).directory
+
+
+@pytest.fixture
+def folder(first, tmp_path):
+    return shutil.copytree(first, tmp_path / "copy")
+
+
+def average(folder):
+    stored = read_checkpoint(folder / "average.h5")
+    assert "current" not in stored.states[0]
+    return np.array(stored.states[0]["velocity"].components), stored.header.notes["duration"]
+
+
+@pytest.mark.parametrize(
+    ("asked", "begins", "words"),
+    [
+        (15, 15, "the average from t = 0 to 0.00488281 is dropped"),
+        (5, 10, "is dropped; the states before t = 0.00488281 are gone"),
+    ],
+)
+def test_a_new_window_replaces_the_average(asked, begins, words, folder, small_case, capsys):
+    resume(folder, LONGER | {"output.average_from": asked * STEP})
+    assert words in capsys.readouterr().err
+    right = small_case(LONGER | {"output.average_from": begins * STEP}, tight=True)
+    expected = average(run(right, folder.with_name("right")).directory)
+    np.testing.assert_allclose(average(folder)[0], expected[0], atol=1e-7)
+    assert average(folder)[1] == pytest.approx((20 - begins) * STEP)
+
+
+def test_no_stale_average_stands_for_a_window_still_to_come(folder):
+    resume(folder, LONGER | {"output.average_from": 1})
+    assert not (folder / "average.h5").exists()
+
+
+def test_moved_probes_get_a_table_of_their_own(folder, capsys):
+    tables = resume(folder, LONGER | {"output.probes": [(1.2, 0, 0.2)]}).diagnostics
+    assert "probes-1.csv" in capsys.readouterr().err
+    assert list(tables["probes-1"]["time"] / STEP) == [0, 5, 10]
+    assert list(tables["probes"]["time"] / STEP) == [15, 20]
+
+
+def test_keys_that_no_longer_matter_are_named(folder, capsys):
+    resume(folder, {"initial.noise": {"amplitude": 1}, "modes.count": 2, "solver.preset": "tensor"})
+    assert "initial.noise, modes.count: changed, but with no effect" in capsys.readouterr().err
+    with pytest.raises(InputError, match="mesh.cells: .* differs"):
+        resume(folder, {"mesh.cells": 4})
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"time.scheme": "sbdf4"}, {"time.scheme": "ars222"}, {"time.step": None}, {"time.step": 1e-4}],
+    ids=str,
+)
+def test_another_scheme_or_step_carries_on_accurately(settings, folder, small_case):
+    found = resume(folder, LONGER | settings).summary
+    expected = run(small_case(LONGER), folder.with_name("unchanged")).summary
+    for key in ("kinetic_energy", "magnetic_energy"):
+        assert found[key] == pytest.approx(expected[key], rel=3e-3)
+
+
+@pytest.mark.parametrize(
+    "stage",
+    [Stepping(5, 0.1, 0.5, 0.2, [{"cells": 4}]), Solved(1.5, 7, drift=-3.0), Branch("a.b", [{}])],
+)
+def test_the_study_state_reads_back(stage):
+    state = StudyState(Study("steady", "insulating", 0.1), stage, {"cells": 4})
+    assert StudyState.from_notes(state.as_notes()) == state
+
+
+@pytest.mark.parametrize(
+    ("settings", "time"),
+    [
+        ({"physics.prandtl": 7}, 7),
+        ({"composition": {"rayleigh": 1, "schmidt": 300}}, 300),
+        ({"fields.dye": {"diffusivity": 0.02}}, 50),
+        ({"physics.thermal_diffusivity": lambda x: np.full(len(x), 0.1)}, 10),
+        ({"physics.magnetic_prandtl": 20}, 20),
+    ],
+)
+def test_the_patience_of_steady_counts_every_field(settings, time):
+    assert slowest_diffusion_time(override(Case(), settings)) == pytest.approx(time)
+
+
+@pytest.mark.parametrize(
+    ("physics", "study", "named"),
+    [
+        ({}, "run", "physics.ekman = 0.001 and physics.rayleigh = 100"),
+        ({"ekman": 1e-3}, "steady", "benchmark's physics.rayleigh = 100"),
+        ({"ekman": 1e-3}, "onset", None),
+        ({"ekman": 1e-4, "magic_rayleigh": 1e6}, "run", None),
+        ({"model": "flow"}, "run", "benchmark's physics.ekman = 0.001\n"),
+        ({"model": "flow", "rotation": 0}, "run", None),
+        ({"model": "induction"}, "modes", None),
+    ],
+)
+def test_numbers_that_are_left_out_are_named_if_they_matter(physics, study, named, capsys):
+    warn_of_defaults(Case(physics=physics), study)
+    said = capsys.readouterr().err
+    assert named in said if named else not said
+
+
+def test_they_are_named_once_and_not_for_benchmarks_or_on_resuming(small_case, tmp_path, capsys):
+    counts = []
+    for call in (
+        lambda: check(small_case()),
+        lambda: run(small_case(), tmp_path),
+        lambda: resume(tmp_path),
+        lambda: [warn_of_defaults(published.case, "run") for published in PUBLISHED.values()],
+    ):
+        call()
+        counts.append(capsys.readouterr().err.count("leaves out"))
+    assert counts == [1, 1, 0, 0]
