@@ -19,8 +19,11 @@ Outcome = tuple[Mapping[str, Reference], Mapping[str, Any]]
 
 _INNER, _OUTER = 7 / 13, 20 / 13
 _SHAPES = {"ball": ((0, 1), np.pi**2), "shell": ((_INNER, _OUTER), 4.2423348)}
-# Gmsh's edges around the equator, and the layers of hexahedra.
-_FINENESS = {"tetrahedra": {"around": 16}, "hexahedra": {"around": 16, "layers": 3}}
+# By the order: Gmsh's edges around the equator, and the layers of hexahedra.
+_FINENESS = {
+    "tetrahedra": {2: {"around": 16}, 3: {"around": 8}},
+    "hexahedra": {2: {"around": 16, "layers": 3}, 3: {"around": 8, "layers": 2}},
+}
 
 
 def _rates(folder: Path, settings: Mapping[str, Any], exact: float, **mesh: Any) -> Outcome:
@@ -40,15 +43,15 @@ def _rates(folder: Path, settings: Mapping[str, Any], exact: float, **mesh: Any)
 
 def _decay(shape: str, cells: str, order: int, folder: Path) -> Outcome:
     radii, exact = _SHAPES[shape]
-    mesh = {"radii": radii, "cells": cells, "ElementOrder": order, **_FINENESS[cells]}
+    mesh = {"radii": radii, "cells": cells, "ElementOrder": order, **_FINENESS[cells][order]}
     return _rates(folder, {}, exact, **mesh)
 
 
 def _solids(cells: str, folder: Path) -> Outcome:
     """The core conducts three times as well as the fluid, and the mantle half as well."""
-    radii, walls = (0, 0.5, 1, 1.5), {"inner.conductivity": 3, "outer.conductivity": 0.5}
+    radii, walls = (0, 0.5, 1.25, 2.5), {"inner.conductivity": 3, "outer.conductivity": 0.5}
     walls |= {"inner.magnetic": "conducting", "outer.magnetic": "conducting"}
-    mesh = {"radii": radii, "cells": cells, "ElementOrder": 2, **_FINENESS[cells]}
+    mesh = {"radii": radii, "cells": cells, "ElementOrder": 3, **_FINENESS[cells][3]}
     mesh["volumes"] = ("core", "fluid", "mantle")
     return _rates(folder, walls, slowest_dipole(radii[1:], (3, 1, 0.5)), **mesh)
 

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import tempfile
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
@@ -15,6 +16,7 @@ from femdynamo.errors import InputError
 from femdynamo.meshfiles.cells import Array, Block, Contents
 from femdynamo.meshfiles.exodus import read_exodus
 from femdynamo.meshfiles.msh import is_msh, read_msh
+from femdynamo.text.decoding import decode
 
 _EXODUS = (".e", ".exo", ".ex2", ".exii", ".g", ".gen")
 _GEOMETRIES = (".geo", ".geo_unrolled", ".step", ".stp", ".brep", ".iges", ".igs", ".stl", ".obj")
@@ -33,13 +35,29 @@ _SHAPES = {
 # The arrays in which formats and converters keep a label for each cell, the best first.
 _LABELS = ("physical", "cell_tags", "name_to_read", ":ref", "entityids", "material", "region")
 _MOST_LABELS = 100
+# meshio's readers of these formats read on for ever at the end of a truncated file.
+_ENDLESS_TEXT = {".dat": "tecplot", ".tec": "tecplot", ".post": "permas", ".dato": "permas"}
+_ENDLESS_TEXT |= dict.fromkeys((".bdf", ".fem", ".nas"), "nastran")
+_ENDLESS_BINARY = {".msh": "ansys", ".mdpa": "mdpa"}
+
+
+class _Finite(io.FileIO):
+    """A file that raises when it is read again and again at its end."""
+
+    _ends = 0
+
+    def readinto(self, buffer: Any) -> int:
+        count = super().readinto(buffer) or 0
+        self._ends += not count
+        if self._ends > 100:
+            raise EOFError("it ends too soon")
+        return count
 
 
 def read_contents(path: Path) -> Contents:
     """The messages leave it to the caller to name the file."""
     with path.open("rb") as file:
-        raw = file.read(1 << 16)
-    head, suffix = _unmarked(raw), path.suffix.lower()
+        head, suffix = _unmarked(file.read(1 << 16)), path.suffix.lower()
     if not head.strip():
         raise InputError("the file is empty")
     if is_msh(head):
@@ -59,12 +77,11 @@ def read_contents(path: Path) -> Contents:
     try:
         if suffix in _EXODUS:
             return read_exodus(path)
-        if head == raw or head.lstrip().startswith(b"<"):  # XML's parser knows its encodings
+        if (plain := _plain_text(path, head)) is None:
             return _from_meshio(path)
         with tempfile.TemporaryDirectory() as folder:
-            plain = Path(folder, path.name)
-            plain.write_bytes(_unmarked(path.read_bytes()))
-            return _from_meshio(plain)
+            Path(folder, path.name).write_bytes(plain)
+            return _from_meshio(Path(folder, path.name))
     except InputError:
         raise
     except ImportError as error:
@@ -80,8 +97,32 @@ def read_contents(path: Path) -> Contents:
 def _unmarked(data: bytes) -> bytes:
     """Without a byte-order mark, and in UTF-8 if that mark was of UTF-16."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace").encode()
+        return decode(data).encode()
     return data.removeprefix(codecs.BOM_UTF8)
+
+
+def _plain_text(path: Path, head: bytes) -> bytes | None:
+    """A text file in UTF-8 with line feeds, unless meshio can read the file as it is."""
+    if head.lstrip().startswith(b"<") or path.suffix in (".node", ".ele"):
+        return None  # XML's parser knows its encodings, and TetGen's files come in pairs
+    data = path.read_bytes()
+    if b"\0" in _unmarked(data):
+        return None
+    plain = decode(data).encode()
+    return None if plain == data.replace(b"\r\n", b"\n") else plain
+
+
+def _read(path: Path) -> Any:
+    suffix = path.suffix.lower()
+    if suffix in (".node", ".ele"):
+        for part in (path.with_suffix(".node"), path.with_suffix(".ele")):
+            if not re.search(rb"^\s*\d", part.read_bytes(), re.MULTILINE):
+                raise EOFError(f"{part.name} holds no numbers")
+    if suffix not in (formats := _ENDLESS_TEXT | _ENDLESS_BINARY):
+        return meshio.read(path)
+    with io.BufferedReader(_Finite(path)) as file:
+        stream = io.TextIOWrapper(file, "utf-8") if suffix in _ENDLESS_TEXT else file
+        return meshio.read(stream, formats[suffix])
 
 
 def _from_meshio(path: Path) -> Contents:
@@ -90,7 +131,7 @@ def _from_meshio(path: Path) -> Contents:
         redirect_stderr(io.StringIO()) as remarks,
         warnings.catch_warnings(action="ignore"),
     ):
-        mesh = meshio.read(path)
+        mesh = _read(path)
     if "cannot handle" in " ".join(remarks.getvalue().split()):
         raise InputError("some cells are of an unknown type; use tetrahedra or hexahedra")
     blocks = []

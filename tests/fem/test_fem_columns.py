@@ -9,10 +9,12 @@ from femdynamo.case import Case
 from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Element, lobatto
 from femdynamo.fem.columns.grid import ColumnField, Grid
+from femdynamo.fem.columns.locating import frames, locate_points
 from femdynamo.fem.columns.matching import align, centres, match_axes, match_columns
 from femdynamo.fem.columns.sampling import PointSampler, Sampler
 from femdynamo.meshes.extrusion import curved_cells, radial_nodes
 from femdynamo.meshes.recipes import layering, shaped, surface_mesh
+from femdynamo.meshes.tetrahedra import tetrahedral_shell
 
 RADII = np.array([7 / 13, 0.7, 27 / 26, 1.3, 20 / 13])
 QUANTITIES = [("vector", "value"), ("scalar", "value"), ("edge", "value"), ("edge", "curl")]
@@ -130,3 +132,13 @@ def test_another_mesh_does_not_match(change):
     stored, wanted = shell().positions, shell(**change)
     with pytest.raises(InputError, match="mesh"):
         match_axes(stored[match_columns(centres(stored), wanted)], wanted)
+
+
+def test_points_are_found_in_strongly_distorted_cells():
+    cells = tetrahedral_shell(7 / 13, 20 / 13, 0.9, lobatto(4), wall_grading=2.5).positions
+    random = np.random.default_rng(0)
+    homes, places = random.integers(len(cells), size=2000), random.beta(0.4, 0.4, (2000, 3))
+    points, found, place, _ = locate_points(cells, frames(cells[homes], places)[..., 3])
+    at_home = found == homes[points]
+    assert sorted(points[at_home]) == list(range(2000))
+    assert np.abs(place[at_home] - places[points[at_home]]).max() < 1e-8

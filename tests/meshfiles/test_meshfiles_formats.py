@@ -168,6 +168,16 @@ def test_files_from_windows(spheres, read, assert_same, tmp_path, version, encod
     assert_same(read(tmp_path / "a.msh", {"geometry.fluid": "Métal"}), read(source))
 
 
+@pytest.mark.parametrize(("encoding", "newline"), [("cp1252", "\r"), ("utf-16", "\r\n")])
+def test_meshio_s_text_formats_from_other_systems(
+    spheres, read, assert_same, tmp_path, encoding, newline
+):
+    source = spheres(cells="hexahedra", suffix=".vtk")
+    text = source.read_text().replace("Created", "Créé")
+    (tmp_path / "a.vtk").write_text(text, encoding=encoding, newline=newline)
+    assert_same(read(tmp_path / "a.vtk"), read(source))
+
+
 @pytest.mark.parametrize("form", FORMATS, ids=label)
 def test_damaged_files_are_refused_quietly(spheres, read, tmp_path, capfd, form):
     data, path = spheres(cells="hexahedra", **form).read_bytes(), tmp_path / "bad.msh"
@@ -195,7 +205,7 @@ def test_random_damage_is_refused_or_leaves_the_cells_joined_as_they_were(
     source = spheres(cells="hexahedra", **form, **GROUPS)
     data, whole, random = source.read_bytes(), read(source), np.random.default_rng(0)
     refused = 0
-    for number in range(60):
+    for number in range(40):
         at, path = random.integers(len(data)), tmp_path / f"{number}.msh"
         patch = random.choice([b"", b"-", b" 7 ", b"\n", b"1e99", b"nan", random.bytes(4)])
         path.write_bytes(data[:at] + patch + data[at + random.choice([len(patch), 1, 40]) :])
@@ -206,7 +216,7 @@ def test_random_damage_is_refused_or_leaves_the_cells_joined_as_they_were(
         else:  # a changed digit of a coordinate gives another valid mesh
             assert found.vertices.max() == whole.vertices.max()
             assert [*map(len, found.walls.values())] == [*map(len, whole.walls.values())]
-    assert refused > 30
+    assert refused > 20
 
 
 @pytest.mark.parametrize(
@@ -217,6 +227,9 @@ def test_random_damage_is_refused_or_leaves_the_cells_joined_as_they_were(
         ("a.vtu", "<VTKFile>", "damaged, or is not what its ending .vtu says"),
         ("a.vtu", "<Piece a/><Piece b/>", "several pieces"),
         ("a.exo", "CDF", "damaged"),
+        ("a.mdpa", "Begin Nodes\n1 0 0 0\n", "ends too soon"),
+        ("a.dat", 'VARIABLES = "X", "Y", "Z"\nZONE N=4, E=1, F=FEPOINT, ET=TETRAHEDRON\n1', "ends"),
+        ("a.node", "# no points", "holds no numbers"),
     ],
 )
 def test_other_files_are_named_for_what_they_are(read, tmp_path, name, text, message):

@@ -49,7 +49,7 @@ def test_cells_have_the_volume_that_gmsh_gives(
 
 @pytest.mark.parametrize("cells", KINDS)
 def test_cells_with_nodes_on_their_edges_only_stay_curved(spheres, read, cells):
-    path = spheres((0, 1), cells, ElementOrder=4, SecondOrderIncomplete=1)
+    path = spheres((0, 1), cells, around=12, ElementOrder=4, SecondOrderIncomplete=1)
     assert volumes(read(path, {"mesh.degree": 4})).sum() == pytest.approx(4 / 3 * np.pi, rel=0.01)
 
 

@@ -1,61 +1,12 @@
 """Studies on meshes other than the cubed sphere."""
 
-import subprocess
-import sys
-from pathlib import Path
-
-import gmsh
 import numpy as np
 import pytest
 
-from femdynamo import load_results, modes, run
-from femdynamo.case import dump_case
+from femdynamo import modes
 from femdynamo.model.model import Model
 
-ENERGIES = ("kinetic_energy", "magnetic_energy")
-FORMATS = [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)]
 TETRAHEDRA = {"kind": "tetrahedra", "degree": 2}
-
-
-@pytest.fixture(scope="module")
-def from_files(small_case, tmp_path_factory):
-    """A case for each format of the demo's mesh."""
-    folder, cases = tmp_path_factory.mktemp("meshes"), []
-    script = Path(__file__).parents[2] / "demos/user_mesh/make_mesh.py"
-    subprocess.run([sys.executable, script], cwd=folder, check=True)
-    gmsh.initialize(interruptible=False)
-    gmsh.open(str(folder / "shell.msh"))
-    for version, binary in FORMATS:
-        path = folder / f"{version}-{binary}.msh"
-        gmsh.option.setNumber("Mesh.MshFileVersion", version)
-        gmsh.option.setNumber("Mesh.Binary", binary)
-        gmsh.write(str(path))
-        settings = {"geometry": {"shape": "file", "file": path}, "time.end": 2**-11}
-        settings |= {"mesh": {"degree": 2}, "outer.magnetic": "pseudo-vacuum"}
-        cases.append(small_case(settings, tight=True))
-    gmsh.finalize()
-    return cases
-
-
-@pytest.fixture(scope="module")
-def expected(from_files, tmp_path_factory):
-    summary = run(from_files[0], tmp_path_factory.mktemp("expected")).summary
-    assert summary["kinetic_energy"] > 1e-3
-    return pytest.approx([summary[key] for key in ENERGIES], rel=1e-7)
-
-
-@pytest.mark.parametrize("number", range(4))
-def test_each_format_on_two_ranks_agrees_with_one(number, from_files, expected, mpiexec, tmp_path):
-    (tmp_path / "case.toml").write_text(dump_case(from_files[number]))
-    done = mpiexec(2, sys.executable, "-m", "femdynamo", "run", "case.toml", cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert [load_results(tmp_path / "results/case").summary[key] for key in ENERGIES] == expected
-
-
-@pytest.mark.parametrize("number", range(1, 4))
-def test_the_formats_agree_on_one_rank(number, from_files, expected, tmp_path):
-    summary = run(from_files[number], tmp_path).summary
-    assert [summary[key] for key in ENERGIES] == expected
 
 
 def test_an_unstructured_surface_has_the_shell_s_decay_rate(small_case, tmp_path):

@@ -13,6 +13,7 @@ from femdynamo.case.functions.surfaces import (
     wall_points,
 )
 from femdynamo.case.rules.ingredients import forcing, profiles, wall_shape
+from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.case.schema.case import Case
 from femdynamo.case.schema.combinations import ball_faults, inviscid_faults
 from femdynamo.case.schema.values import Function, show_point
@@ -34,6 +35,8 @@ def check_case(case: Case) -> None:
     for part in forcing(case):
         part.check(case.geometry)
     _check_signs(case)
+    if "cylinders" in case.output.diagnostics and not is_spherical(case):
+        raise InputError("output.diagnostics.cylinders: needs spherical walls")
 
 
 def _check_file(case: Case) -> None:

@@ -145,9 +145,13 @@ def _analysis(case: Case) -> Iterator[str]:
         yield "modes.parity: needs a geometry.equator; without one, both parities are found"
     has_scalar = physics.has_heat or case.has_composition or bool(case.fields)
     for names, present, need in (
-        (("dipole", "gauss"), physics.has_field, "a model with a field"),
+        (
+            ("dipole", "gauss", "secular-variation", "earth-likeness"),
+            physics.has_field,
+            "a model with a field",
+        ),
         (("nusselt",), has_scalar, "a model with heat, or another scalar"),
-        (("torques",), physics.has_flow, "a model that solves for the flow"),
+        (("torques", "cylinders"), physics.has_flow, "a model that solves for the flow"),
     ):
         for name in names:
             if name in case.output.diagnostics and not present:

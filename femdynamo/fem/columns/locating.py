@@ -9,7 +9,9 @@ from femdynamo.fem.columns.elements import Array, lagrange, lobatto
 
 _INSIDE = 1e-6
 _NEARLY = 0.03  # in reference cells: how far a point may lie beyond a curved wall's approximation
-_SLACK = (1.0, 0.5, 0.2, 0.1, 0.1, 0.1, 0.1, _NEARLY)  # for each step of Newton's method
+_SLACK = (1.0, 0.5, 0.2, 0.1, 0.1, 0.1, 0.1, _NEARLY)  # for each step of Newton's method on rays
+_MARGIN = 0.25  # how far outside a cell Newton's method may step
+_STEPS = 15
 
 
 def tensor_weights(nodes: list[Array], place: Array, derivative: int | None = None) -> Array:
@@ -41,38 +43,69 @@ def _candidates(shapes: Array, targets: Array) -> tuple[Array, Array]:
     return np.concatenate([np.zeros(0), *near]).astype(int), found
 
 
-def _search(shapes: Array, targets: Array, points: Array, found: Array) -> tuple[Array, ...]:
-    place = np.full((len(points), shapes.ndim - 2), 0.5)
-    for slack in _SLACK:
-        frame = frames(shapes[found], place)
-        if place.shape[1] == 2:
-            step = np.linalg.solve(frame, targets[points, :, None])[..., 0]
-            place = place + step[:, :2] / step[:, 2:]
-        else:
-            jacobian = frame[..., :3] + 1e-14 * np.eye(3)  # cells at a ball's centre are collapsed
-            place = (
-                place
-                + np.linalg.solve(jacobian, (targets[points] - frame[..., 3])[..., None])[..., 0]
-            )
-        keep = np.all(np.abs(place - 0.5) <= 0.5 + slack, axis=1)
-        points, found, place = points[keep], found[keep], place[keep]
+def _hits(points: Array, found: Array, place: Array) -> tuple[Array, ...]:
     excess = np.abs(place - 0.5).max(axis=1, initial=0) - 0.5
-    return points, found, place, np.where(excess < _INSIDE, 0, excess)
+    hits = points, found, place, np.where(excess < _INSIDE, 0, excess)
+    return tuple(array[excess <= _NEARLY] for array in hits)
 
 
 def locate_rays(faces: Array, directions: Array) -> tuple[Array, ...]:
     """The arrays (direction, face, place in it, how far outside it), with an entry for every face
     that a ray from the origin meets or nearly meets."""
     on_sphere = faces / np.linalg.norm(faces, axis=-1, keepdims=True)
-    return _search(faces, directions, *_candidates(on_sphere, directions))
+    rays, found = _candidates(on_sphere, directions)
+    place = np.full((len(rays), 2), 0.5)
+    for slack in _SLACK:
+        step = np.linalg.solve(frames(faces[found], place), directions[rays, :, None])[..., 0]
+        place = place + step[:, :2] / step[:, 2:]
+        keep = np.all(np.abs(place - 0.5) <= 0.5 + slack, axis=1)
+        rays, found, place = rays[keep], found[keep], place[keep]
+    return _hits(rays, found, place)
 
 
 def locate_points(cells: Array, points: Array) -> tuple[Array, ...]:
     """The same for points in cells [cell, a, b, c, 3]."""
     pairs = np.array(_candidates(cells, points))
-    chunks = np.array_split(pairs, 1 + pairs.shape[1] // 20000, axis=1)
-    parts = [_search(cells, points, *chunk) for chunk in chunks]
+    chunks = np.array_split(pairs, 1 + pairs.shape[1] // 50000, axis=1)
+    parts = [_search(cells, points, *_in_boxes(cells, points, *chunk)) for chunk in chunks]
     return tuple(np.concatenate(part) for part in zip(*parts, strict=True))
+
+
+def _in_boxes(cells: Array, targets: Array, points: Array, found: Array) -> tuple[Array, ...]:
+    """The pairs whose point is in a slanted box around the cell, and a first guess of its place."""
+    used, cell = np.unique(found, return_inverse=True)
+    frame = frames(cells[used], np.full((len(used), 3), 0.5))
+    inverse, centre = np.linalg.inv(frame[..., :3]), frame[..., 3]
+    nodes = cells[used].reshape(len(used), cells.shape[1] ** 3, 3) - centre[:, None]
+    nodes = nodes @ inverse.swapaxes(1, 2)
+    low, width = nodes.min(axis=1), np.ptp(nodes, axis=1)
+    offsets = (inverse[cell] @ (targets[points] - centre[cell])[..., None])[..., 0]
+    place = (offsets - low[cell]) / width[cell]
+    keep = np.all(np.abs(place - 0.5) < 0.6, axis=1)
+    return points[keep], found[keep], np.clip(place[keep], 0.1, 0.9)
+
+
+def _search(
+    cells: Array, targets: Array, points: Array, found: Array, place: Array
+) -> tuple[Array, ...]:
+    """Newton's method. In a distorted cell a step may overshoot, so it is held near the cell, and
+    given up only when it has been held several times."""
+    active, held = np.arange(len(points)), np.zeros(len(points), dtype=int)
+    solved = np.zeros(len(points), dtype=bool)
+    for _ in range(_STEPS):
+        frame = frames(cells[found[active]], place[active])
+        size = np.abs(frame[..., :3]).max(axis=(1, 2), keepdims=True, initial=0)
+        jacobian = frame[..., :3] + 1e-14 * size * np.eye(3)  # a ball's central cells are collapsed
+        miss = (targets[points[active]] - frame[..., 3])[..., None]
+        solved[active] = np.abs(miss).max(axis=(1, 2), initial=0) < 1e-11 * size.ravel()
+        wanted = place[active] + np.linalg.solve(jacobian, miss)[..., 0]
+        wanted[solved[active]] = place[active[solved[active]]]
+        margin = np.where(held[active, None] > 0, _NEARLY, _MARGIN)
+        place[active] = np.clip(wanted, -margin, 1 + margin)
+        held[active] += np.any(place[active] != wanted, axis=1)
+        if not len(active := active[~solved[active] & (held[active] < 4)]):
+            break
+    return _hits(points[solved], found[solved], place[solved])
 
 
 def mean_of_best(count: int, targets: Array, excess: Array, values: Array) -> Array:
