@@ -56,7 +56,7 @@ Y22 = "{l=2,m=2,amplitude=0.1}"
         ("inner.name", f"inner.name=outer {FILE}"),
         ("inner.offset", f"inner.offset=[0,0,0.1] {FILE}"),
         ("inner.magnetic", "inner.magnetic=conducting mesh.kind=tetrahedra"),
-        ("inner.rotation", f"inner.rotation=free {FILE}"),
+        ("inner.rotation", "inner.rotation=free mesh.kind=tetrahedra"),
         ("inner.rotation", f"inner.rotation=free {INDUCTION}"),
         ("inner.rotation", "inner.rotation=1 inner.velocity=function"),
         ("time.angular_momentum", "time.angular_momentum=zero inner.rotation=1"),

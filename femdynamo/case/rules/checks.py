@@ -1,5 +1,7 @@
 """Faults of a case that take sampling to find. Those in its keys alone are in the schema."""
 
+import os
+
 import numpy as np
 
 from femdynamo.case.functions.background import reference_temperature
@@ -26,6 +28,8 @@ _SIGNED = ("physics.heating", "physics.stratification", ".source")
 
 def check_case(case: Case) -> None:
     """Raise InputError if the shape, coefficients or forcing cannot work, whatever the start."""
+    if case.geometry.file and not os.path.exists(case.geometry.file):
+        return  # with no mesh there is nowhere to sample; whatever reads the file refuses it
     _check_file(case)
     _check_gap(case)
     _check_centre(case)
