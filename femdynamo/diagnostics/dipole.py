@@ -8,7 +8,7 @@ from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row
 from femdynamo.exterior.insulators import Insulators
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import OUTER
-from femdynamo.fem.columns.harmonics import RealHarmonics
+from femdynamo.harmonics import RealHarmonics
 from femdynamo.meshes.resolution import resolved
 
 _HIGHEST = 12

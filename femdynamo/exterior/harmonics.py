@@ -6,7 +6,7 @@ import numpy as np
 
 from femdynamo.fem.columns.elements import Array, gauss, lagrange
 from femdynamo.fem.columns.grid import on_faces
-from femdynamo.fem.columns.harmonics import RealHarmonics
+from femdynamo.harmonics import RealHarmonics
 
 
 def flux_weights(faces: Array, degree: int) -> Array:

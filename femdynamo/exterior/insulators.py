@@ -15,8 +15,8 @@ from femdynamo.exterior.boundary_elements import BoundaryElements, Surface
 from femdynamo.exterior.harmonics import Harmonics, Moments, flux_weights
 from femdynamo.fem.columns.elements import Array, gauss
 from femdynamo.fem.columns.grid import INNER, SIDES
-from femdynamo.fem.columns.harmonics import RealHarmonics
 from femdynamo.fem.spaces import Space
+from femdynamo.harmonics import RealHarmonics
 from femdynamo.meshes.resolution import resolved
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from femdynamo.exterior.boundary_elements import BoundaryElements, Surface
 from femdynamo.fem.columns.elements import gauss, lobatto
 from femdynamo.fem.columns.grid import on_faces
-from femdynamo.fem.columns.harmonics import RealHarmonics
+from femdynamo.harmonics import RealHarmonics
 from femdynamo.meshes.cubed_sphere import cubed_sphere
 from femdynamo.meshes.extrusion import curved_cells
 

@@ -16,7 +16,7 @@ from femdynamo.exterior.boundary_elements.layers import Layer
 from femdynamo.exterior.boundary_elements.quadrature import corrections
 from femdynamo.exterior.boundary_elements.surface import Surface
 from femdynamo.fem.columns.elements import Array, gauss, lagrange
-from femdynamo.fem.columns.harmonics import RealHarmonics
+from femdynamo.harmonics import RealHarmonics
 
 _DENSE = 1200  # up to so many fluxes, one dense matrix is faster
 
