@@ -12,11 +12,21 @@ unknown, in the space of A: ∫σj·w = ∫B·∇×w for all w, plus the insulat
 then changes by exactly the induction equation tested with j/(E Pm).
 """
 
+from dataclasses import replace
+
 from ufl import cross, curl, dot, grad
 
 from femdynamo.forms.symbols import Equation, Expr, Fields, Setting, Term, lowered
 
-STABILISER = 2.0  # it must be 3/4 of the greatest ratio of ∫(j − Πj)² to ∫j², or more
+
+def hyperdiffusion_factors(strength: float, degree: int) -> tuple[float, float]:
+    """The coefficients of `hyperdiffusion` and of the diffusion that `stabilised` adds.
+
+    For the highest Legendre polynomial along one axis, ∫(j − Πj)² is a `ratio` times ∫j², and for
+    no field more than its square times that. The latter must exceed 3/4 of that worst case.
+    """
+    ratio = (4 * degree - 2) / (2 * degree - 3)
+    return strength / ratio, strength * ratio
 
 
 def electric_field(rate: Fields, test: Fields, setting: Setting) -> Expr:
@@ -58,14 +68,22 @@ def hyperdiffusion(state: Fields, test: Fields, setting: Setting) -> Expr:
     return resistance * dot(*finest)
 
 
-def stabiliser(state: Fields, test: Fields, setting: Setting) -> Expr:
-    """Time steps know j only explicitly. Adding this diffusion implicitly, and taking it away
-    explicitly, keeps the hyperdiffusion stable at any step, and changes no steady state."""
-    return STABILISER * setting.magnetic_hyperdiffusion * diffusion(state, test, setting)
+def stabilised(equation: Equation) -> Equation:
+    """The induction equation as time steps solve it, if it has hyperdiffusion.
 
+    They know j only explicitly. Adding more diffusion implicitly, and taking the same away
+    explicitly, keeps the hyperdiffusion stable at any step.
+    """
 
-def less_stabiliser(state: Fields, test: Fields, setting: Setting) -> Expr:
-    return -stabiliser(state, test, setting)
+    def added(state: Fields, test: Fields, setting: Setting) -> Expr:
+        return setting.magnetic_stabiliser * diffusion(state, test, setting)
+
+    def taken(state: Fields, test: Fields, setting: Setting) -> Expr:
+        resistance = setting.magnetic_stabiliser * setting.conductivity / setting.magnetic_prandtl
+        return -resistance * dot(state.current, test.potential)
+
+    implicit, explicit = (*equation.implicit, Term(added)), (*equation.explicit, Term(taken))
+    return replace(equation, implicit=implicit, explicit=explicit)
 
 
 def coulomb_gauge(state: Fields, test: Fields, setting: Setting) -> Expr:
@@ -90,14 +108,12 @@ INDUCTION = Equation(
     rate=(Term(electric_field),),
     implicit=(
         Term(diffusion),  # `forms.budget` gives its loss, which includes the insulators' term
-        Term(stabiliser, needs=("magnetic_hyperdiffusion",)),
         Term(coulomb_gauge, needs=("gauge",)),
     ),
     explicit=(
         Term(electromotive_force),
         Term(alpha_effect, needs=("alpha",), power="forcing"),
         Term(hyperdiffusion, needs=("magnetic_hyperdiffusion",), power="hyperdiffusion"),
-        Term(less_stabiliser, needs=("magnetic_hyperdiffusion",)),
     ),
     region="conductor",
 )

@@ -105,6 +105,7 @@ class Setting:
     hyperviscosity: Expr = None
     scalar_hyperdiffusion: Expr = None
     magnetic_hyperdiffusion: Expr = None
+    magnetic_stabiliser: Expr = None
 
     def __getattr__(self, name: str) -> Expr:
         own = vars(self).get("coefficients", {})

@@ -18,6 +18,7 @@ from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import INNER, OUTER
 from femdynamo.fem.domain import Domain
 from femdynamo.fem.kernels.symbols import PointValues, WallMeasure, in_batches
+from femdynamo.forms.induction import hyperdiffusion_factors
 from femdynamo.forms.symbols import Scalar, Setting
 from femdynamo.parallel import together
 
@@ -302,10 +303,12 @@ class Coefficients:
             if callable(physics.imposed_field) and physics.has_flow:
                 effects["imposed_current"] = self.sampled(partial(curl, imposed))
         if hyper := case.hyperdiffusion:
+            magnetic, stabiliser = hyperdiffusion_factors(hyper.magnetic, case.mesh.degree)
             factors = {
                 "hyperviscosity": hyper.velocity,
                 "scalar_hyperdiffusion": hyper.scalars,
-                "magnetic_hyperdiffusion": hyper.magnetic,
+                "magnetic_hyperdiffusion": magnetic,
+                "magnetic_stabiliser": stabiliser,
             }
             effects |= {name: self._constant(factor) for name, factor in factors.items() if factor}
         return effects

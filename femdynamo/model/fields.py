@@ -12,7 +12,7 @@ from femdynamo.case.functions import evaluate
 from femdynamo.case.functions.scalars import ScalarCase, scalar_cases
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import SIDES
-from femdynamo.forms.induction import STABILISER
+from femdynamo.forms.induction import hyperdiffusion_factors
 
 Function = Callable[[Array], Array]
 
@@ -121,6 +121,7 @@ def _magnetic(case: Case, gauged: bool) -> list[FieldEntry]:
 
     physics, parity = case.physics, -1 if case.geometry.equator == "quadrupole" else 1
     entry = partial(FieldEntry, region="conductor", walls=_walls(case, condition), parity=parity)
+    hyperdiffusion = case.hyperdiffusion.magnetic if case.hyperdiffusion else 0.0
     potential = entry(
         "potential",
         "A",
@@ -128,7 +129,7 @@ def _magnetic(case: Case, gauged: bool) -> list[FieldEntry]:
         "edge",
         diffusivity=1 / physics.magnetic_prandtl,
         energy=1 / (physics.ekman * physics.magnetic_prandtl),
-        stabiliser=STABILISER * case.hyperdiffusion.magnetic if case.hyperdiffusion else 0.0,
+        stabiliser=hyperdiffusion_factors(hyperdiffusion, case.mesh.degree)[1],
         smoothing=0.15,
     )
     gauge = entry("gauge", "Φ", "induction", "scalar", "multiplier")

@@ -20,6 +20,7 @@ from femdynamo.fem.extruded import ExtrudedDomain
 from femdynamo.fem.slipping import SlippingSpace
 from femdynamo.fem.spaces import Extent, Space
 from femdynamo.fem.unstructured import UnstructuredDomain
+from femdynamo.forms.induction import stabilised
 from femdynamo.meshes.recipes import is_extruded
 from femdynamo.model.coefficients import Coefficients
 from femdynamo.model.equations import equations_of
@@ -55,7 +56,7 @@ class Model(Discretisation):
         with_walls |= any(entry.over != "fluid" for entry in case.output.recorded.values())
         self.coefficients = Coefficients(case, domain, with_walls or not self.traits.in_the_volume)
         self.setting, self.given = self.coefficients.setting, self.coefficients.given
-        self._parity = 1
+        self._parity, self._diffusion = 1, 1.0
         super().__init__(case, domain, self.coefficients.rule, self._spaces(domain.degree))
 
     def with_spaces(self, spaces: dict[str, Space]) -> Self:
@@ -74,6 +75,16 @@ class Model(Discretisation):
         other = copy(self)
         other._parity = -self._parity
         return other.with_spaces(other._spaces(self.degree))
+
+    def for_time_steps(self) -> "Model":
+        """With the terms that only keep time steps stable, and that cancel in any one state."""
+        if self.setting.magnetic_stabiliser is None:
+            return self
+        _ = self.insulators  # made now, so that both models share them
+        other = copy(self)
+        other.equations = [stabilised(e) if e.name == "induction" else e for e in self.equations]
+        other._diffusion = 1 + self.fields["potential"].stabiliser
+        return other
 
     def adopt(self, case: Case) -> None:
         """Take the coefficients and wall values of a case that differs only in those."""
@@ -158,7 +169,10 @@ class Model(Discretisation):
 
     def exterior_weights(self) -> dict[str, float]:
         """The insulators' term goes with each ∫B·∇×w in `forms.induction`."""
-        return {"potential": 1 / float(self.setting.magnetic_prandtl), "current": -1.0}
+        return {
+            "potential": self._diffusion / float(self.setting.magnetic_prandtl),
+            "current": -1.0,
+        }
 
     @property
     def diffusivities(self) -> dict[str, float]:

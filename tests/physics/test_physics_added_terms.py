@@ -107,14 +107,20 @@ def test_an_implicit_term_with_changing_coefficients_keeps_the_order(
 def test_hyperdiffusion_damps_a_coarse_run_and_leaves_a_finer_one(small_case, tmp_path):
     def power(cells):
         settings = {"mesh.cells": cells, "mesh.layers": cells, "output.diagnostics": ["power"]}
-        settings["hyperdiffusion"] = {"velocity": 2, "scalars": 2, "magnetic": 2}
+        settings["hyperdiffusion"] = {"velocity": 2, "scalars": 2, "magnetic": 10}
         found = run(small_case(settings), tmp_path / str(cells)).diagnostics["power"]
         losses = found["viscous"][-1] + found["ohmic"][-1]
         return found["hyperdiffusion"][-1] / losses, found["imbalance"][-1] / losses
 
     (coarse, imbalance), (fine, _) = power(2), power(6)
-    assert coarse > 0.05 > 10 * abs(imbalance)
+    assert coarse > 0.02
+    assert abs(imbalance) < coarse / 5
     assert abs(fine) < coarse / 10
+
+
+def test_strong_magnetic_hyperdiffusion_is_stable_at_long_steps(small_case, stepped):
+    settings = {"mesh.cells": 4, "mesh.layers": 6, "hyperdiffusion": {"magnetic": 100}}
+    assert stepped(Model(small_case(settings)), 2**-11, 60).errors["potential"] < 1e-4
 
 
 def test_a_strong_dynamo_survives_its_surge_on_a_far_too_coarse_mesh(small_case, tmp_path):

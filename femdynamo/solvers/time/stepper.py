@@ -56,7 +56,10 @@ class Stepper:
         if self._zero_momentum and len(self.times) == 1:
             self._zero_momentum.impose(self.state)
         rtol, explicit = _solver_tolerance(model, self.scheme), self._explicit
-        self.stages = [Stage(model, e, explicit.fields, rtol) for e in model.equations if e.rate]
+        stepped = model.for_time_steps()
+        self.stages = [
+            Stage(stepped, e, explicit.fields, rtol) for e in stepped.equations if e.rate
+        ]
         self._derived = [
             Projection(model, e, explicit, rtol) for e in model.equations if not e.rate
         ]
