@@ -42,7 +42,7 @@ def _structure(expression: Expr) -> tuple[Hashable, list[Expr]]:
     """What identifies an expression but for its numbers and its indices' names; and the numbers."""
     places: dict[Expr, int] = {}
     indices: dict[int, int] = {}
-    key: list[Hashable] = []
+    key: list[Any] = []
     for node in unique_post_traversal(expression):
         places[node] = len(places)
         if isinstance(node, classes.MultiIndex):

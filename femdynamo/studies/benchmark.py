@@ -113,7 +113,7 @@ def _extras(writer: ResultsWriter, references: Mapping[str, Reference]) -> dict[
 
 
 def _late_mean(results: Results, column: str) -> float:
-    """The pattern's speed wavers as it crosses the cells, so take the second half's mean."""
+    """The mean over the run's second half, since the drift varies as the pattern crosses cells."""
     time = results.series["time"]
     late = time >= time[-1] / 2
     return float(np.trapezoid(results.series[column][late], time[late]) / np.ptp(time[late]))

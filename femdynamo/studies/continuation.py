@@ -95,7 +95,10 @@ def _first_value(case: Case) -> float:
 
 
 def branch_model(case: Case) -> Model:
-    """Just off the first value, since a term whose coefficient is 0 or 1 would be left out."""
+    """A model in which the parameter can vary.
+
+    It is built just off the first value, since a coefficient of exactly 0 or 1 is compiled away.
+    """
     assert case.continuation
     first, plan = _first_value(case), case.continuation
     model = Model(override(case, {plan.parameter: first + 1e-9 * (plan.stop - first)}), gauged=True)
@@ -104,6 +107,7 @@ def branch_model(case: Case) -> Model:
 
 
 def from_steady(writer: ResultsWriter, found: steady.Settled) -> Results:
+    """Begin the branch at this state."""
     point = _Point(found.newton.state, _first_value(writer.case), found.newton.drift or 0.0)
     assert writer.case.continuation
     branch = Branch(writer.case.continuation.parameter)
@@ -113,6 +117,7 @@ def from_steady(writer: ResultsWriter, found: steady.Settled) -> Results:
 def from_checkpoint(
     writer: ResultsWriter, model: Model, states: Sequence[Array], branch: Branch
 ) -> Results:
+    """Extend a branch, whose newest points have these states."""
     rows, key = branch.rows[::-1], branch.parameter
     points = [_Point(s, row[key], row["drift"]) for s, row in zip(states, rows, strict=False)]
     return _Follower(writer, model, points, branch).follow()

@@ -12,7 +12,7 @@ from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
 from femdynamo.studies.modes import at_rest
 
 _TRIALS = 14
-_STRIDE = 1.6
+_STRIDE = 1.6  # the factor between trial values of the control parameter
 _NARROW = 5e-5  # a coarse mesh leaves noise in the growth rate, which secants cannot get below
 
 
@@ -29,11 +29,15 @@ class Point(NamedTuple):
 
 
 def control_key(case: Case) -> str:
+    """The key that the search varies."""
     return "physics.rayleigh" if case.physics.has_heat else "flow.amplitude"
 
 
 class Marginal:
-    """For modes of one `order`, or of any if that is None."""
+    """Finds the value of the control parameter at which the fastest mode neither grows nor decays.
+
+    It counts the modes of one azimuthal `order`, or of any if that is None.
+    """
 
     def __init__(self, case: Case, order: int | None, progress: Progress) -> None:
         self.case, self.order, self._progress = case, order, progress
@@ -43,13 +47,14 @@ class Marginal:
         self._mode: Mode | None = None
         self._factorised = Point(math.inf, 0j)
         physics = case.physics
-        #: Of the frequencies at onset: columns of width E^(1/3) set it, or else diffusion.
+        #: The typical frequency at onset: that of columns of width E^(1/3), or else of diffusion.
         self._scale = 40 / physics.magnetic_prandtl
         if physics.has_heat:
             self._scale = max((abs(physics.rotation) / physics.ekman) ** (2 / 3), 40)
 
     @staticmethod
     def guess(case: Case) -> float:
+        """The case's own value of the control parameter."""
         return case.flow.amplitude if case.flow else case.physics.rayleigh
 
     def _set(self, control: float) -> None:
@@ -65,7 +70,10 @@ class Marginal:
         return Point(control, value)
 
     def seek(self, guess: float) -> Point:
-        """A growing mode. Well above onset, the growing ones are nearest to a large real shift."""
+        """Raise the control parameter from a guess until a mode grows.
+
+        Above onset, the growing modes are the eigenvalues nearest to a large real shift.
+        """
         control, shift, tried = guess, self._scale, []
         for _ in range(_TRIALS):
             self._set(control)
@@ -94,7 +102,7 @@ class Marginal:
             abs(expected.control / last.control - 1) > 0.03
             or abs(expected.value - last.value) > aside
         ):
-            if self.order:  # not quite still, or the mesh would pin the wave
+            if self.order:  # the wave must still move a little, or it would lock to the cells
                 self._system.frame.assign(-(expected.frequency - aside / 2) / self.order)
             self._solver.shifted.prepare(expected.value.real + aside)
             self._factorised = expected
@@ -109,9 +117,10 @@ class Marginal:
         )
 
     def refine(self, first: Point, tolerance: float) -> Point:
-        """By secants from a point on this or another mesh, kept within any bracket that is known.
+        """Find the zero of the growth rate by secants, from a point on this or another mesh.
 
-        The last step is not checked, since its error is about the product of the last two.
+        They keep within any bracket that is known. The last step is not checked,
+        since its error is about the product of the last two.
         """
         points = [first if self._mode else self._near(first)]
         slope, before = first.slope, 0.1
@@ -145,6 +154,7 @@ class Marginal:
         return mode._replace(value=mode.value - 1j * mode.order * float(self._system.frame))
 
     def release(self) -> None:
+        """Free the memory of the factorisation."""
         self._solver.shifted.destroy()
 
 

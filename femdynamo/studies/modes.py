@@ -57,7 +57,7 @@ def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
 
 
 def at_rest(case: Case) -> tuple[SteadySystem, Array]:
-    """Conduction, with any imposed field or prescribed flow."""
+    """The system and the state of conduction, with any imposed field or prescribed flow."""
     model = Model(case, gauged=True)
     load_stored_flow(model)
     state = rest_state(model)
@@ -65,6 +65,7 @@ def at_rest(case: Case) -> tuple[SteadySystem, Array]:
 
 
 def about_steady(writer: ResultsWriter, found: steady.Settled) -> Results:
+    """Find and write the modes of a steady state."""
     return _report(writer, found.newton.system, found.newton.state, steady.describe(found))
 
 
@@ -73,7 +74,7 @@ def find_modes(
 ) -> tuple[Model, list[Mode]]:
     """Those that [modes] asks for, the fastest growing first, and the model that holds them.
 
-    `rough` ones have two or three digits, and no residual.
+    If `rough`, the eigenvalues have only two or three digits, and no residual is computed.
     """
     wanted, target = case.modes, complex(*case.modes.target)
     # In a frame that drifts with a wave, its frequency is near zero, and the shift can be real.

@@ -56,7 +56,7 @@ def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
 
 
 def _orders(case: Case) -> list[int | None]:
-    """None stands for all orders together, where something singles out a longitude."""
+    """The orders to search. [None] means all at once, since the case is not axisymmetric."""
     require_autonomous(case, "onset")
     if not case.physics.has_heat and case.flow is None:
         raise InputError(
@@ -77,6 +77,7 @@ def _orders(case: Case) -> list[int | None]:
 
 
 def _sector(case: Case, order: int | None) -> Case:
+    """The smallest problem that holds the modes of this order."""
     changes: dict[str, object] = {}
     if order is not None and case.mesh.kind != "unstructured":
         changes["geometry.symmetry"] = order or _AXISYMMETRIC_SECTOR

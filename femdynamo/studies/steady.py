@@ -194,8 +194,12 @@ def refine(writer: ResultsWriter, level: Case, guess: Solution) -> Settled:
             progress.update(1 - digits[-1] / max(digits), f"step {step}, residual {residual:.1e}")
 
         newton.solve(tolerance, report)
-    work = {"newton_steps": newton.steps, "newton_iterations": newton.iterations}
-    solved = replace(guess.solved, drift=newton.drift, **work)
+    solved = replace(
+        guess.solved,
+        drift=newton.drift,
+        newton_steps=newton.steps,
+        newton_iterations=newton.iterations,
+    )
     return Settled(newton, Solution(model.domain.grid, model.columns(newton.state), solved))
 
 

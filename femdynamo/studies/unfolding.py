@@ -44,7 +44,7 @@ def _disturbance(model: Model, name: str, points: Array) -> Array:
 
 
 def run_unfolded(writer: ResultsWriter) -> Results:
-    """The run takes over the folder, with its clock at zero."""
+    """Run on the whole shell from the folder's steady state, in the same folder and from t = 0."""
     newest = on_root(writer.comm, checkpoints_in, writer.folder)[0]
     with together(writer.comm):
         checkpoint = read_checkpoint(newest, part=writer.comm.rank, parts=writer.comm.size)

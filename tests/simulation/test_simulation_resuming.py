@@ -10,6 +10,7 @@ from femdynamo.benchmarks import PUBLISHED
 from femdynamo.files.checkpoint import read_checkpoint
 from femdynamo.simulation.defaults import warn_of_defaults
 from femdynamo.simulation.study_state import Branch, Solved, Stepping, Study, StudyState
+from femdynamo.studies.continuation import warn_of_changes
 from femdynamo.studies.mesh_sequence import slowest_diffusion_time
 
 STEP = 2**-11
@@ -132,3 +133,20 @@ def test_they_are_named_once_and_not_for_benchmarks_or_on_resuming(small_case, t
         call()
         counts.append(capsys.readouterr().err.count("leaves out"))
     assert counts == [1, 1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"continuation.stop": 105}, "the branch is at 110, which is not on the way"),
+        ({"continuation.stop": 90}, "not on the way"),
+        ({"modes.target": (0, 50)}, "the first 2 points keep the eigenvalues"),
+        ({"continuation.stop": 130}, None),
+    ],
+)
+def test_changes_to_a_continuation_are_named(change, words, capsys):
+    case = Case(continuation={"parameter": "physics.rayleigh", "stop": 120})
+    branch = Branch("physics.rayleigh", [{"physics.rayleigh": value} for value in (100, 110)])
+    warn_of_changes(case, override(case, change), branch)
+    said = capsys.readouterr().err
+    assert words in said if words else not said
