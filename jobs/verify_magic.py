@@ -52,6 +52,8 @@ _CONVERGED = {
         },
     },
 }
+# The default mesh at this Ekman number is for small scales, which so short a run does not reach.
+_MESHES = {"varCond/input.nml": {"mesh.cells": 8, "mesh.layers": 8}}
 
 
 def in_magics_units(results: femdynamo.Results) -> dict[str, Any]:
@@ -60,12 +62,13 @@ def in_magics_units(results: femdynamo.Results) -> dict[str, Any]:
     inner, outer = case.geometry.inner_radius, case.geometry.outer_radius
     unit = density(case, np.array([[0.0, 0.0, outer]]))[0]
     volume = 4 * np.pi / 3 * (outer**3 - inner**3)
-    return {key: series[key] * volume / unit for key in _FILES if key in series}
+    solved = list(_FILES)[: 1 + case.physics.has_field]
+    return {key: series[key] * volume / unit for key in solved}
 
 
 def _converged(deck: str, folder: Path) -> Outcome:
-    """The deck's own mesh and duration, in the sector that its start never leaves."""
-    case = femdynamo.load_case(_SAMPLES / deck)
+    """For the deck's own duration, in the sector that its start never leaves."""
+    case = femdynamo.load_case(_SAMPLES / deck, _MESHES.get(deck, {}))
     sector = {
         "geometry.symmetry": case.initial.temperature.m,
         "geometry.equator": "dipole" if case.physics.has_field else "symmetric",
@@ -128,14 +131,7 @@ def run_magic(folder: Path, groups: Mapping[str, Mapping[str, Any]]) -> dict[str
 def _restart(physics: Mapping[str, Any], core: Mapping[str, Any], folder: Path) -> Outcome:
     """MagIC takes over a young dynamo from us. Both then go on, and should stay together."""
     groups = {
-        "grid": {
-            "minc": 4,
-            "n_r_max": 41,
-            "n_cheb_max": 41,
-            "n_phi_tot": 192,
-            "n_r_ic_max": 25,
-            "n_cheb_ic_max": 23,
-        },
+        "grid": {"minc": 4, "n_r_max": 41, "n_cheb_max": 41, "n_phi_tot": 144},
         "control": {"n_time_steps": 40, "dtmax": 2.5e-5},
         "phys_param": {"ra": 1.1e5, "ek": 1e-3, "prmag": 5.0, **physics},
         "start_field": {"init_s1": 404, "amp_s1": 0.1, "init_b1": 3, "amp_b1": 5.0},

@@ -69,7 +69,7 @@ def _translate(deck: Deck, folder: Path) -> dict[str, Any]:
         | {"symmetry": 4 if deck["l_axi"] else symmetry},
         "physics": physics | _profiles(deck, fields, state),
         "initial": read_start(deck, folder, fields, field_unit),
-        "time": {"end": _duration(deck, folder)},
+        "time": {"end": _duration(deck, folder), **_scheme(deck)},
         **walls,
     }
     physics, buoyancy = table["physics"], physics["ekman"] * background.strength
@@ -161,6 +161,12 @@ def _duration(deck: Deck, folder: Path) -> float:
     if deck["tend"] <= begun:
         deck.refuse("tend", f"is not after the start, at t = {begun:g}")
     return min(duration, deck["tend"] - begun)
+
+
+def _scheme(deck: Deck) -> dict[str, str]:
+    """A multistep scheme of high order asks for an accuracy that our default would not give."""
+    names = {"SBDF3": "sbdf3", "TVB33": "sbdf3", "SBDF4": "sbdf4"}
+    return {"scheme": own for name, own in names.items() if name in deck["time_scheme"].upper()}
 
 
 def _longest_step(deck: Deck) -> float:

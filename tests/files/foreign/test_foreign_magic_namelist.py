@@ -55,6 +55,7 @@ def test_units_and_defaults_are_magics(load):
     assert (case.geometry.symmetry, case.mesh.cells, case.mesh.layers) == (2, None, None)
     assert load(overrides=["physics.rayleigh=7"]).physics.rayleigh == 7
     assert load(control="tEND=0.05").time.end == 0.05
+    assert (case.time.scheme, load(control="time_scheme='SBDF3'").time.scheme) == ("sbdf2", "sbdf3")
 
 
 @pytest.mark.parametrize(
