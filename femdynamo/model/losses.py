@@ -23,7 +23,7 @@ from femdynamo.files.origins import Source, SpectralSource
 from femdynamo.model.fields import field_table
 from femdynamo.parallel import together, world
 
-# The quadrature on which shares are measured. A prime number of longitudes suits no symmetry.
+# The quadrature on which shares are measured.
 _RINGS, _LONGITUDES, _RADII = 24, 47, 10
 _NEGLIGIBLE = 1e-4  # as a share of a field's energy
 _ON_WALL = 0.02  # of a field's root mean square: more than a coarse mesh misses a pattern by
@@ -92,9 +92,14 @@ class _Pairing:
         self.parities = {"velocity": 1} if key == "flow.results" else shared
         self.radii = np.array([case.geometry.inner_radius, case.geometry.outer_radius])
         heights, weights = gauss(_RINGS)
-        theta, phi = np.arccos(2 * heights - 1), 2 * np.pi * np.arange(_LONGITUDES) / _LONGITUDES
-        self.directions = frames(np.repeat(theta, _LONGITUDES), np.tile(phi + 0.1, _RINGS))[:, 0]
-        self.areas = np.repeat(weights, _LONGITUDES)[:, None, None] / _LONGITUDES
+        spokes = math.ceil(_LONGITUDES / case.geometry.symmetry)
+        ring, spoke = np.indices((_RINGS, spokes * case.geometry.symmetry)).reshape(2, -1)
+        theta, phi = np.arccos(2 * heights - 1), 2 * np.pi * spoke / (spoke.max() + 1)
+        self.directions = frames(theta[ring], phi + 0.1)[:, 0]
+        self.areas = weights[ring, None, None] / (spoke.max() + 1)
+        #: The directions that the case's symmetries take to all the others, and their weights.
+        self.sector = (spoke < spokes) & (ring >= _RINGS // 2 * case.geometry.mirrored)
+        self.sector_areas = self.areas[self.sector] / self.areas[self.sector].sum()
 
     def _differs(self, key: str) -> bool:
         if self.old is None:
@@ -104,12 +109,16 @@ class _Pairing:
         except KeyError:  # one of the case's own fields, which the other lacks
             return True
 
-    def _sample(self, radii: Array, symmetry: int = 1, mirrored: bool = False) -> dict[str, Array]:
+    def _sample(self, radii: Array, kept: bool = False) -> dict[str, Array]:
+        """The whole fields in all directions, or the part that the case keeps in its sector."""
+        geometry = self.case.geometry
+        symmetries = (geometry.symmetry, geometry.mirrored) if kept else (1, False)
+
         def values(directions: Array) -> dict[str, Array]:
-            found = self.source.sample(Rays(directions, radii), self.parities, symmetry, mirrored)
+            found = self.source.sample(Rays(directions, radii), self.parities, *symmetries)
             return {name: np.nan_to_num(field) for name, field in found.items()}
 
-        return self.source.on_all_ranks(values, self.directions)
+        return self.source.on_all_ranks(values, self.directions[self.sector | (not kept)])
 
     def _quadrature(self, low: float, high: float) -> tuple[Array, Array]:
         """Radii between these two, and the volumes [direction, radius, 1] of their samples."""
@@ -165,15 +174,14 @@ class _Pairing:
         if not settings:
             return
         shares = {}
-        for name, kept in self._sample(
-            self._fluid[0], geometry.symmetry, geometry.mirrored
-        ).items():
-            whole = self._whole[name]
-            lost = self._square(whole - kept)
+        volumes = self.sector_areas * self._fluid[1].sum(axis=0) / self._fluid[1].sum()
+        for name, kept in self._sample(self._fluid[0], kept=True).items():
+            whole = self._square(self._whole[name])
+            lost = whole - np.sum(volumes * kept**2)  # the two parts are orthogonal
             # Every symmetry keeps a scalar's mean at each radius, which would swamp the rest.
-            mean = np.sum(self.areas * kept, axis=0) * (kept.shape[-1] == 1)
-            total = lost + self._square(kept - mean)
-            if lost > _NEGLIGIBLE * total + 1e-18 * self._square(whole):
+            mean = np.sum(self.sector_areas * kept, axis=0) * (kept.shape[-1] == 1)
+            total = lost + np.sum(volumes * (kept - mean) ** 2)
+            if lost > _NEGLIGIBLE * total + 1e-10 * whole:
                 shares[name] = lost / total
         if shares:
             yield (
@@ -263,7 +271,7 @@ class _Pairing:
         if lacks_base_state(source):
             return
         radii = stretched(self.radii, self.radii, source.walls)
-        on_walls = self._sample(radii, case.geometry.symmetry, case.geometry.mirrored)
+        on_walls = self._sample(radii, kept=True)
         for side in map(SIDES.index, case.sides):
             for name, values in on_walls.items():
                 if self.table[name].walls[side].kind != "held":
@@ -277,7 +285,7 @@ class _Pairing:
                 jump = self._jump(name, side, values[:, side])
                 mean = np.average(whole[..., :1], weights=self._fluid[1]) * (whole.shape[-1] == 1)
                 size, typical = (
-                    np.sqrt(np.sum(self.areas[:, 0] * jump**2)),
+                    np.sqrt(np.sum(self.sector_areas[:, 0] * jump**2)),
                     self._square(whole - mean),
                 )
                 if size > _ON_WALL * math.sqrt(typical) + 1e-6:
@@ -301,7 +309,7 @@ class _Pairing:
         case, condition = self.case, self.table[name].walls[side]
         rate = self.source.rotation(side) if condition.turns else 0.0
         with together(self.source.comm):
-            x = wall_points(case, SIDES[side], self.directions)
+            x = wall_points(case, SIDES[side], self.directions[self.sector])
             if name == "potential":
                 normals = gradient(lambda y: height_above(case, SIDES[side], y), x)
                 return np.sum(values * normals, axis=1, keepdims=True)
