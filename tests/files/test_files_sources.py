@@ -47,7 +47,7 @@ def random_solution(seed, names=("velocity", "temperature", "magnetic")):
 def warnings_of(tmp_path, capsys):
     def warnings(old, new, **more):
         path = exact.write(tmp_path / "state.h5", FREE | old, **more)
-        check(case_of({"initial.file": path} | new))
+        require_inputs(case_of({"initial.file": path} | new), "run")
         return capsys.readouterr().err.splitlines()
 
     return warnings
