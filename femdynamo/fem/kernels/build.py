@@ -4,6 +4,7 @@ import ctypes
 from pathlib import Path
 from typing import Any
 
+import firedrake  # noqa: F401 (it must come before pyop2, to start PETSc and to place the cache)
 import numpy as np
 from mpi4py import MPI
 from pyop2 import compilation
