@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,9 +66,9 @@ class Quantities:
         """The name is a tabulated number, COLUMN or DIAGNOSTIC.COLUMN, with any indices."""
         stem = re.sub(r"(\[\d+\])+$", "", name.strip().lower())
         quantity = self._whole(stem)
-        index = tuple(map(int, re.findall(r"\[(\d+)\]", name)))
+        index: Any = (slice(None), *map(int, re.findall(r"\[(\d+)\]", name)))
         try:
-            return quantity._replace(values=quantity.values[:, *index])
+            return quantity._replace(values=quantity.values[index])
         except IndexError:
             shape = quantity.values.shape[1:]
             holds = f"has the shape {shape}" if shape else "is one number"

@@ -97,7 +97,8 @@ def _write_fields(group: Any, stored: Stored) -> None:
     latitude = 180 * (np.arange(count) + 0.5) / count - 90
     longitude = 180 * np.arange(2 * count) / count
     across = 3 * grid.degree * (grid.fluid[1] - grid.fluid[0]) // 2
-    radii = chebyshev_radii(*grid.wall_radii, max(across, count // 3) + 1)
+    inner, outer = grid.wall_radii
+    radii = chebyshev_radii(inner, outer, max(across, count // 3) + 1)
     radii = radii[radii > 0]  # at the centre of a ball, components have no direction
     axes = {"radius": radii, "latitude": latitude, "longitude": longitude}
     for name, values in {"time": np.array([stored.time]), **axes}.items():
