@@ -85,7 +85,7 @@ def require_inputs(case: Case, study: str) -> None:
     start = sources.get("initial.file")
     with together(comm):
         if starts_from_initial(case, study):
-            check_start(case, start and start.names)
+            check_start(case, start.names if start else None)
         else:
             check_case(case)
     for key, source in sources.items():

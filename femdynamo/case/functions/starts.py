@@ -1,5 +1,6 @@
 """The initial fields of a case, at positions `x` of shape (n, 3)."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 
@@ -87,7 +88,7 @@ def initial_velocity(case: Case, x: Array) -> Array:
         # Stretched with the container, it stays solenoidal and tangent to the wall.
         axes = wall_axes(case, "outer")
         gap = case.geometry.gap
-        flows = {
+        flows: dict[str, Callable[[Array], Array]] = {
             "marti": marti_velocity,
             "column": partial(column_velocity, ri=case.geometry.inner_radius / gap),
             "cylinders": cylinders_velocity,
