@@ -1,11 +1,13 @@
 """With mesh.adapt, a run moves itself to another mesh and remains one run."""
 
 import shutil
+import sys
 
 import numpy as np
 import pytest
 
-from femdynamo import load_snapshot, resume, run
+from femdynamo import load_results, load_snapshot, resume, run
+from femdynamo.case import dump_case
 from femdynamo.files.checkpoint import checkpoints_in, verified_header
 from femdynamo.meshes.resolution import mesh_keys
 from femdynamo.simulation import adaptation, sizes
@@ -76,3 +78,15 @@ def test_it_coarsens_only_after_a_calm(moved, tmp_path, monkeypatch):
     assert found.summary["unknowns"] < 0.7 * moved.summary["unknowns"]
     before, after = found.series["magnetic_energy"][-2:]
     assert after == pytest.approx(before, rel=0.03)
+
+
+def test_two_ranks_move_alike(moved, small_case, mpiexec, tmp_path):
+    (tmp_path / "case.toml").write_text(dump_case(small_case(ADAPT)))
+    done = mpiexec(2, sys.executable, "-m", "femdynamo", "run", "case.toml", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("moving to a finer mesh") == 1
+    assert "reloaded" not in done.stderr
+    found = load_results(tmp_path / "results/case")
+    assert mesh_keys(found.case) == mesh_keys(moved.case)
+    for key in ("kinetic_energy", "magnetic_energy"):
+        assert found.summary[key] == pytest.approx(moved.summary[key], rel=1e-4)

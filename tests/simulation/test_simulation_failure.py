@@ -1,9 +1,12 @@
 """A run that goes wrong says so soon, and stores nothing of it. A sound one is left alone."""
 
+import sys
+
 import numpy as np
 import pytest
 
 from femdynamo import ComputationError, Diagnostic, ScalarField, Term, load_results, resume, run
+from femdynamo.case import dump_case
 from femdynamo.files.checkpoint import checkpoints_in, read_checkpoint
 from femdynamo.simulation.balance import Budget, EnergyBalance, ruined_fields
 from femdynamo.simulation.loop import TimeLoop
@@ -142,3 +145,11 @@ def test_an_excess_that_dies_away_is_no_ruin():
 
     assert not ruined_fields(budgets(0.8)).any()
     assert ruined_fields(budgets(1.0)).all()
+
+
+def test_two_ranks_end_with_one_line_and_status_1(ruined, small_case, mpiexec, tmp_path):
+    (tmp_path / "case.toml").write_text(dump_case(small_case(TOO_LONG)))
+    done = mpiexec(2, sys.executable, "-m", "femdynamo", "run", "case.toml", cwd=tmp_path)
+    assert done.returncode == 1
+    assert done.stderr.count(str(ruined[1]).partition("; the checkpoints")[0]) == 1
+    assert "Traceback" not in done.stderr

@@ -123,10 +123,10 @@ def test_numbers_that_are_left_out_are_named_if_they_matter(physics, study, name
 
 
 def test_they_are_named_once_and_not_for_benchmarks_or_on_resuming(small_case, tmp_path, capsys):
-    counts = []
+    case, counts = small_case({"physics": {"ekman": 1e-2}}), []
     for call in (
-        lambda: check(small_case()),
-        lambda: run(small_case(), tmp_path),
+        lambda: check(case),
+        lambda: run(case, tmp_path),
         lambda: resume(tmp_path),
         lambda: [warn_of_defaults(published.case, "run") for published in PUBLISHED.values()],
     ):
