@@ -45,6 +45,10 @@ class Discretisation:
         """The fields whose equations have that term, each with its factor."""
         return {}
 
+    def in_layers(self, low: int, high: int) -> Any:
+        """An expression that is 1 in the layers from `low` up to `high`, and 0 in the others."""
+        raise NotImplementedError
+
     def weights(self, name: str) -> tuple[Any, Any]:
         """The profiles that multiply a field's mass and its stiffness."""
         return 1, 1

@@ -179,6 +179,9 @@ class Model(Discretisation):
         """Of each field but the multipliers, apart from any profile."""
         return {name: e.diffusivity for name, e in self.fields.items() if e.role != "multiplier"}
 
+    def in_layers(self, low: int, high: int) -> Any:
+        return self.coefficients.in_layers(low, high)
+
     def weights(self, name: str) -> tuple[Any, Any]:
         setting, entry = self.setting, self.fields[name]
         if entry.region == "conductor":

@@ -8,6 +8,7 @@ import finat.ufl
 import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.algorithms.analysis import extract_type
 from ufl.utils.stacks import StackDict
 
 from femdynamo.case import Case, Term
@@ -109,7 +110,14 @@ class Symbols:
             sign = entry.parity if entry and mirrors else 1
             value = polynomial() if not rank else moved * ufl.as_vector([polynomial() for _ in x])
             mapping[symbol] = sign * (ufl.outer(value, value) if rank == 2 else value)
+        for quantity in extract_type(integrand, ufl.classes.GeometricQuantity):
+            if isinstance(quantity, ufl.FacetNormal):
+                mapping[quantity] = self.position / ufl.sqrt(ufl.dot(self.position, self.position))
+            elif not quantity.ufl_shape:  # the size of a cell
+                mapping[quantity] = ufl.as_ufl(0.3)
         explicit = expand_derivatives(ufl.replace(integrand, mapping))
+        if extract_coefficients(explicit):
+            raise ValueError("a firedrake.Function has no values beyond its own sector")
         return np.array(
             [explicit.evaluate(tuple(matrix @ p), {}, (), StackDict()) for p in _POINTS]
         )

@@ -9,14 +9,19 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from femdynamo.case import Case, dump_case, override, parse_case
+from femdynamo.case import Case, ScalarField, dump_case, override, parse_case
 from femdynamo.errors import InputError
 from femdynamo.meshes.resolution import with_resolution
 
+OPEN = {
+    "fields": ["dye", *(f"dye.{key}" for key in ScalarField.model_fields)],
+    "terms": ["flow", "flow.integrand"],
+    "coefficients": ["rate"],
+}
 KEYS = [
     f"{name}.{key}"
     for name, field in Case.model_fields.items()
-    for key in (get_args(field.annotation) or [field.annotation])[0].model_fields
+    for key in OPEN.get(name) or (get_args(field.annotation) or [field.annotation])[0].model_fields
 ]
 ODD_VALUES = [
     *(None, True, 0, -1, 3, 2**70, 10**400, 0.5, 1e308, 5e-324, math.inf, math.nan, 1j),

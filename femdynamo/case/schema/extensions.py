@@ -101,7 +101,7 @@ class Term(Section):
         self, integrand: Any = None, implicit: bool = False, name: str | None = None, **keys: Any
     ) -> None:
         keys |= {} if integrand is None else {"integrand": integrand}
-        super().__init__(implicit=implicit, name=name, **keys)
+        super().__init__(**keys | {"implicit": implicit, "name": name})
 
     @model_validator(mode="after")
     def _named(self) -> Self:

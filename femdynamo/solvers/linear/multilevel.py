@@ -74,7 +74,7 @@ class Multilevel:
     ) -> None:
         self._wall_degree = 1.25 * resolved(model.case).harmonics
         self._mass, self._stiffness = fd.Constant(1.0), fd.Constant(1.0)
-        region = model.coefficients.in_layers(*space.extent.layers)
+        region = model.in_layers(*space.extent.layers)
         weights = self._mass * region * profiles[0], self._stiffness * region * profiles[1]
         fine = _operator(model, space, *weights, walls)
         self._coarse = _operator(model, _like(space, space.element.family, 1), *weights, walls)

@@ -1,6 +1,6 @@
 """A Jacobian with a few scalar unknowns, such as the drift, and its two-level preconditioner."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -8,6 +8,7 @@ from firedrake.petsc import PETSc
 from femdynamo.fem.coarsening import embedding
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.operators import Jacobian
+from femdynamo.model.model import Model
 from femdynamo.solvers.linear.krylov import name_fields
 
 
@@ -83,7 +84,8 @@ class BorderedPC:
         """Name the equations, and the fields within each."""
         if pc.getType() != "fieldsplit":
             return
-        layout, equations = self._bordered.jacobian.rows, self._bordered.jacobian.model.equations
+        jacobian = self._bordered.jacobian
+        layout, equations = jacobian.rows, cast(Model, jacobian.model).equations
         if len(equations) == 1:
             name_fields(pc, layout)
             return

@@ -120,7 +120,8 @@ class SteadySystem:
         return jacobian
 
     def _row_scales(self) -> dict[str, float]:
-        model, scales = self.model, {}
+        model = self.model
+        scales: dict[str, float] = {}
         for equation in model.equations:
             name, *multiplier = equation.unknowns
             if not equation.rate:  # an error in the current acts like one in the field's diffusion

@@ -63,7 +63,7 @@ class Stepper:
         self._derived = [
             Projection(model, e, explicit, rtol) for e in model.equations if not e.rate
         ]
-        self.solvers = [part.solver for part in (*self.stages, *self._derived)]
+        self.solvers = [stage.solver for stage in self.stages] + [p.solver for p in self._derived]
         if model.insulators:
             _ = model.insulators.exteriors  # built now, or it would count as the cost of a step
 
