@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 def turning_faults(case: Case) -> Iterator[str]:
     """Each begins with the key at fault."""
     physics = case.physics
-    for side in case.sides:
+    for side in ("inner", "outer"):
         wall = case.wall(side)
         if wall.velocity == "stress-free" and wall.rotation != 0 and not physics.has_field:
             yield f"{side}.rotation: a stress-free wall has no grip without a magnetic field"
@@ -28,7 +28,7 @@ def turning_faults(case: Case) -> Iterator[str]:
         return
     if math.isinf(physics.prandtl):
         yield "time.angular_momentum: a fluid of infinite Prandtl number has none; use 'free'"
-    for side in case.sides:
+    for side in ("inner", "outer"):
         wall = case.wall(side)
         turns = wall.rotation not in (0, "free") and case.time.angular_momentum != "zero-equatorial"
         if turns or callable(wall.velocity):

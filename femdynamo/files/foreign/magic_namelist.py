@@ -166,7 +166,8 @@ def _duration(deck: Deck, folder: Path) -> float:
 def _scheme(deck: Deck) -> dict[str, str]:
     """A multistep scheme of high order asks for an accuracy that our default would not give."""
     names = {"SBDF3": "sbdf3", "TVB33": "sbdf3", "SBDF4": "sbdf4"}
-    return {"scheme": own for name, own in names.items() if name in deck["time_scheme"].upper()}
+    own = names.get(deck["time_scheme"].upper())
+    return {"scheme": own} if own else {}
 
 
 def _longest_step(deck: Deck) -> float:
