@@ -1,9 +1,17 @@
 """Printing from scripts that run on several ranks."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 from femdynamo.parallel import world
+
+
+def warn(message: str) -> None:
+    """Print a warning in one line, on rank 0."""
+    comm = world()
+    if comm is None or comm.rank == 0:
+        print(f"warning: {message}", file=sys.stderr, flush=True)
 
 
 def compare(values: Mapping[str, Any], **published: float) -> None:

@@ -16,6 +16,7 @@ from femdynamo.errors import ComputationError, FemdynamoError, InputError
 from femdynamo.files.folder import fresh_folder
 from femdynamo.files.paths import expanded
 from femdynamo.parallel import on_root, stop, together, world
+from femdynamo.printing import warn
 
 _SOLVER_MODULES = ("FIAT", "finat", "firedrake", "petsc4py", "pyop2", "slepc4py", "ufl")
 
@@ -81,7 +82,7 @@ def _write_files(arguments: Namespace) -> str:
                 format=arguments.format,
             )
     for warning in caught:
-        print(f"warning: {warning.message}", file=sys.stderr)
+        warn(str(warning.message))
     return "\n".join(map(str, paths))
 
 

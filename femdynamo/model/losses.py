@@ -1,7 +1,6 @@
 """Warns of what a case cannot keep of a solution that it names. It needs no mesh of the case."""
 
 import math
-import sys
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -22,6 +21,7 @@ from femdynamo.files.foreign.harmonics import frames
 from femdynamo.files.origins import Source, SpectralSource
 from femdynamo.model.fields import field_table
 from femdynamo.parallel import together, world
+from femdynamo.printing import warn as warn
 
 # The quadrature on which shares are measured.
 _RINGS, _LONGITUDES, _RADII = 24, 47, 10
@@ -31,13 +31,6 @@ _SHAPE_KEYS = (
     *(f"geometry.{key}" for key in ("axes", "file", "fluid", "scale", "centre")),
     *(f"{side}.{key}" for side in SIDES for key in ("axes", "offset", "topography")),
 )
-
-
-def warn(message: str) -> None:
-    """Print one line, on rank 0."""
-    comm = world()
-    if comm is None or comm.rank == 0:
-        print(f"warning: {message}", file=sys.stderr, flush=True)
 
 
 def _label(name: str) -> str:
