@@ -123,10 +123,6 @@ class DiagnosticContext:
         """The same for the terms that have a factor from `walls`, or the setting's `on_wall`."""
         return self._integrator(self.at_walls.rule.walls, integrands, on_walls=True)
 
-    def wall_integrator(self, integrands: Mapping[str, Expr], side: int) -> Integrator:
-        """The same over one wall, for integrands written with `at_walls.setting`."""
-        return self.surface_integrator({k: self.walls[side] * e for k, e in integrands.items()})
-
     def _integrator(self, rule: Any, integrands: Mapping[str, Expr], on_walls: bool) -> Integrator:
         values = Values(rule, list(integrands.values()) or [0], on_walls)
 

@@ -6,7 +6,7 @@ result, with its spread.
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ WARN_ABOVE = 0.03
 """The estimated error above which a run warns."""
 
 #: The relative error for each unit of a field's share, along the surface and radially.
-_WEIGHTS = {"vector": (1.0, 1.0), "scalar": (1.0, 1.0), "edge": (1.0, 1.0)}
+_SURFACE, _RADIAL = 1.8, 2.7
 _MOST = 2.0  # the greatest factor by which one piece of advice changes a size
 _KEYS = {"surface": "cells", "interior": "layers", "walls": "wall_layer"}
 _PLACES = {
@@ -34,7 +34,6 @@ MeshKeys = dict[str, float | None]
 class Tails(NamedTuple):
     """The shares of a field's squared derivative that are in the cells' highest degrees."""
 
-    family: str
     surface: float
     radial: Array  # for each layer of the fluid
 
@@ -53,8 +52,8 @@ class MeshError:
 
     def __init__(self, case: Case, tails: Mapping[str, Tails]) -> None:
         self._case = case
-        self._surface = {name: _WEIGHTS[t.family][0] * t.surface for name, t in tails.items()}
-        self._radial = {name: _WEIGHTS[t.family][1] * t.radial for name, t in tails.items()}
+        self._surface = {name: _SURFACE * t.surface for name, t in tails.items()}
+        self._radial = {name: _RADIAL * t.radial for name, t in tails.items()}
         by_field = {name: self._split(name) for name in tails}
         totals = {part: sum(split[part] for split in by_field.values()) for part in _KEYS}
         self.error = float(sum(totals.values()))
@@ -85,10 +84,18 @@ class MeshError:
         too_few = self._worst == "walls" and resolved(case).layers < 3  # to be graded
         return "mesh.layers" if too_few else f"mesh.{_KEYS[self._worst]}"
 
+    def _scaled(self, error: Any, size: Any) -> Any:
+        """The error with cells of this relative size.
+
+        It falls as the power k − 1 while a flow is barely resolved, and rises faster once it is
+        well resolved. Taking each where it is the worse errs on the side of the finer mesh.
+        """
+        order = self._order
+        return error * np.maximum(size**order, size ** (2 * order))
+
     @property
-    def _order(self) -> float:
-        """The power of the cells' size that the error follows."""
-        return float(self._case.mesh.degree)
+    def _order(self) -> int:
+        return max(self._case.mesh.degree - 1, 2)
 
     def mesh_for(self, target: float) -> MeshKeys:
         """The keys of the cheapest mesh, finer or coarser, whose error would be at most `target`.
@@ -100,8 +107,9 @@ class MeshError:
         if case.geometry.shape == "file":
             return {"degree": min(case.mesh.degree + (self.error > target), 6)}
         if not is_extruded(case):
-            finer = np.clip((self.error / target) ** (1 / self._order), 1 / _MOST, _MOST)
-            return {"size": float(f"{cell_size(case) / finer:.2g}")}
+            sizes = np.geomspace(1 / _MOST, _MOST, 25)
+            size = sizes[self._scaled(self.error, sizes) <= target].max(initial=sizes[0])
+            return {"size": float(f"{cell_size(case) * size:.2g}")}
         layerings = list(self._layerings())
         options = [
             (max(along + across, target), cost * radial["layers"], along + across, surface | radial)
@@ -125,7 +133,7 @@ class MeshError:
             if case.mesh.harmonics and cells != now.cells:
                 keys["harmonics"] = None  # so that it follows the cells
             # The time step shrinks with the cells, too.
-            yield keys, finer**3, error / finer**self._order
+            yield keys, finer**3, self._scaled(error, 1 / finer)
 
     def _layerings(self) -> Iterator[tuple[dict[str, float], float]]:
         """For each number of layers, the best thickness at the walls, and its part of the error."""
@@ -137,7 +145,7 @@ class MeshError:
         def error_with(layers: int, thickness: float) -> float:
             new = _fluid_edges(on_mesh(self._case, {"layers": layers, "wall_layer": thickness}))
             thicker = np.diff(new)[np.searchsorted(new, samples) - 1] / np.diff(old)[:, None]
-            return float(errors @ np.mean(thicker**self._order, axis=1))
+            return float(self._scaled(errors[:, None], thicker).mean(axis=1).sum())
 
         for layers in range(max(math.ceil(count / _MOST), 3), max(int(count * _MOST), 3) + 1):
             tried = np.minimum(wall * _MOST ** np.linspace(-1, 1, 9), 1 / layers)

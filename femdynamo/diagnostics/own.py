@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
+from ufl.algorithms.analysis import extract_coefficients, has_type
 
 from femdynamo.case import Case, Diagnostic
 from femdynamo.case.schema.values import unsaved_function
 from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row, shown_fields
 from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
-from femdynamo.fem.columns.grid import SIDES, turn
+from femdynamo.fem.columns.grid import SIDES
 from femdynamo.fem.kernels.kernel import Values
 from femdynamo.forms.symbols import Expr, Fields, Setting
+from femdynamo.model.expressions import Expressions, note_parity
 from femdynamo.model.terms import Symbols
 from femdynamo.parallel import together
 
@@ -97,14 +99,13 @@ def _of_points(context: DiagnosticContext, name: str, function: Callable[[State]
     return measure
 
 
-def _integrands(
-    name: str, entry: Diagnostic, state: Fields, setting: Setting, normal: Expr
-) -> dict[str, Expr]:
-    """The user's scalar expressions, by column."""
+def _integrands(name: str, entry: Diagnostic, state: Fields, setting: Setting) -> dict[str, Expr]:
+    """The user's expressions, by column."""
     assert entry.integrand
     if entry.integrand is unsaved_function:
         unsaved_function(np.zeros((0, 3)))
     if entry.over != "fluid":
+        normal = ufl.FacetNormal(ufl.domain.extract_unique_domain(setting.position))
         setting = replace(setting, coefficients={"normal": normal, **setting.coefficients})
     integrands = {}
     for key, found in _by_column(name, entry.integrand(state, setting)).items():
@@ -112,32 +113,31 @@ def _integrands(
             raise InputError("must return an integrand; leave out the measure, such as dx")
         if not isinstance(found, ufl.core.expr.Expr | int | float):
             raise InputError(f"must return UFL, or a dictionary of it, not {type(found).__name__}")
-        integrands[key] = integrand = ufl.as_ufl(found)
-        if integrand.ufl_shape or integrand.ufl_free_indices:
-            raise InputError(
-                f"must be a scalar, but has the shape {integrand.ufl_shape}; "
-                "return a dictionary of its components"
-            )
+        integrands[key] = ufl.as_ufl(found)
+        if integrands[key].ufl_free_indices:
+            raise InputError("has an index that is not summed over")
+        if entry.over == "fluid" and has_type(integrands[key], ufl.classes.FacetNormal):
+            raise InputError("has a normal, so give `over` a wall")
     return integrands
 
 
 def _of_integrands(context: DiagnosticContext, name: str, entry: Diagnostic) -> Measure:
-    in_fluid = entry.over == "fluid"
-    setting = context.model.setting if in_fluid else context.at_walls.setting
-    with together(context.model.comm), _blaming(name):
-        found = _integrands(name, entry, context.fields, setting, context.normal)
-    with _blaming(name):
-        if in_fluid:
-            integrate = context.integrator({key: setting.fluid * e for key, e in found.items()})
-        else:
-            integrate = context.wall_integrator(found, SIDES.index(entry.over))
-    current = context.fields.current
-    needs_current = any(current in ufl.algorithms.extract_coefficients(e) for e in found.values())
+    model, fields = context.model, context.fields
+    expressions, side = Expressions(model), {s: i for i, s in enumerate(SIDES)}.get(entry.over)
+    for key, field in vars(fields).items():  # the current and ∂A/∂t have the parity of A
+        unknown = key if key in model.fields else "potential"
+        expressions.parities[field] = model.fields[unknown].parity
+    for key, spec in model.case.coefficients.items():
+        note_parity(expressions, key, spec, context.level.time)
+    with together(model.comm), _blaming(name):
+        found = _integrands(name, entry, fields, model.setting)
+    needs_current = any(fields.current in extract_coefficients(e) for e in found.values())
 
     def measure() -> Row:
         if needs_current:
             context.find_current()
-        return integrate()
+        with _blaming(name):
+            return {key: expressions.integral(e, side) for key, e in found.items()}
 
     return measure
 
@@ -150,32 +150,13 @@ def own(context: DiagnosticContext, name: str, entry: Diagnostic) -> Measure:
 
 def check_integrands(case: Case) -> None:
     """Raise InputError for the first fault of the diagnostics in UFL. It needs no mesh."""
-    entries = {name: entry for name, entry in case.output.diagnostics.items() if entry.integrand}
-    if not entries:
-        return
-    symbols, geometry = Symbols(case), case.geometry
+    symbols = Symbols(case)
     state = Fields(**symbols.state)
-    if state.potential is not None and state.current is None:  # diagnostics find it
-        symbols.state["current"], symbols.table["current"] = (
-            symbols.new((3,)),
-            symbols.table["potential"],
-        )
-        state = Fields(**symbols.state)
-    # A coefficient that is not a number may be even or odd, which only its user knows.
-    unknown = {symbols.own[k] for k, v in case.coefficients.items() if not isinstance(v, float)}
-    for name, entry in entries.items():
-        with _blaming(name):
-            if entry.over not in ("fluid", *case.sides):
-                raise InputError(f"a ball has no {entry.over} wall")
-            for e in _integrands(name, entry, state, symbols.setting(), symbols.position).values():
-                broken = None
-                if symbols.keeps(e, turn(2 * np.pi / geometry.symmetry)) is False:
-                    broken = f"symmetry = {geometry.symmetry}"
-                is_known = geometry.mirrored and unknown.isdisjoint(symbols.used(e))
-                if is_known and symbols.keeps(e, np.diag([1.0, 1.0, -1.0])) is False:
-                    broken = f"equator = {geometry.equator!r}"
-                if broken:
-                    raise InputError(
-                        f"lacks the symmetry of geometry.{broken}, "
-                        "so the computed sector does not give its integral"
-                    )
+    if state.potential is not None:
+        state = state.replace(current=symbols.new((3,)), potential_rate=symbols.new((3,)))
+    for name, entry in case.output.diagnostics.items():
+        if entry.integrand:
+            with _blaming(name):
+                if entry.over not in ("fluid", *case.sides):
+                    raise InputError(f"a ball has no {entry.over} wall")
+                _integrands(name, entry, state, symbols.setting())

@@ -15,6 +15,10 @@ from femdynamo.model.model import Model
 
 __all__ = ["WARN_ABOVE", "ResolutionCheck", "resolution"]
 
+# A field that varies along one direction only, as in a boundary layer, has a derivative of degree
+# k − 1. So that degree counts too, with this weight.
+_NEXT_HIGHEST = 0.03
+
 
 class CellSpectra:
     """Expands a UFL expression in Legendre polynomials, in each cell of the fluid."""
@@ -45,8 +49,8 @@ class ResolutionCheck:
     """Called with a state, on all ranks, it estimates the error that the mesh gives the means.
 
     It looks at the derivative that each field's diffusion acts on: the gradient, or the curl of the
-    vector potential. That is a polynomial of degree k − 1 across a cell, and its share in this
-    highest degree stands for what the mesh leaves out.
+    vector potential. The share of its mean square in the cells' highest degree k, along each
+    direction, stands for what the mesh leaves out.
     """
 
     def __init__(self, model: Model) -> None:
@@ -61,12 +65,12 @@ class ResolutionCheck:
         """Each field's shares in the highest degrees."""
         model, found = self._model, {}
         self._state.pick(state, model.layout)
+        weights = np.append(np.zeros(model.degree - 1), [_NEXT_HIGHEST, 1])
         for shown, spectra in self._spectra.items():
             entry, power = model.fields[self._names[shown]], spectra()[0]
             power /= power.sum() + entry.scale**2  # a field that is all but absent has no say
-            top = slice(model.degree - 1, None)
-            along = power[:, top].sum() + power[:, :, top].sum()
-            found[shown] = Tails(entry.family, along, power[..., top].sum(axis=(1, 2, 3)))
+            along = (power.sum(axis=(0, 2, 3)) + power.sum(axis=(0, 1, 3))) @ weights
+            found[shown] = Tails(float(along), power.sum(axis=(1, 2)) @ weights)
         return found
 
     def __call__(self, state: Array) -> MeshError:

@@ -29,7 +29,7 @@ def find_reversals(time: Array, tilt: Array) -> list[Reversal]:
     """
     time, tilt = Signal.of(time, tilt)
     polarity = (tilt <= _SETTLED).astype(int) - (tilt >= 180 - _SETTLED)
-    settled = np.flatnonzero(polarity)
+    settled = np.flatnonzero(polarity).tolist()
 
     def crossing(row: int, neighbour: int) -> float:
         edge = 90 - polarity[row] * (90 - _SETTLED)

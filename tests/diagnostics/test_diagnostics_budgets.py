@@ -40,13 +40,12 @@ BUDGETS = {
         "physics": {"model": "induction"},
         "initial": {"magnetic": {"name": "christensen"}},
         "flow": {"velocity": eddies},
-        "hyperdiffusion": {"magnetic": 2},
         "terms": {"induction": [Term(leak)]},
     },
 }
 COLUMNS = {
     "solids": "buoyancy forcing viscous ohmic walls hyperdiffusion drag leak",
-    "kinematic": "forcing ohmic hyperdiffusion leak",
+    "kinematic": "forcing ohmic leak",
 }
 
 
