@@ -58,7 +58,7 @@ class FiredrakeIntegrals:
         integrand = expand_derivatives(ufl.as_ufl(integrand))
         if along is not None:
             integrand = linearised(integrand, along, mesh.mesh)
-        self._parts = {
+        self._parts: dict[tuple[Field, Any], Any] = {
             (test, symbol): part
             for test in tests
             for symbol in (test, test.lowered)

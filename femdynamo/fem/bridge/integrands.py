@@ -75,7 +75,8 @@ class _FiniteSlopes(MultiFunction):
 
 def linearised(integrand: Any, along: Along, mesh: Any) -> Any:
     """The derivative along pairs of a field and its change, or of a constant and None."""
-    changes, constants = {}, {}
+    changes: dict[Any, Any] = {}
+    constants: dict[Any, Any] = {}
     numbers = ufl.FunctionSpace(mesh, finat.ufl.FiniteElement("DQ", mesh.ufl_cell(), 0))
     for symbol, direction in along:
         if direction is None:  # UFL differentiates with respect to coefficients only
