@@ -40,7 +40,7 @@ def solid_gradient(degree: int, order: int, x: _Array, phase: float = 0.0) -> _A
         if weight <= 0:
             return np.zeros(len(x), complex)
         real, imaginary = (real_harmonic(degree - 1, m, x, turn) for turn in (0, math.pi / 2))
-        return math.sqrt(weight) * (real + 1j * imaginary)
+        return np.asarray(math.sqrt(weight) * (real + 1j * imaginary), complex)
 
     # The derivatives ∂x ± i∂y raise and lower the order of a solid harmonic, and ∂z keeps it.
     total, rest = degree + order, degree - order

@@ -44,7 +44,7 @@ def expand(stored: Stored, speed: float = 1.0, field: float = 1.0) -> SpectralSo
     radii = chebyshev_radii(inner, outer, max(2 * size.layers * size.degree, 32) + 1)
     names = [name for name in stored.names if name in NAMES]
     solution = analyse(sample, names, radii, highest, stored.grid.symmetry)
-    return replace(solution, time=stored.time, density=case.anelastic and relative_density)
+    return replace(solution, time=stored.time, density=relative_density if case.anelastic else None)
 
 
 def expand_for_magic(stored: Stored) -> SpectralSolution:

@@ -69,7 +69,7 @@ def standard_tables(
         raise KeyedError("physics.gravity: [leopack] describes linear gravity only")
     if geometry.shape == "ball" and c.cb2:
         raise KeyedError("leopack.cb2: must be 0 in a ball, at whose centre CB2/r² is infinite")
-    ro, speed = geometry.outer_radius, _speed(c)
+    ro, speed = geometry.outer_radius, carrying_speed(c)
     # The diffusivity that sets the unit of time: thermal when there is no inertia.
     diffusivity = c.ci / c.ce if c.ce else c.cd / c.ca
     ekman = 2 * c.ci / abs(c.cg) if c.cg else 1.0
@@ -107,7 +107,7 @@ def standard_tables(
     return tables
 
 
-def _speed(c: Leopack) -> float:
+def carrying_speed(c: Leopack) -> float:
     """The speed at which a unit of LEOPACK's u carries things, which all equations must share."""
     if not c.ce and c.cf:
         raise KeyedError("leopack.cf: must be 0 when ce is 0, since inertia is kept or left whole")

@@ -3,7 +3,7 @@
 import math
 
 from femdynamo.case.schema.initial import Initial, LeopackUnits
-from femdynamo.case.schema.leopack import Leopack, _speed
+from femdynamo.case.schema.leopack import Leopack, carrying_speed
 from femdynamo.case.schema.physics import Physics
 from femdynamo.case.schema.section import KeyedError, Section
 
@@ -13,7 +13,7 @@ def with_leopack_units(initial: Initial, c: Leopack, physics: Section) -> Initia
     assert isinstance(physics, Physics)
     if initial.leopack is not None:
         raise KeyedError("initial.leopack: follows from [leopack]; give only one of the two")
-    speed, diffusivity = _speed(c), c.ci / c.ce if c.ce else c.cd / c.ca
+    speed, diffusivity = carrying_speed(c), c.ci / c.ce if c.ce else c.cd / c.ca
     magnetic = 1.0
     if c.cj and physics.has_field:
         # The Lorentz force accelerates the fluid equally in both sets of equations.

@@ -59,7 +59,7 @@ def tabulated(state: Anelastic, geometry: Geometry, physics: Physics) -> dict[st
         {key: tables.pop(key) for key in ("density", "temperature")}
         | {"dissipation": max(float(implied), 0.0) if dissipation is None else dissipation}
     )
-    return {"anelastic": anelastic, "physics": Physics(**given | tables)}
+    return {"anelastic": anelastic, "physics": Physics.model_validate(given | tables)}
 
 
 def _read(path: Path) -> dict[str, Array]:
