@@ -20,7 +20,8 @@ def power_densities(
     The momentum equation is tested with u, and the induction equation with j/(E Pm). So a `state`
     that has a potential must have its current too, even in a kinematic model.
     """
-    test, columns = state.replace(potential=state.current), {}
+    test = state.replace(potential=state.current)
+    columns: dict[str, Expr] = {}
     magnetic = 1 / (setting.ekman * setting.magnetic_prandtl)
     for equation in equations:
         unit = magnetic if "potential" in equation.unknowns else 1

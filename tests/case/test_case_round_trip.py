@@ -126,6 +126,8 @@ def test_random_cases_read_back_equal(seed):
     assert len(cases) > 25
     for case in cases:
         assert_saved_faithfully(case)
+        radii = {"geometry.radius": 2, "geometry.radius_ratio": 0.5}  # as the file is not there
+        case = override(case, radii if case.geometry.file else {})
         assert_saved_faithfully(with_resolution(case))
 
 
