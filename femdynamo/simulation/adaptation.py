@@ -10,9 +10,9 @@ from femdynamo.errors import InputError
 from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.meshes.resolution import mesh_keys, on_mesh, with_resolution
 from femdynamo.model.fitting import transfer
-from femdynamo.model.losses import warn
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
+from femdynamo.printing import warn
 from femdynamo.simulation.average import Average
 from femdynamo.simulation.loop import TimeLoop
 from femdynamo.simulation.outputs import Outputs

@@ -2,7 +2,7 @@
 
 from femdynamo.case import Case
 from femdynamo.case.functions.scalars import scalar_cases
-from femdynamo.model.losses import warn
+from femdynamo.printing import warn
 
 
 def warn_of_defaults(case: Case, study: str) -> None:

@@ -10,8 +10,8 @@ from mpi4py import MPI
 
 from femdynamo.case import Output, load_case, override
 from femdynamo.errors import ComputationError, InputError
-from femdynamo.model.losses import warn
 from femdynamo.parallel import on_root
+from femdynamo.printing import warn
 from femdynamo.simulation.observers import Observer
 from femdynamo.simulation.writer import ResultsWriter, tell
 

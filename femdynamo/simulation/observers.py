@@ -7,9 +7,9 @@ from time import perf_counter
 from femdynamo.diagnostics.resolution import WARN_ABOVE, ResolutionCheck
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.series import SeriesWriter
-from femdynamo.model.losses import warn
 from femdynamo.model.model import Model
 from femdynamo.parallel import on_root
+from femdynamo.printing import warn
 from femdynamo.progress import Progress
 from femdynamo.simulation.loop import TimeLoop
 from femdynamo.simulation.writer import ResultsWriter

@@ -12,9 +12,9 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import Checkpoint, Header, write_state_file
 from femdynamo.files.foreign.magic_series import write_magic_series
 from femdynamo.files.series import SeriesWriter, read_series, trim_series
-from femdynamo.model.losses import warn
 from femdynamo.model.model import Model
 from femdynamo.parallel import on_root
+from femdynamo.printing import warn
 from femdynamo.simulation.average import Average
 from femdynamo.simulation.loop import TimeLoop
 from femdynamo.simulation.observers import Observer

@@ -17,10 +17,10 @@ from femdynamo.files.checkpoint import Header, newest_good, read_checkpoint
 from femdynamo.files.folder import require_idle
 from femdynamo.files.paths import expanded
 from femdynamo.meshes.resolution import mesh_keys, on_mesh, with_resolution
-from femdynamo.model.losses import warn
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, together
+from femdynamo.printing import warn
 from femdynamo.simulation.average import Average
 from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.loop import TimeLoop

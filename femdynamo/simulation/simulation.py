@@ -20,7 +20,7 @@ from femdynamo.files.results import Results
 from femdynamo.forms.symbols import Fields, Setting
 from femdynamo.forms.system import residual
 from femdynamo.model.expressions import Expressions, note_parity
-from femdynamo.model.losses import warn
+from femdynamo.printing import warn
 from femdynamo.simulation import assignment
 from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.defaults import warn_of_defaults

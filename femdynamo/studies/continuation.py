@@ -13,10 +13,10 @@ from femdynamo.errors import ComputationError, InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.branch import write_branch
 from femdynamo.files.results import Results
-from femdynamo.model.losses import warn
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root
+from femdynamo.printing import warn
 from femdynamo.simulation.interrupts import Interrupts
 from femdynamo.simulation.study_state import Branch, Study
 from femdynamo.simulation.writer import Place, ResultsWriter
