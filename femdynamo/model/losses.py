@@ -20,7 +20,7 @@ from femdynamo.fem.resampling import Rays, stretched
 from femdynamo.files.foreign.harmonics import frames
 from femdynamo.files.origins import Source, SpectralSource
 from femdynamo.model.fields import field_table
-from femdynamo.parallel import together, world
+from femdynamo.parallel import together
 from femdynamo.printing import warn as warn
 
 # The quadrature on which shares are measured.
