@@ -139,8 +139,13 @@ class Stored:
             self._sampler.clear()
             self._sampler[key] = Sampler(grid, directions)
         values = self._sampler[key](field, radii, quantity)
-        if name == "magnetic" and grid.directions is not None and grid.radii[0] == 0:
-            self._mend_centre(values, self.positions(directions, radii))
+        reach = _CENTRE * grid.radii[1] * (grid.directions is not None and grid.radii[0] == 0)
+        if name == "magnetic" and reach and (near := radii < reach).any():
+            # As `_mend_centre`, but along the rays: finding points in collapsed cells is slow.
+            centre, middle = grid.positions[0, 0, 0, :1], np.zeros((1, 3))
+            self._mend_centre(middle, centre)
+            around = self._sampler[key](field, np.array([reach]), quantity)
+            values[:, near] = middle + radii[near, None] / reach * (around - middle)
         values[:, (radii < grid.radii[0] - _WALL) | (radii > grid.radii[-1] + _WALL)] = np.nan
         return values + self.imposed(name, lambda: self.positions(directions, radii))
 
