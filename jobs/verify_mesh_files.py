@@ -21,24 +21,37 @@ _INNER, _OUTER = 7 / 13, 20 / 13
 _SHAPES = {"ball": ((0, 1), np.pi**2), "shell": ((_INNER, _OUTER), 4.2423348)}
 # By the order: Gmsh's edges around the equator, and the layers of hexahedra.
 _FINENESS = {
-    "tetrahedra": {2: {"around": 16}, 3: {"around": 8}},
-    "hexahedra": {2: {"around": 16, "layers": 3}, 3: {"around": 8, "layers": 2}},
+    "tetrahedra": {
+        order: {"around": n, "MeshSizeFromCurvature": 10} for order, n in ((2, 16), (3, 12))
+    },
+    "hexahedra": {2: {"around": 16, "layers": 3}, 3: {"around": 12, "layers": 2}},
 }
+_STEPS = 32
+
+
+def _dipole(radius: float, x: np.ndarray) -> np.ndarray:
+    """A simple axial dipole, whose currents fill the ball of this radius."""
+    y = x / radius
+    return 3 * y[:, 2:] * y + np.outer(5 - 6 * np.sum(y**2, axis=1), (0, 0, 1))
 
 
 def _rates(folder: Path, settings: Mapping[str, Any], exact: float, **mesh: Any) -> Outcome:
-    """The slowest mode is a dipole in any direction, which a mesh splits into three."""
+    """The rate at which that field decays in the end. This costs far less than `modes`, which must
+    tell apart the three dipoles whose rates the mesh splits."""
 
     def write() -> Path:
         folder.mkdir(parents=True)
         return write_spheres(folder / "mesh.msh", **mesh)
 
-    decay = {"physics.model": "induction", "physics.magnetic_prandtl": 1, "modes.count": 3}
+    radius = mesh["radii"][-1]
+    end = 0.25 * radius**2  # by then the next mode has fallen behind a thousandfold
+    decay = {"physics.model": "induction", "physics.magnetic_prandtl": 1}
     decay |= {"geometry.shape": "file", "geometry.file": on_root(world(), write)}
-    case = override(Case(), decay | {"mesh.degree": mesh["ElementOrder"], **settings})
-    found = femdynamo.modes(case, folder / "modes").summary["eigenvalues"]
-    values = {f"dipole {number}": -growth for number, (growth, _) in enumerate(found, 1)}
-    return {f"dipole {number}": Reference(exact, 1e-3) for number in (1, 2, 3)}, values
+    decay |= {"initial.magnetic": partial(_dipole, radius), "mesh.degree": mesh["ElementOrder"]}
+    decay |= {"time.scheme": "sbdf3", "time.end": end, "time.step": end / _STEPS}
+    series = femdynamo.run(override(Case(), {**decay, **settings}), folder / "run").series
+    rates = -np.diff(np.log(series["magnetic_energy"])) / np.diff(series["time"]) / 2
+    return {"dipole": Reference(exact, 1e-3)}, {"dipole": rates[-1]}
 
 
 def _decay(shape: str, cells: str, order: int, folder: Path) -> Outcome:
