@@ -6,6 +6,7 @@ symmetry of its start.
 mpiexec -n 2 python demos/other_starts.py
 """
 
+import numpy as np
 from mpi4py.MPI import COMM_WORLD
 
 import femdynamo
@@ -24,7 +25,7 @@ for m, published in (5, "keeps a dipolar field"), (3, "loses its field"):
     series = femdynamo.run(case, f"results/start-{m}", overwrite=True).series
     if COMM_WORLD.rank == 0:
         print(f"Y_{m}^{m} start (published: {published})")
-        for row in series["time"].searchsorted([0, 2, 4, 5, 6]):
+        for row in series["time"].searchsorted(series["time"][-1] * np.linspace(0, 1, 4)):
             time, flow, field = (
                 series[k][row] for k in ("time", "kinetic_energy", "magnetic_energy")
             )

@@ -28,6 +28,9 @@ SMALL = {
             "geometry.symmetry": 4,
             "initial.temperature": {"l": 4, "m": 4, "amplitude": 0.2},
             "anelastic.scale_heights": 1,
+            "physics.ekman": 0.01,
+            "physics.rayleigh": 120,
+            "mesh.cells": 4,
         },
         None,
     ),
@@ -51,7 +54,7 @@ SMALL = {
     "couette": ({"mesh": {"cells": 2, "layers": 4, "degree": 3}}, 0.05),
     "double_diffusion": (GENTLE | {"composition.schmidt": 1}, None),
     "ellipsoid_decay": ({"mesh": {"cells": 2, "layers": 2, "degree": 3}}, 0.01),
-    "flattened_dynamo": (GENTLE_DYNAMO | {"physics.rayleigh": 10, "time.end": 0.01}, None),
+    "flattened_dynamo": (GENTLE_DYNAMO | {"mesh.degree": 2, "time.end": 0.01}, None),
     "flux_perturbation": (BRIEF, None),
     "inertial_mode": ({"mesh": {"cells": 2, "layers": 3, "degree": 3, "across": 2}}, 0.3),
     "insulating_dynamo": (GENTLE_DYNAMO, None),
@@ -61,15 +64,7 @@ SMALL = {
     ),
     "magnetoconvection": (GENTLE | {"mesh.degree": 2}, None),
     "onset": (GENTLE | {"onset.orders": (3, 4), "mesh.degree": 2}, None),
-    "other_starts": (
-        BRIEF
-        | {
-            "time": {"end": 6, "step": 0.5},
-            "physics.rayleigh": 0,
-            "initial.magnetic.amplitude": 1e-6,
-        },
-        None,
-    ),
+    "other_starts": (BRIEF, None),
     "precession": ({"mesh.cells": 2, "mesh.degree": 3, "time.step": 5e-5}, 0.1),
     "pseudo_vacuum_dynamo": (GENTLE_DYNAMO, None),
 }

@@ -37,13 +37,10 @@ class StabilityLimit:
         def frequency(speed: Any) -> Any:
             return wavenumber * sum(abs(part) for part in ufl.dot(to_cell, speed))
 
-        def larger(a: Any, b: Any) -> Any:
-            return (a + b + abs(a - b)) / 2
-
         least = fd.Constant(min(filter(None, model.diffusivities.values())))
         rate, flow = 0, setting.flow if fields.velocity is None else fields.velocity
         if flow is not None:  # diffusion alone keeps steps up to about κ/u² stable
-            rate = 1 / larger(
+            rate = 1 / ufl.max_value(
                 1.5 / (frequency(flow) + 1e-6), 0.5 * least / (ufl.dot(flow, flow) + 1e-6)
             )
         if setting.alpha is not None:
@@ -54,7 +51,10 @@ class StabilityLimit:
             )
             speed = setting.fluid * setting.whole_field(fields) / ufl.sqrt(inertia)
             damping = 2 / 3 * (1 + 1 / setting.magnetic_prandtl)
-            waves = 4 / math.sqrt(3) / (frequency(speed) + 1e-30)
+            # That wavenumber is too low for a field that runs along one axis of its cell, as it
+            # does where flux is bunched across the thin cells at a wall.
+            aligned = 1.45 * wavenumber * ufl.sqrt(ufl.dot(to_cell, speed) ** 2)
+            waves = 4 / math.sqrt(3) / (ufl.max_value(frequency(speed), aligned) + 1e-30)
             rate += 1 / (waves + damping / (ufl.dot(speed, speed) + 1e-30))
         grid = model.domain.grid
         if grid.directions is not None and grid.radii[grid.fluid[0]] == 0:
