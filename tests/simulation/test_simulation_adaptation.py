@@ -12,9 +12,10 @@ from femdynamo.files.checkpoint import checkpoints_in, verified_header
 from femdynamo.meshes.resolution import mesh_keys
 from femdynamo.simulation import adaptation, sizes
 
-STEP = 2**-12
+STEP = 2**-13
 PLAIN = {"time.step": STEP, "time.end": 60 * STEP, "output.average_from": 0}
 PLAIN |= {"output.diagnostics": ["numbers"], "output.checkpoint_minutes": 1e-9}
+PLAIN["physics.ekman"] = 1e-3  # far too low for the small mesh
 ADAPT = PLAIN | {"mesh.adapt": True}
 
 
