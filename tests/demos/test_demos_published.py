@@ -17,21 +17,14 @@ BRIEF = TINY | {"time": {"end": 2e-3, "step": 1e-4}}
 # So coarse a mesh cannot hold the published flows. This one is steady on it, and its field decays.
 GENTLE = TINY | {"physics.ekman": 0.03, "physics.rayleigh": 300}
 GENTLE_DYNAMO = GENTLE | {"physics.magnetic_prandtl": 0.3}
+FOURFOLD = {"geometry.symmetry": 4, "initial.temperature": {"l": 4, "m": 4, "amplitude": 0.2}}
 PINNED = {"outer.temperature": {"l": 4, "m": 4, "amplitude": 0.3}, "physics.ekman": 0.1}
 
 #: The settings for each, and how near it must then come to the published values, if it can.
 SMALL = {
     "alpha_squared": ({"mesh": {"cells": 2, "layers": 2, "degree": 3}}, 0.02),
     "anelastic_convection": (
-        GENTLE
-        | {
-            "geometry.symmetry": 4,
-            "initial.temperature": {"l": 4, "m": 4, "amplitude": 0.2},
-            "anelastic.scale_heights": 1,
-            "physics.ekman": 0.01,
-            "physics.rayleigh": 120,
-            "mesh.cells": 4,
-        },
+        GENTLE | FOURFOLD | {"anelastic.scale_heights": 1, "physics.rayleigh": 45},
         None,
     ),
     "anelastic_dynamo": (BRIEF, None),
@@ -54,7 +47,7 @@ SMALL = {
     "couette": ({"mesh": {"cells": 2, "layers": 4, "degree": 3}}, 0.05),
     "double_diffusion": (GENTLE | {"composition.schmidt": 1}, None),
     "ellipsoid_decay": ({"mesh": {"cells": 2, "layers": 2, "degree": 3}}, 0.01),
-    "flattened_dynamo": (GENTLE_DYNAMO | {"mesh.degree": 2, "time.end": 0.01}, None),
+    "flattened_dynamo": (GENTLE_DYNAMO | {"time.end": 0.01}, None),
     "flux_perturbation": (BRIEF, None),
     "inertial_mode": ({"mesh": {"cells": 2, "layers": 3, "degree": 3, "across": 2}}, 0.3),
     "insulating_dynamo": (GENTLE_DYNAMO, None),
