@@ -1,4 +1,4 @@
-"""An integrand as a form that Firedrake's own `assemble`, `derivative` and `solve` accept."""
+"""An integrand as a form that Firedrake's own `assemble` and `derivative` accept."""
 
 from typing import Any
 
