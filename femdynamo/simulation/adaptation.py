@@ -21,7 +21,7 @@ from femdynamo.simulation.sizes import require_room, sizes
 from femdynamo.simulation.study_state import Stepping
 from femdynamo.simulation.writer import ResultsWriter, release_memory, tell
 
-STEPS_PER_CHECK = 10  # in a surge, the error can grow fivefold in twice as many
+STEPS_PER_CHECK = 10  # in a surge, the error can double within so many
 _SETTLING_STEPS = 40  # after a start or a move, whose roughness diffuses away by itself
 _CALM_STEPS = 300  # before a coarser mesh; doubled for each that had to be given up again
 # A run refines above WARN_ABOVE. These shares of it leave room before the next move either way.
