@@ -20,7 +20,8 @@ def test_a_steady_state(small_case, tmp_path):
         "time.step": None,
     }
     first = steady(small_case(settings), tmp_path / "first").summary
-    case = small_case(settings | {"physics.rayleigh": 110, "initial": {"file": tmp_path / "first"}})
+    changes = {"physics.rayleigh": 110, "initial": {"file": tmp_path / "first"}}
+    case = override(small_case(settings), changes)
     expected = steady(case, tmp_path / "ours").summary
     found = steady(override(case, FIREDRAKE), tmp_path / "theirs").summary
     assert expected["kinetic_energy"] > 1.1 * first["kinetic_energy"]
