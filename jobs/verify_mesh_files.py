@@ -64,8 +64,12 @@ def _solids(cells: str, folder: Path) -> Outcome:
     """The core conducts three times as well as the fluid, and the mantle half as well."""
     radii, walls = (0, 0.5, 1.25, 2.5), {"inner.conductivity": 3, "outer.conductivity": 0.5}
     walls |= {"inner.magnetic": "conducting", "outer.magnetic": "conducting"}
-    mesh = {"radii": radii, "cells": cells, "ElementOrder": 3, **_FINENESS[cells][3]}
-    mesh["volumes"] = ("core", "fluid", "mantle")
+    walls |= {"time.end": 2, "time.step": 1 / 50}
+    mesh = {"radii": radii, "cells": cells, "ElementOrder": 2, **_FINENESS[cells][2]}
+    mesh |= {
+        "volumes": ("core", "fluid", "mantle"),
+        "HighOrderOptimize": 2 * (cells == "tetrahedra"),
+    }
     return _rates(folder, walls, slowest_dipole(radii[1:], (3, 1, 0.5)), **mesh)
 
 

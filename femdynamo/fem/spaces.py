@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from scipy import sparse
@@ -13,7 +12,6 @@ from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import INNER, OUTER, ColumnField
 from femdynamo.fem.domain import Domain
 from femdynamo.fem.kernels.symbols import Field, in_batches
-from femdynamo.fem.nodes import to_function
 
 Function = Callable[[Array], Array]
 
@@ -280,10 +278,3 @@ class Space:
             side: float(self.extent.turning[side] * v)
             for side, v in zip(self.turning, values, strict=True)
         }
-
-    def function(self, unknowns: Array) -> Any:
-        """The field as a Firedrake Function, if the mesh is extruded."""
-        space = fd.FunctionSpace(
-            self.domain.mesh, self.domain.ufl_space(self.element).ufl_element()
-        )
-        return to_function(space, self.element, self.columns(unknowns).components)
