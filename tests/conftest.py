@@ -84,7 +84,9 @@ def small_case():
     """
 
     def build(settings=(), tight=False):
-        return override(Case(), _SMALL | (_TIGHT if tight else {}) | dict(settings))
+        base, changes = _SMALL | (_TIGHT if tight else {}), dict(settings)
+        # Settings apply in order, so the changes must all come last.
+        return override(Case(), {k: v for k, v in base.items() if k not in changes} | changes)
 
     return build
 

@@ -17,6 +17,7 @@ from femdynamo.solvers.time.stepper import Stepper
 DEFAULT_TOLERANCE = 5e-5
 _LOOSEST = 1e-3
 _SHARE_OF_ROUGHNESS = 4e-3
+_BURST = 3.0  # times the tolerance
 _NOTCHES = 8  # step lengths for each doubling
 
 
@@ -103,6 +104,8 @@ class StepControl:
         self._time = stepper.model.case.time
         self._tolerance = self._time.tolerance or tolerance
         self._matched = None if self._tolerance else MatchedTolerance(stepper.model)
+        self._allowed: dict[str, float] = {}
+        self._excess = math.inf
         self.stability = StabilityLimit(stepper.model)
         physics = stepper.model.case.physics
         # The flow solver slows down as steps approach the rotation period.
@@ -120,17 +123,29 @@ class StepControl:
 
     def next(self, step: float, taken: int) -> float:
         """The length to use after `taken` steps, the last of them of length `step`."""
-        errors = self._stepper.errors
-        if self._time.step or errors is None or taken % (5 if taken < 50 else 10):
+        if self._time.step or self._stepper.errors is None:
             return self._time.step or step
-        allowed = self._matched(self._stepper.state) if self._matched else {}
-        excess = [error / (self._tolerance or allowed[name]) for name, error in errors.items()]
-        accurate = step / max([*excess, 1e-300]) ** (1 / (self._stepper.scheme.order + 1))
+        is_due = taken % (5 if taken < 50 else 10) == 0
+        before, self._excess = self._excess, self._error_over_tolerance(afresh=is_due)
+        if not is_due:
+            # A step beyond the true limit of stability lets the error double from step to step.
+            bursts = self._excess > max(_BURST, 1.3 * before)
+            return _notch(0.75 * step) if bursts else step
+        accurate = step / self._excess ** (1 / (self._stepper.scheme.order + 1))
         stable = self._limit()
         target = min(accurate, 0.95 * stable)
         if step > min(1.2 * accurate, stable) or target > 1.2 * step:
-            return _notch(float(np.clip(target, min(step / 4, 0.95 * stable), 2.5 * step)))
+            # The limit is only an estimate, so the step comes up to it slowly.
+            longest = float(np.clip(stable / 2, 1.3 * step, 2.5 * step))
+            return _notch(float(np.clip(target, min(step / 4, 0.95 * stable), longest)))
         return step
+
+    def _error_over_tolerance(self, afresh: bool) -> float:
+        """For the field where that is greatest."""
+        if self._matched and (afresh or not self._allowed):
+            self._allowed = self._matched(self._stepper.state)
+        errors = (self._stepper.errors or {}).items()
+        return max([1e-300, *(e / (self._tolerance or self._allowed[name]) for name, e in errors)])
 
 
 def _notch(step: float) -> float:
