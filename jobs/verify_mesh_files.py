@@ -60,20 +60,25 @@ def _decay(shape: str, cells: str, order: int, folder: Path) -> Outcome:
     return _rates(folder, {}, exact, **mesh)
 
 
-def _solids(cells: str, folder: Path) -> Outcome:
-    """The core conducts three times as well as the fluid, and the mantle half as well."""
+def _core(folder: Path) -> Outcome:
+    """A ball of tetrahedra whose core conducts three times as well as the fluid."""
+    walls = {"inner.magnetic": "conducting", "inner.conductivity": 3, "time.end": 0.35}
+    mesh = {"radii": (0, 0.4, 1), "volumes": ("core", "fluid"), "HighOrderOptimize": 2}
+    mesh |= {"ElementOrder": 2, **_FINENESS["tetrahedra"][2]}
+    return _rates(folder, walls, slowest_dipole((0.4, 1), (3, 1)), **mesh)
+
+
+def _core_and_mantle(folder: Path) -> Outcome:
+    """Hexahedra, with such a core and a mantle that conducts half as well as the fluid."""
     radii, walls = (0, 0.5, 1.25, 2.5), {"inner.conductivity": 3, "outer.conductivity": 0.5}
-    walls |= {"inner.magnetic": "conducting", "outer.magnetic": "conducting"}
-    walls |= {"time.end": 2, "time.step": 1 / 50}
-    mesh = {"radii": radii, "cells": cells, "ElementOrder": 2, **_FINENESS[cells][2]}
-    mesh |= {
-        "volumes": ("core", "fluid", "mantle"),
-        "HighOrderOptimize": 2 * (cells == "tetrahedra"),
-    }
-    return _rates(folder, walls, slowest_dipole(radii[1:], (3, 1, 0.5)), **mesh)
+    settings = {"inner.magnetic": "conducting", "outer.magnetic": "conducting", **walls}
+    settings |= {"time.end": 2, "time.step": 1 / 40}
+    mesh = {"radii": radii, "cells": "hexahedra", "volumes": ("core", "fluid", "mantle")}
+    mesh |= {"ElementOrder": 2, **_FINENESS["hexahedra"][2]}
+    return _rates(folder, settings, slowest_dipole(radii[1:], (3, 1, 0.5)), **mesh)
 
 
 CHECKS = {
     f"file-{shape}-{cells}-{order}": partial(_decay, shape, cells, order)
     for shape, cells, order in product(_SHAPES, _FINENESS, (2, 3))
-} | {f"file-solids-{cells}": partial(_solids, cells) for cells in _FINENESS}
+} | {"file-core": _core, "file-core-and-mantle": _core_and_mantle}

@@ -98,7 +98,7 @@ def _family(contents: Contents) -> Family:
     for shape, nodes, _ in contents.blocks:
         if nodes.size and not 0 <= nodes.min() <= nodes.max() < len(points):
             raise InputError(f"a {shape} uses a node that the file does not hold")
-    unusable = ~(np.abs(points) < 1e50).all(axis=1)
+    unusable = np.sum(np.abs(points) < 1e50, axis=1) < 3
     for _, nodes, _ in solids:
         for point in points[nodes[unusable[nodes]]]:
             raise InputError(f"a node's coordinates are huge or not finite: {(*point.tolist(),)}")
