@@ -7,12 +7,15 @@ import numpy as np
 from femdynamo.case import Diagnostic
 from femdynamo.diagnostics import dipole, helicity, spectra
 from femdynamo.diagnostics.context import DiagnosticContext, Measure
+from femdynamo.diagnostics.cylinders import cylinders
+from femdynamo.diagnostics.forces import forces
 from femdynamo.diagnostics.numbers import numbers
 from femdynamo.diagnostics.nusselt import nusselt
 from femdynamo.diagnostics.own import own
 from femdynamo.diagnostics.power import power
 from femdynamo.diagnostics.probe import probes
 from femdynamo.diagnostics.resolution import resolution
+from femdynamo.diagnostics.scales import scales
 from femdynamo.diagnostics.torques import torques
 
 _MAKERS: dict[str, Callable[[DiagnosticContext], Measure]] = {
@@ -23,6 +26,11 @@ _MAKERS: dict[str, Callable[[DiagnosticContext], Measure]] = {
     "numbers": numbers,
     "dipole": dipole.dipole,
     "gauss": dipole.gauss,
+    "secular-variation": dipole.secular_variation,
+    "earth-likeness": dipole.earth_likeness,
+    "forces": forces,
+    "cylinders": cylinders,
+    "scales": scales,
     "helicity": helicity.helicity,
     "spectra": spectra.spectra,
     "profiles": spectra.profiles,

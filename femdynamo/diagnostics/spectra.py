@@ -15,7 +15,7 @@ def kinetic_amplitude(context: DiagnosticContext, spheres: Spheres) -> Array:
     return np.asarray(velocity * np.sqrt(spheres.densities / 2)[..., None])
 
 
-def _amplitudes(context: DiagnosticContext) -> dict[str, Array]:
+def amplitudes(context: DiagnosticContext) -> dict[str, Array]:
     """Vectors on the spheres whose squares are the energy densities."""
     spheres, physics, found = context.spheres, context.case.physics, {}
     if physics.has_flow:
@@ -28,8 +28,8 @@ def _amplitudes(context: DiagnosticContext) -> dict[str, Array]:
 
 def _energies(context: DiagnosticContext) -> dict[str, Array]:
     """The mean energy densities, by harmonic: [part, l, m]."""
-    amplitudes = _amplitudes(context).items()
-    return {kind: context.spheres.power(values) / context.volume for kind, values in amplitudes}
+    found = amplitudes(context).items()
+    return {kind: context.spheres.power(values) / context.volume for kind, values in found}
 
 
 def _energy_parts(context: DiagnosticContext) -> Row:
@@ -64,7 +64,7 @@ def _profiles(context: DiagnosticContext) -> Row:
         return context.spheres.surface_integral(values) / (4 * np.pi)
 
     row = {"radius": context.spheres.radii}
-    row |= {f"{kind}_energy": mean(a**2).sum(axis=-1) for kind, a in _amplitudes(context).items()}
+    row |= {f"{kind}_energy": mean(a**2).sum(axis=-1) for kind, a in amplitudes(context).items()}
     for name, values in _scalars(context).items():
         row[name] = mean(values)
         row[f"{name}_deviation"] = np.sqrt(mean((values - row[name]) ** 2))

@@ -9,6 +9,7 @@ from scipy.integrate import quad
 from femdynamo import Diagnostic, InputError, load_results, override, run
 from femdynamo.case import dump_case
 from femdynamo.case.schema.output import BUILT_IN
+from femdynamo.diagnostics.dipole import earth_ratios
 
 RI, RO = 7 / 13, 20 / 13
 VOLUME = 4 * np.pi / 3 * (RO**3 - RI**3)
@@ -120,8 +121,103 @@ def test_zonal_means_probes_and_numbers(known):
     np.testing.assert_allclose(probes["velocity"][0], swirl(point)[0], atol=1e-4)
     assert np.isnan(probes["velocity"][1]).all()
     reynolds = np.sqrt(SQUARE / VOLUME)
+    assert numbers["local_rossby"] == pytest.approx(0.01 * reynolds / np.pi, rel=1e-3)  # l = 1
     assert [numbers[key] for key in ("reynolds", "rossby", "magnetic_reynolds", "elsasser")] == (
         pytest.approx([reynolds, 0.01 * reynolds, 5 * reynolds, 1 + 4 * reynolds**2], rel=1e-4)
+    )
+
+
+def mean_over_shell(function):
+    """Of an axisymmetric function of r and sin θ."""
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    r, sine = np.meshgrid(RI + (nodes + 1) / 2, np.sqrt(1 - nodes**2), indexing="ij")
+    return np.pi * weights @ (r**2 * function(r, sine)) @ weights / VOLUME
+
+
+def laplacian(r):
+    """∇²(f ẑ×r) is (f″ + 4f′/r) ẑ×r."""
+    return -2 + 4 * (RI + RO - 2 * r) / r
+
+
+def test_the_lorentz_force_with_an_imposed_field(small_case, tmp_path):
+    def lorentz(r, sine):
+        """For B = ẑ + b φ̂, it is ∂b/∂z φ̂ − b ∇(sb)/s."""
+        s, z, slope = r * sine, r * np.sqrt(1 - sine**2), 2 * (RI + RO - 2 * r) / r
+        b = 2 * gap(r) * s
+        squared = (slope * s * z) ** 2 * (1 + b**2) + (b * (4 * gap(r) + slope * s**2)) ** 2
+        return squared / (0.01 * 5) ** 2
+
+    settings = {"mesh.cells": 4, "mesh.layers": 4, "geometry.equator": "none", "time.end": 2**-11}
+    settings |= {"physics.imposed_field": (0, 0, 1), "output.diagnostics": ["forces"]}
+    settings["initial"] = {"magnetic": lambda x: 2 * swirl(x)}
+    forces = first(run(small_case(settings), tmp_path), "forces")
+    assert forces["lorentz"] == pytest.approx(np.sqrt(mean_over_shell(lorentz)), rel=5e-3)
+    diffusion = mean_over_shell(lambda r, sine: (2 / 5 * laplacian(r) * r * sine) ** 2)
+    assert forces["field_diffusion"] == pytest.approx(np.sqrt(diffusion), rel=0.02)
+
+
+def test_forces(known):
+    squares = {
+        "coriolis": lambda r, sine: (2 / 0.01 * gap(r) * r * sine) ** 2,
+        "advection": lambda r, sine: (gap(r) ** 2 * r * sine) ** 2,
+        "viscous": lambda r, sine: (laplacian(r) * r * sine) ** 2,
+        "buoyancy": lambda r, sine: (100 / 0.01 * RI * (1 - r / RO)) ** 2,
+    }
+    forces = first(known, "forces")
+    for name, square in squares.items():
+        assert forces[name] == pytest.approx(np.sqrt(mean_over_shell(square)), rel=5e-3), name
+        assert np.linalg.norm(forces[f"{name}_by_l"]) == pytest.approx(forces[name], rel=1e-3)
+    assert forces["viscous_by_l"][1] == pytest.approx(forces["viscous"], rel=1e-3)
+    assert forces["buoyancy_by_r"][0] == pytest.approx(1e4 * RI * (1 - RI / RO), rel=1e-3)
+    assert np.isnan(forces["inertia"]) and last(known, "forces")["inertia"] > 0
+
+
+def test_means_on_cylinders(known):
+    found = first(known, "cylinders")
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+
+    def along_axis(function, s):
+        low, high = np.sqrt(np.maximum(RI**2 - s**2, 0)), np.sqrt(RO**2 - s**2)
+        z = np.multiply.outer(high - low, (nodes + 1) / 2) + np.expand_dims(low, -1)
+        return s * (function(np.hypot(np.expand_dims(s, -1), z)) @ weights) / 2, high - low
+
+    def columnar(s):
+        speed, height = along_axis(gap, s)
+        return 4 * np.pi * s * height * speed**2
+
+    energy = quad(columnar, 0, RO, points=[RI])[0]
+    assert found["geostrophy"] == pytest.approx(energy / SQUARE, rel=1e-3)
+    np.testing.assert_allclose(found["u_phi_south"], along_axis(gap, found["s"])[0], atol=1e-4)
+    viscous = along_axis(laplacian, found["s"])[0]
+    np.testing.assert_allclose(found["viscous_north"], viscous, atol=0.01 * abs(viscous).max())
+    # The azimuthal Lorentz force is odd in z, so it cancels outside the tangent cylinder.
+    assert abs(found["lorentz_north"][found["s"] > RI]).max() < 1e-4
+    assert 0 < found["taylorisation_lorentz"] < 0.2 < found["taylorisation_viscous"]
+
+
+def test_scales_and_the_field_outside(known):
+    scales = first(known, "scales")
+    shear = mean_over_shell(lambda r, sine: ((RI + RO - 2 * r) * r * sine) ** 2)
+    assert scales["viscous_length"] == pytest.approx(np.sqrt(SQUARE / VOLUME / shear), rel=1e-3)
+    assert scales["dipole_share"] == pytest.approx(1 / (1 + 4 * SQUARE / VOLUME), rel=1e-3)
+    assert [scales[k] for k in ("kinetic_length_l", "wall_dipole_share", "wall_mean_square")] == (
+        pytest.approx([np.pi, 1, 1], rel=1e-3)
+    )
+    assert first(known, "earth-likeness")["flux_concentration"] == pytest.approx(0.8, rel=1e-4)
+    change = np.diff(known.diagnostics["gauss"]["g"][:, 1, 0]).item() / 2**-11
+    variation, axial = last(known, "secular-variation"), last(known, "dipole")["axial"]
+    assert variation["g_rate"][1, 0] == pytest.approx(change, rel=1e-6)
+    assert variation["time_scale"][1] == pytest.approx(abs(axial / change), rel=1e-6)
+
+
+def test_likeness_to_the_earth_of_given_coefficients():
+    table = np.zeros((2, 13, 13))
+    table[0, 1, 0], table[0, 1, 1], table[1, 1, 1], table[0, 9, 0] = 2, 1, -2, 5
+    assert earth_ratios(table + 1e-9)["flux_concentration"] == pytest.approx(0.8)  # at any tilt
+    table[0, 2, 0], table[1, 2, 1], table[0, 3, 3] = 1, 2, 0.5
+    found = earth_ratios(table)
+    assert [found[key] for key in ("axial_dipole", "odd_even", "zonal")] == pytest.approx(
+        [8 / (10 + 3 + 12 + 1), 12 / (3 + 1), 3 / (12 + 1)]
     )
 
 

@@ -23,6 +23,7 @@ from femdynamo.case.schema.values import (
 BUILT_IN = (
     *("energy-parts", "power", "nusselt", "torques", "numbers", "dipole", "gauss", "helicity"),
     *("spectra", "profiles", "zonal", "probes", "resolution"),
+    *("forces", "cylinders", "scales", "secular-variation", "earth-likeness"),
 )
 _Time = Annotated[Number, Field(ge=0)]
 
@@ -39,7 +40,7 @@ class Diagnostic(Section):
     """For a diagnostic of your own in NumPy: a function from the fields' values at points to a
     number, an array, or a dictionary of them."""
     integrand: Annotated[Callable[..., Any] | None, Kinds(optional=True).validator()] = None
-    """For a diagnostic of your own in UFL: a function of `(state, setting)` that returns a scalar
+    """For a diagnostic of your own in UFL: a function of `(state, setting)` that returns an
     expression, or a dictionary of them. Their integrals are recorded."""
     over: Literal["fluid", "inner", "outer"] = "fluid"
     """Where `integrand` is integrated: over the `"fluid"`, or the `"inner"` or `"outer"` wall."""
