@@ -27,7 +27,7 @@ class Cylinders:
         radii, widths = [], []
         for low, high, share in (0, inner, inner / outer), (inner, outer, 1):
             if high > low:
-                nodes, weights = gauss(max(round(share * count), 4))
+                nodes, weights = gauss(max(round(1.5 * share * count), 4))
                 radii.append(low + (high - low) * np.sin(np.pi / 2 * nodes))
                 widths.append((high - low) * np.pi / 2 * np.cos(np.pi / 2 * nodes) * weights)
         self.radii = s = np.concatenate(radii)

@@ -6,11 +6,22 @@ from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row
 from femdynamo.diagnostics.power import power
 from femdynamo.diagnostics.spectra import amplitudes
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.grid import INNER
 
 
 def _length(numbers: Array, energies: Array) -> float:
     """π over the mean wavenumber."""
     return float(np.pi * energies.sum() / (numbers @ energies))
+
+
+def _in_the_core(context: DiagnosticContext) -> float:
+    """∫B² in an insulating core, over the fluid's volume."""
+    model, insulators = context.model, context.model.insulators
+    if insulators is None or INNER not in insulators.sides:
+        return 0.0
+    flux = insulators.fluxes(context.fields.potential.buffer)[INNER]
+    ours = flux @ insulators.exteriors[INNER](flux)
+    return float(model.comm.allreduce(ours) / model.domain.volume)
 
 
 def scales(context: DiagnosticContext) -> Measure:
@@ -29,7 +40,8 @@ def scales(context: DiagnosticContext) -> Measure:
         for kind, amplitude in amplitudes(context).items():
             parts = spheres.power(amplitude) / context.volume
             energy = parts.sum(axis=0)
-            row[f"{kind}_length_l"] = _length(spheres.degrees, energy.sum(axis=1))
+            lowest = 2 if kind == "magnetic" else 0  # the dipole would hide all other scales
+            row[f"{kind}_length_l"] = _length(spheres.degrees[lowest:], energy[lowest:].sum(axis=1))
             row[f"{kind}_length_m"] = _length(spheres.orders[1:], energy.sum(axis=0)[1:])
             if kind == "kinetic":
                 eddies = energy[:, 1:].sum(axis=1)
@@ -41,7 +53,7 @@ def scales(context: DiagnosticContext) -> Measure:
                 continue
             unit = physics.ekman * physics.magnetic_prandtl
             loss = np.float64(unit * physics.magnetic_prandtl * losses["ohmic"])
-            row["ohmic_length"] = np.sqrt(means["conductors"] / loss)
+            row["ohmic_length"] = np.sqrt((means["conductors"] + _in_the_core(context)) / loss)
             row["local_elsasser"] = means["elsasser"]
             row["dipole_share"] = parts[:2, 1, 0].sum() / energy.sum()
             on_wall = spheres.surface_integral(np.sum(amplitude[:, :, -1] ** 2, axis=-1))
