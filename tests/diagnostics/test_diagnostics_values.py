@@ -271,7 +271,7 @@ def test_two_ranks_record_the_same(small_case, mpiexec, tmp_path):
     expected = run(case, tmp_path / "serial").diagnostics
     assert set(expected) == set(BUILT_IN)
     for name, columns in expected.items():
-        size = max(np.nanmax(abs(column)) for column in columns.values())
+        size = max(abs(column[np.isfinite(column)]).max(initial=0) for column in columns.values())
         for key, column in columns.items():
             np.testing.assert_allclose(found[name][key], column, atol=1e-6 * size, err_msg=key)
 
