@@ -66,7 +66,7 @@ def _within(radii: Any, profile: Any) -> float:
 
 
 def _forces(folder: Path) -> Outcome:
-    settings = {"time": {"end": 0.002, "step": 2e-4}, "mesh": {"cells": 10, "layers": 10}}
+    settings = {"time": {"end": 0.002, "step": 2e-4}, "mesh": {"cells": 10, "layers": 16}}
     rows = _last_rows("testRMSOutputs", settings, ["forces", "cylinders"], folder)
     forces = rows["forces"]
     values = {name: _within(forces["radius"], forces[f"{name}_by_r"]) for name in _FORCES}
