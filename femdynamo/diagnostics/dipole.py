@@ -10,8 +10,8 @@ from femdynamo.exterior.insulators import Insulators
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.elements import gauss as gauss_rule
 from femdynamo.fem.columns.grid import OUTER
-from femdynamo.harmonics import RealHarmonics
 from femdynamo.forms.symbols import Expr
+from femdynamo.harmonics import RealHarmonics
 from femdynamo.meshes.resolution import resolved
 
 _HIGHEST = 12

@@ -311,6 +311,11 @@ class Coefficients:
                 "magnetic_stabiliser": stabiliser,
             }
             effects |= {name: self._constant(factor) for name, factor in factors.items() if factor}
+            if magnetic:  # the stabiliser's bound fails in cells that collapse at a centre
+                grid = self.domain.grid
+                collapses = grid.directions is not None and bool(grid.radii[grid.fluid[0]] == 0)
+                region = self.in_layers(grid.fluid[0] + collapses, grid.fluid[1])
+                effects["magnetic_hyperdiffusion"] = region * effects["magnetic_hyperdiffusion"]
         return effects
 
     def _kinematic(self) -> dict[str, Any]:

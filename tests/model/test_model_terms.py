@@ -56,6 +56,7 @@ def test_a_faulty_term_gets_one_line_from_check(small_case, equation, integrand,
         ({"fields": {"pressure": {}}}, "fields.pressure: this name is taken"),
         ({"fields": {"my dye": {}}}, "fields: 'my dye' must be a name"),
         ({"fields": {"dye": {"difusivity": 1}}}, "fields.dye.difusivity: .*diffusivity"),
+        ({"hyperdiffusion": {"magnetic": 1}, "mesh": {"kind": "tetrahedra"}}, "a mesh in layers"),
         ({"coefficients": {"rate": "fast"}}, "coefficients.rate: must be a number"),
     ],
 )

@@ -118,8 +118,16 @@ def test_hyperdiffusion_damps_a_coarse_run_and_leaves_a_finer_one(small_case, tm
     assert abs(fine) < coarse / 10
 
 
-def test_strong_magnetic_hyperdiffusion_is_stable_at_long_steps(small_case, stepped):
-    settings = {"mesh.cells": 4, "mesh.layers": 6, "hyperdiffusion": {"magnetic": 100}}
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"inner.magnetic": "conducting", "initial.magnetic.name": "christensen-core"},
+        {"geometry.shape": "ball", "initial.magnetic.name": "christensen-core"},
+    ],
+)
+def test_strong_magnetic_hyperdiffusion_is_stable_at_long_steps(small_case, stepped, more):
+    settings = {"mesh.layers": 6, "hyperdiffusion": {"magnetic": 100}} | more
     assert stepped(Model(small_case(settings)), 2**-11, 60).errors["potential"] < 1e-4
 
 

@@ -103,8 +103,11 @@ class Case(Section):
             self.model_fields_set.add("physics")
         vars(self)["inner"] = self.inner.with_defaults(**INNER_DEFAULTS)
         check_combinations(self)
-        if self.hyperdiffusion and self.hyperdiffusion.magnetic and self.physics.model != "dynamo":
-            raise KeyedError("hyperdiffusion.magnetic: needs physics.model = 'dynamo'")
+        if self.hyperdiffusion and self.hyperdiffusion.magnetic:
+            # Time steps keep it stable by a bound that skewed cells do not meet.
+            skewed = self.geometry.shape == "file" or self.mesh.kind == "tetrahedra"
+            if skewed or self.physics.model != "dynamo":
+                raise KeyedError("hyperdiffusion.magnetic: needs a dynamo, on a mesh in layers")
         for fault in turning_faults(self):
             raise KeyedError(fault)
         for name in self.terms:

@@ -42,7 +42,8 @@ class Hyperdiffusion(Section):
     scalars: Annotated[Number, Field(ge=0)] = 0.0
     """For the temperature and each other scalar, in units of its own diffusivity."""
     magnetic: Annotated[Number, Field(ge=0)] = 0.0
-    """For a dynamo's electric current, in units of the fluid's resistivity."""
+    """For a dynamo's electric current, in units of the fluid's resistivity. It does not act in
+    solids, or in the innermost layer of a ball, and it needs a mesh in layers."""
 
 
 class Solver(Section):
