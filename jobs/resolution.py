@@ -4,8 +4,8 @@ It runs on one rank. Runs that are already in --out are kept, so it can be inter
 quick to repeat after a change of the check.
 """
 
+import argparse
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,9 +15,8 @@ from scipy.interpolate import CubicSpline
 
 import femdynamo
 from femdynamo import Case, Results, override
-from femdynamo.benchmarks import PUBLISHED
 from femdynamo.diagnostics.resolution import ResolutionCheck
-from femdynamo.files.checkpoint import newest_good, read_checkpoint
+from femdynamo.files.checkpoint import read_checkpoint
 from femdynamo.model.model import Model
 
 Errors = dict[str, float]
@@ -40,25 +39,10 @@ class Family(NamedTuple):
     sizes: list[Size]
     errors: Callable[[Results, Results], Errors]
     """The relative errors of a run. The second argument is the run on the last, finest mesh."""
-    study: Callable[..., Results] = femdynamo.run
     start: dict[str, Any] | None = None
     """The settings of a first run, whose last state all the others start from."""
     snapshots: slice = slice(1, None)
-    """Those over which the estimate is averaged. A steady state has only itself."""
-
-
-def _loss(results: Results) -> Any:
-    return results.diagnostics["power"]["viscous"] + results.diagnostics["power"]["ohmic"]
-
-
-def _steady_errors(name: str, results: Results, finest: Results) -> Errors:
-    """The energies against the benchmark's, and the loss against that on the finest mesh."""
-    found = {
-        key: results.summary[key] / reference.value - 1
-        for key, reference in PUBLISHED[name].references.items()
-        if key.endswith("energy")
-    }
-    return found | {"loss": _loss(results)[-1] / _loss(finest)[-1] - 1}
+    """Those over which the estimate is averaged."""
 
 
 # At t = 0.006, the peak of the surge, from MagIC at Nr = 49 and lmax = 96.
@@ -80,12 +64,6 @@ def _mean_errors(results: Results, finest: Results) -> Errors:
         key: results.mean(name, _SETTLED).value / finest.mean(name, _SETTLED).value - 1
         for key, name in names.items()
     }
-
-
-def _steady(name: str, sizes: list[Size]) -> Family:
-    case = override(PUBLISHED[name].case, {"output.diagnostics": ["power"]})
-    start = {"mesh": {"cells": 8, "layers": 6}}
-    return Family(case, sizes, partial(_steady_errors, name), femdynamo.steady, start)
 
 
 def _sizes(*rows: tuple[Any, ...]) -> list[Size]:
@@ -118,10 +96,6 @@ FAMILIES = {
         _surge_errors,
         snapshots=slice(2, 4),  # at t = 0.004 and 0.006
     ),
-    "benchmark": _steady(
-        "insulating",
-        _sizes((4, 4, 0.12), (6, 3, 0.14), (6, 4, 0.12), (8, 6, 0.09)),
-    ),
     "convection": Family(
         override(Case(), _STRONG_CONVECTION),
         _sizes((2, 4, 0.12), (4, 3, 0.33), (4, 4, 0.12), (6, 2, 0.5), (6, 4, 0.12), (8, 6, 0.08)),
@@ -136,7 +110,7 @@ FAMILIES = {
 
 
 def _computed(family: Family, settings: dict[str, Any], folder: Path) -> Results | None:
-    """None if the mesh is too coarse to have the solution at all."""
+    """None if the run fails on this mesh."""
     failed = folder.with_name(f"{folder.name}.failed")
     if (folder / "summary.json").exists():
         results = femdynamo.load_results(folder)
@@ -144,7 +118,7 @@ def _computed(family: Family, settings: dict[str, Any], folder: Path) -> Results
             return results
     if not failed.exists():
         try:
-            return family.study(override(family.case, settings), folder, overwrite=True)
+            return femdynamo.run(override(family.case, settings), folder, overwrite=True)
         except femdynamo.ComputationError as error:
             failed.write_text(f"{error}\n")
     return None
@@ -165,7 +139,7 @@ def _estimates(results: Results, snapshots: slice) -> dict[str, float]:
     """The check's parts and their sum, averaged over the snapshots."""
     model = Model(results.case)
     check, paths = ResolutionCheck(model), sorted(results.directory.glob("snapshots/*.h5"))
-    paths = paths[snapshots] or [newest_good(results.directory)[0]]
+    paths = paths[snapshots]
     states = (model.state(read_checkpoint(path, model.domain.grid).states[0]) for path in paths)
     found = [check(state).parts for state in states]
     parts = {key: float(np.mean([each[key] for each in found])) for key in found[0]}
