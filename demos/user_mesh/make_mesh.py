@@ -17,8 +17,8 @@ core = occ.addSphere(CORE_OFFSET, 0, 0, CORE_RADIUS)
 fluid, _ = occ.cut([(3, ball)], [(3, core)])
 occ.synchronize()
 
-# femdynamo finds the walls by these names. Gmsh saves only what is in a group, so the fluid needs
-# one too.
+# The groups are optional: femdynamo finds the walls from the boundary, and only checks their names.
+# Once there are groups, Gmsh saves only what is in one, so the fluid needs one too.
 inner, outer = sorted(gmsh.model.getEntities(2), key=lambda surface: occ.getMass(*surface))
 gmsh.model.addPhysicalGroup(2, [inner[1]], name="inner")
 gmsh.model.addPhysicalGroup(2, [outer[1]], name="outer")

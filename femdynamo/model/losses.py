@@ -21,7 +21,7 @@ from femdynamo.files.foreign.harmonics import frames
 from femdynamo.files.origins import Source, SpectralSource
 from femdynamo.model.fields import field_table
 from femdynamo.parallel import together
-from femdynamo.printing import warn as warn
+from femdynamo.printing import warn
 
 # The quadrature on which shares are measured.
 _RINGS, _LONGITUDES, _RADII = 24, 47, 10

@@ -13,9 +13,10 @@ from femdynamo.files.sources import open_source
 from femdynamo.model.conduction import conduction
 from femdynamo.model.derived import derive
 from femdynamo.model.fitting import carried, fit_carried, fit_values, sampled
-from femdynamo.model.losses import lacks_base_state, shares_of, warn
+from femdynamo.model.losses import lacks_base_state, shares_of
 from femdynamo.model.model import Model
 from femdynamo.parallel import together
+from femdynamo.printing import warn
 
 _POOR_FIT = 0.01  # the share of a field's energy whose loss is worth a warning
 

@@ -33,7 +33,7 @@ BUDGETS = {
         "inner": {"magnetic": "conducting", "conductivity": 2, "rotation": "free"},
         "outer": {"magnetic": "conducting", "conductivity": 0.5, "rotation": 5.0},
         "initial.magnetic": {"name": "christensen-core", "amplitude": 2},
-        "hyperdiffusion": {"velocity": 2},
+        "hyperdiffusion": {"velocity": 2, "magnetic": 2},
         "terms": {"flow": [Term(drag, implicit=True)], "induction": [Term(leak)]},
     },
     "kinematic": {

@@ -7,11 +7,12 @@ from pydantic import Field, field_validator, model_validator
 from femdynamo.case.schema.analysis import Continuation, Modes, Onset
 from femdynamo.case.schema.combinations import check_combinations
 from femdynamo.case.schema.effects import Anelastic, Composition, Flow, Libration, Precession
-from femdynamo.case.schema.extensions import CoefficientsKey, FieldsKey, Named, TermsKey
+from femdynamo.case.schema.extensions import CoefficientsKey, FieldsKey, TermsKey
 from femdynamo.case.schema.geometry import Geometry, Mesh
 from femdynamo.case.schema.initial import Initial
 from femdynamo.case.schema.leopack import Leopack, standard_tables
 from femdynamo.case.schema.leopack_units import with_leopack_units
+from femdynamo.case.schema.named import Named
 from femdynamo.case.schema.numerics import Hyperdiffusion, Solver, Time
 from femdynamo.case.schema.output import Output
 from femdynamo.case.schema.patterns import Harmonic

@@ -2,11 +2,12 @@
 
 import keyword
 import re
-from collections.abc import Callable, Iterator, Mapping
-from typing import Annotated, Any, Generic, Self, TypeAlias, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Self, TypeAlias, TypeVar
 
 from pydantic import PlainValidator, model_validator
 
+from femdynamo.case.schema.named import Named
 from femdynamo.case.schema.patterns import (
     Harmonic,
     PatternKey,
@@ -114,28 +115,6 @@ class Term(Section):
                 f"{', '.join(_BUDGET)}; not {show(self.name)}"
             )
         return self
-
-
-class Named(Mapping[str, T], Generic[T]):
-    """A table whose keys the user chooses. Unlike a dictionary, it is immutable and has a hash."""
-
-    def __init__(self, table: Mapping[str, T] | None = None) -> None:
-        self._table = dict(table or {})
-
-    def __getitem__(self, name: str) -> T:
-        return self._table[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._table)
-
-    def __len__(self) -> int:
-        return len(self._table)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._table.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._table)
 
 
 def _named(table: Any, read: Callable[[Any], T]) -> Named[T]:

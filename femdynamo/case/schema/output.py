@@ -1,11 +1,12 @@
 """The table [output]."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from femdynamo.case.schema.named import Named
 from femdynamo.case.schema.section import KeyedError, Section
 from femdynamo.case.schema.unions import Kinds
 from femdynamo.case.schema.values import (
@@ -59,13 +60,13 @@ class Diagnostic(Section):
         return bool(self.function or self.integrand)
 
 
-class _Diagnostics(Mapping[str, Diagnostic]):
+class _Diagnostics(Named[Diagnostic]):
     """An immutable table of diagnostics, made from a list of names or from a table."""
 
     def __init__(self, given: Any = ()) -> None:
         if not isinstance(given, Mapping) and not is_list(given):
             raise BadValueError(f"must be a table of names and intervals, not {show(given)}")
-        self._table: dict[str, Diagnostic] = {}
+        super().__init__()
         for name, value in given.items() if isinstance(given, Mapping) else [(n, 0) for n in given]:
             try:
                 keys = dict(value) if isinstance(value, Mapping | Diagnostic) else {"every": value}
@@ -77,21 +78,6 @@ class _Diagnostics(Mapping[str, Diagnostic]):
             elif not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)) or name in BUILT_IN:
                 raise BadValueError(f"{show(name)} must be a new name of small letters and digits")
             self._table[name] = entry
-
-    def __getitem__(self, name: str) -> Diagnostic:
-        return self._table[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._table)
-
-    def __len__(self) -> int:
-        return len(self._table)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._table.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._table)
 
 
 class Output(Section):

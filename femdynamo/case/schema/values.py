@@ -5,13 +5,14 @@ import math
 import numbers
 import os
 import reprlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BeforeValidator, Field
 
+from femdynamo.case.schema.named import Named
 from femdynamo.errors import InputError
 
 Array: TypeAlias = NDArray[np.float64]
@@ -133,13 +134,13 @@ def unsaved_function(positions: Array) -> NoReturn:
     )
 
 
-class Options(Mapping[str, Option]):
+class Options(Named[Option]):
     """PETSc options by name. Unlike a mapping proxy, it can be hashed and pickled."""
 
     def __init__(self, table: Any = None) -> None:
         if not isinstance(table, Mapping | None):
             raise BadValueError(f"must be a table of PETSc options, not {show(table)}")
-        self._table: dict[str, Option] = {}
+        super().__init__()
         for key, value in (table or {}).items():
             name = option_name(key)
             if name in self._table:
@@ -148,21 +149,6 @@ class Options(Mapping[str, Option]):
                 self._table[name] = _option_value(value)
             except BadValueError as error:
                 raise BadValueError(f"{name} {error}") from None
-
-    def __getitem__(self, name: str) -> Option:
-        return self._table[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._table)
-
-    def __len__(self) -> int:
-        return len(self._table)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._table.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._table)
 
 
 def option_name(key: object) -> str:
