@@ -1,4 +1,4 @@
-"""Strongly driven cases, for the checks in verify_turbulence.py and for the tests."""
+"""Strongly driven cases, for the checks in verify_turbulence.py."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,15 +31,6 @@ PRODUCTION = override(
         "initial.temperature": None,
         "initial.noise": {"amplitude": 0.05, "seed": 1},
         "time.end": 0.03,
-    },
-)
-CHAOTIC = override(
-    PRODUCTION,
-    {
-        "mesh": {"cells": 6, "layers": 5},
-        "physics": {"ekman": 1e-3, "rayleigh": 450, "magnetic_prandtl": 5},
-        "initial.magnetic.amplitude": 2,
-        "output.diagnostics": dict.fromkeys(["nusselt", "numbers", "dipole", "power"], 0.004),
     },
 )
 

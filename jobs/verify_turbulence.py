@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from strong_cases import BARELY_RESOLVED, CHAOTIC, CONVECTION, DYNAMO, PRODUCTION
+from strong_cases import BARELY_RESOLVED, CONVECTION, DYNAMO, PRODUCTION
 
 import femdynamo
 from femdynamo.benchmarks.reference import Reference, in_time
@@ -17,9 +17,6 @@ _SURGE = {
     "kinetic_energy": {0.002: 1375.5, 0.004: 7038.9, 0.006: 13173},
     "magnetic_energy": {0.002: 4371, 0.004: 6077, 0.006: 13964},
 }
-# MagIC's means and their standard errors; docs/benchmarks.md describes that run.
-_CHAOTIC_MEANS = {"reynolds": (0, 0), "nusselt": (0, 0), "magnetic_energy": (0, 0)}
-_SETTLED = 0.2
 
 
 def surge(folder: Path) -> Outcome:
@@ -55,30 +52,13 @@ def lasts(name: str, folder: Path) -> Outcome:
     return {"turnovers": Reference(25, absolute=5)}, {"turnovers": turnovers}
 
 
-def budget_after_the_surge(results: femdynamo.Results) -> Outcome:
-    power = results.diagnostics["power"]
-    late = power["time"] >= 0.015
+def production(folder: Path) -> Outcome:
+    """After the surge, the power budget's imbalance is a small share of the buoyancy's power."""
+    case = femdynamo.override(PRODUCTION, {"output.diagnostics": {"power": 2.5e-4}})
+    power = femdynamo.run(case, folder).diagnostics["power"]
+    late = power["time"] >= 0.01
     worst = np.max(np.abs(power["imbalance"][late]) / power["buoyancy"][late])
     return {"imbalance": Reference(0, absolute=0.03)}, {"imbalance": worst}
-
-
-def production(folder: Path) -> Outcome:
-    case = femdynamo.override(PRODUCTION, {"output.diagnostics": {"power": 2.5e-4}})
-    return budget_after_the_surge(femdynamo.run(case, folder))
-
-
-def chaotic_means(results: femdynamo.Results) -> Outcome:
-    """They agree if their error bars overlap, or within 3%."""
-    references, values = {}, {}
-    for column, (value, error) in _CHAOTIC_MEANS.items():
-        ours = results.mean(column, start=_SETTLED)
-        references[column] = Reference(value, max((error + ours.error) / value, 0.03))
-        values[column] = ours.value
-    return references, values
-
-
-def chaotic(folder: Path) -> Outcome:
-    return chaotic_means(_for_turnovers(CHAOTIC, folder, 50, _SETTLED)[0])
 
 
 def mean_loss(folder: Path) -> Outcome:
@@ -99,4 +79,4 @@ def mean_loss(folder: Path) -> Outcome:
 CHECKS: dict[str, Callable[[Path], Outcome]] = {"surge": surge}
 CHECKS |= {f"lasts-{name}": partial(lasts, name) for name in BARELY_RESOLVED}
 #: These take long, and are run only by name.
-ON_REQUEST = {"production": production, "chaotic-dynamo": chaotic, "mean-loss": mean_loss}
+ON_REQUEST = {"production": production, "mean-loss": mean_loss}
