@@ -99,7 +99,9 @@ def _search(
         miss = (targets[points[active]] - frame[..., 3])[..., None]
         solved[active] = np.abs(miss).max(axis=(1, 2), initial=0) < 1e-11 * size.ravel()
         wanted = place[active] + np.linalg.solve(jacobian, miss)[..., 0]
-        wanted[solved[active]] = place[active[solved[active]]]
+        # The last step brings the place to round-off, but in a collapsed cell it may be wild.
+        wild = solved[active] & (np.abs(wanted - place[active]).max(axis=1, initial=0) > _INSIDE)
+        wanted[wild] = place[active[wild]]
         margin = np.where(held[active, None] > 0, _NEARLY, _MARGIN)
         place[active] = np.clip(wanted, -margin, 1 + margin)
         held[active] += np.any(place[active] != wanted, axis=1)
