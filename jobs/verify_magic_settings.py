@@ -69,11 +69,11 @@ def _profiles(folder: Path) -> Outcome:
     """The largest difference of any profile from the one that MagIC prints, over its greatest."""
     errors = {}
     for number, state in enumerate(_STATES):
-        place, grid = folder / str(number), {"n_r_max": 49, "n_cheb_max": 49, "n_phi_tot": 32}
+        place, grid = folder / str(number), {"n_r_max": 49, "n_cheb_max": 49, "n_phi_tot": 64}
         groups = _with({"grid": grid, "control": {"n_time_steps": 1}, "phys_param": state})
         on_root(world(), run_magic, place, groups)
         case = femdynamo.load_case(place / "input.nml")
-        physics, errors[f"state {number}"] = case.physics, 0.0
+        physics, found = case.physics, []
 
         def of(spec: Any, case: femdynamo.Case = case) -> Any:
             return partial(evaluate.profile, case, spec, key="")
@@ -98,7 +98,8 @@ def _profiles(folder: Path) -> Outcome:
                 error = abs(ours(np.outer(radii, [0, 0, 1])) - theirs).max() / (
                     abs(theirs).max() or 1
                 )
-                errors[f"state {number}"] = max(errors[f"state {number}"], error)
+                found.append(error)
+        errors[f"state {number}"] = float(np.max(found))
     return dict.fromkeys(errors, Reference(0, absolute=1e-3)), errors
 
 
