@@ -34,6 +34,8 @@ def _for_turnovers(
     """Run until the flow has turned over so many times since `start`."""
     results = femdynamo.run(femdynamo.override(case, {"time.end": start + 0.05}), folder)
     while True:
+        if reason := results.summary.get("stopped"):
+            raise femdynamo.ComputationError(f"stopped by {reason}")
         late = results.series["time"] >= start
         time, speed = (
             results.series["time"][late],

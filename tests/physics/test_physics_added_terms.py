@@ -25,7 +25,6 @@ def test_more_diffusion_by_added_terms_moves_the_onset_as_theory_says(small_case
         return ufl.dot(ufl.grad(state.temperature), ufl.grad(test.temperature))
 
     still = CONVECTION | {"physics.rotation": 0, "physics.ekman": 1, "physics.rayleigh": 6000}
-    still["mesh.degree"] = 2
     terms = {"flow": [Term(viscosity, implicit=True)], "heat": [Term(diffusion)]}
     plain = onset(small_case(still), tmp_path / "a").summary["critical_rayleigh"]
     added = onset(small_case(still | {"terms": terms}), tmp_path / "b").summary["critical_rayleigh"]
