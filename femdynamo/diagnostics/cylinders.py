@@ -70,7 +70,7 @@ def cylinders(context: DiagnosticContext) -> Measure:
     model, grid = context.model, Cylinders(context.model)
     forces, curls = VectorFits(context), VectorFits(context, parity=-1)
     integrands = force_integrands(context, forces.test)
-    names = [name for name in ("lorentz", "viscous") if name in integrands]
+    names: list[str] = [name for name in ("lorentz", "viscous") if name in integrands]
     for name in names:
         forces.add(name, integrands[name])
     vorticity = model.setting.density * curl(context.fields.velocity)

@@ -1,6 +1,7 @@
 """The size of each force in the momentum equation, and of each term of the induction equation."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from ufl import curl, dot, inner
@@ -95,7 +96,8 @@ def _forces(context: DiagnosticContext) -> Measure:
     squared = context.integrator({"square": setting.fluid * dot(field, field)})
 
     def measure() -> Row:
-        sizes, spectra = {}, {}
+        sizes: dict[str, Any] = {}
+        spectra: dict[str, Any] = {}
         for name in integrands:
             unknowns = fits(name)
             fits.space.spread(unknowns, field.buffer)
@@ -131,7 +133,8 @@ def _induction_terms(context: DiagnosticContext) -> Measure:
         rate = fields.potential_rate.buffer[: space.size]
         diffusion = -fields.current.buffer[: space.size] / model.case.physics.magnetic_prandtl
         terms = {"field_rate": rate, "induction": rate - diffusion, "field_diffusion": diffusion}
-        sizes, spectra = {}, {}
+        sizes: dict[str, Any] = {}
+        spectra: dict[str, Any] = {}
         for name, unknowns in terms.items():
             space.spread(unknowns, field.buffer, walls=False)
             sizes[name] = np.sqrt(squared()["square"] / context.volume)

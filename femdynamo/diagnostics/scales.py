@@ -58,8 +58,8 @@ def scales(context: DiagnosticContext) -> Measure:
             row["dipole_share"] = parts[:2, 1, 0].sum() / energy.sum()
             on_wall = spheres.surface_integral(np.sum(amplitude[:, :, -1] ** 2, axis=-1))
             dipole = spheres.analyse(amplitude[:, :, -1:])[:2, 1, 0, 0]
-            row["wall_dipole_share"] = np.sum(abs(dipole) ** 2) / on_wall
-            row["wall_mean_square"] = 2 * unit * on_wall / (4 * np.pi)
+            row["wall_dipole_share"] = float(np.sum(abs(dipole) ** 2) / on_wall)
+            row["wall_mean_square"] = float(2 * unit * on_wall / (4 * np.pi))
         return row
 
     return measure

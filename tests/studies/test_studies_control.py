@@ -143,7 +143,9 @@ def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(
     for ours, theirs in tables:
         np.testing.assert_array_equal(ours["time"], theirs["time"])
         for name, column in theirs.items():
-            np.testing.assert_allclose(ours[name], column, atol=1e-7 * np.nanmax(abs(column)))
+            # The imbalance is a small difference, and has the round-off of the terms in it.
+            size = np.nanmax(abs(theirs["viscous"] if name == "imbalance" else column))
+            np.testing.assert_allclose(ours[name], column, atol=1e-7 * size)
     snapshots, averages = [], []
     for results in (found, expected):
         snapshots.append(sorted(p.name for p in results.directory.glob("snapshots/*.h5")))
