@@ -3,7 +3,7 @@
 import ctypes
 import shlex
 
-import firedrake  # noqa: F401 (it chooses the cache's folder)
+import firedrake
 import pytest
 from mpi4py import MPI
 from pyop2 import compilation
@@ -44,6 +44,7 @@ def test_a_job_on_two_kinds_gets_what_both_can_run(older, level):
 
 
 def test_code_that_firedrake_compiles_is_not_found_by_another_processor(monkeypatch):
+    firedrake.UnitIntervalMesh(1)  # The first mesh configures PyOP2 again.
     assert shlex.split(configuration["cflags"])[:1] == compiler_flags({this_processor()})
 
     def library():
@@ -55,7 +56,7 @@ def test_code_that_firedrake_compiles_is_not_found_by_another_processor(monkeypa
     here = library()
     assert library() == here
     for language in ("cflags", "cxxflags"):
-        monkeypatch.setitem(configuration, language, "")
+        monkeypatch.setitem(firedrake.parameters["pyop2_options"], language, "")
     monkeypatch.setattr(build, "this_processor", lambda: x86(63, V3))
     build._key_cache_by_processor()
     assert library() != here

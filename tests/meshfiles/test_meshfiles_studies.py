@@ -62,7 +62,9 @@ def test_saved_cases_keep_their_radii(spheres, on_file, tmp_path):
 def test_a_start_lies_on_the_mesh_and_the_results_open_without_it(spheres, on_file, tmp_path):
     mesh = tmp_path / "half.msh"
     mesh.write_bytes(spheres((0.5, 1), "hexahedra", around=12, layers=2).read_bytes())
-    run(on_file(mesh, CONVECTION | HARMONIC | {"geometry.radius_ratio": 0.5}), tmp_path / "out")
+    # The start is a least-squares fit, and its radial profile is of degree six.
+    settings = CONVECTION | HARMONIC | {"geometry.radius_ratio": 0.5, "mesh.degree": 4}
+    run(on_file(mesh, settings), tmp_path / "out")
     assert resume(tmp_path / "out", {"time.end": 3e-4}).series["time"][-1] == pytest.approx(3e-4)
     mesh.unlink()
     assert load_case(tmp_path / "out/case.toml").geometry.inner_radius == 0.5

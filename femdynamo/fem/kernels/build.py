@@ -4,7 +4,7 @@ import ctypes
 from pathlib import Path
 from typing import Any
 
-import firedrake  # noqa: F401 (it must come before pyop2, to start PETSc and to place the cache)
+import firedrake  # It must come before pyop2, to start PETSc and to place the cache.
 import numpy as np
 from mpi4py import MPI
 from pyop2 import compilation
@@ -19,9 +19,11 @@ _HEADER = Path(__file__).with_name("lanes.h").read_text()
 def _key_cache_by_processor() -> None:
     """Mark all that is compiled from now on, Firedrake's own code too. Collective."""
     flags = compiler_flags(MPI.COMM_WORLD.allreduce({this_processor()}, MPI.BOR))
+    # Firedrake passes these on at once, and again at the first mesh, over PyOP2's own.
+    options = firedrake.parameters["pyop2_options"]
     for language in ("cflags", "cxxflags"):
         # The user's PYOP2_CFLAGS come last, so that they prevail.
-        configuration[language] = " ".join([*flags, configuration[language]])
+        options[language] = " ".join([*flags, configuration[language]])
 
 
 _key_cache_by_processor()  # on import, because Firedrake compiles as soon as it builds a mesh
