@@ -10,6 +10,12 @@ from femdynamo.case.schema.unions import Kinds
 from femdynamo.case.schema.values import BadValueError, Function, Integer, Number, Numbers
 
 
+def check_order(degree: int, order: int) -> None:
+    """Refuse the keys `l` and `m` of a harmonic that does not exist."""
+    if order > degree:
+        raise KeyedError(f"m: must be at most l = {degree}, not {order}")
+
+
 class Harmonic(Section):
     """amplitude × P × cos(mφ - phase), where P exp(imφ) is the orthonormal Y_l^m."""
 
@@ -27,8 +33,7 @@ class Harmonic(Section):
 
     @model_validator(mode="after")
     def _order_within_degree(self) -> Self:
-        if self.m > self.l:
-            raise KeyedError(f"m: must be at most l = {self.l}, not {self.m}")
+        check_order(self.l, self.m)
         return self
 
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from femdynamo.case.schema.section import KeyedError, Section
+from femdynamo.case.schema.patterns import check_order
+from femdynamo.case.schema.section import Section
 from femdynamo.case.schema.unions import Kinds
 from femdynamo.case.schema.values import Array, BadValueError, Integer, Number, is_list
 from femdynamo.harmonics import real_harmonic, solid_gradient
@@ -32,8 +33,7 @@ class Potential(Section):
 
     @model_validator(mode="after")
     def _order_within_degree(self) -> Self:
-        if self.m > self.l:
-            raise KeyedError(f"m: must be at most l = {self.l}, not {self.m}")
+        check_order(self.l, self.m)
         return self
 
     def at(self, x: Array) -> Array:
