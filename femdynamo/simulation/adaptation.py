@@ -49,7 +49,7 @@ class Move:
         loop = TimeLoop(model, [transfer(model, self.grid, self.fields)], [self.time], stage.steps)
         loop.take_coefficients(stage.coefficients)
         mean = None if self.mean is None else transfer(model, self.grid, self.mean)
-        average = Average(self.case.output.average_from, mean, stage.averaged)
+        average = Average(self.case.output.average_from, mean, stage.averaged, self.time)
         writer.describe(self.case)
         outputs = Outputs(writer, model, average, last=stage.recorded)
         recorder = Recorder(writer, loop, outputs, stage)

@@ -62,7 +62,7 @@ class Outputs(Observer):
         """Keep what [output] now asks for apart from what it asked for before."""
         before, output, comm = self._output, self._writer.case.output, self._model.comm
         self._output = output
-        if fault := self.average.move_start(output.average_from, self.last or 0.0):
+        if fault := self.average.move_start(output.average_from):
             warn(fault)
             if self.average.mean is None and output.average_from is not None:
                 on_root(comm, (self._writer.folder / "average.h5").unlink, True)
@@ -83,6 +83,10 @@ class Outputs(Observer):
         if self.last is None or everything or every == 0:
             return True
         return math.floor(time / every + 1e-9) > math.floor(self.last / every + 1e-9)
+
+    def after_step(self, loop: TimeLoop) -> None:
+        self.follow_changes()
+        self.average.add_step(loop.stepper.states, loop.stepper.times)
 
     def at_row(self, loop: TimeLoop, everything: bool) -> None:
         every = self._writer.case.output.snapshot_every
@@ -107,8 +111,6 @@ class Outputs(Observer):
             on_root(self._model.comm, self._append, name, row)
         if _SNAPSHOT in due:
             self._store(f"snapshots/snapshot-{steps:09}.h5", time, state)
-        if self.last is not None:
-            self.average.add(state, self.last, time)
         self._written = set(due) | (self._written if time == self.last else set())
         self.last = time
 
@@ -140,8 +142,8 @@ class Outputs(Observer):
 
     def sum_up(self) -> None:
         """Rewrite the files that cover the whole run: the average, and MagIC's series."""
-        if self.average.mean is not None and self.last is not None:
-            self._store("average.h5", self.last, self.average.mean, duration=self.average.duration)
+        if (average := self.average).mean is not None:
+            self._store("average.h5", average.now, average.mean, duration=average.duration)
         on_root(self._model.comm, self._write_as_magic)
 
     def _write_as_magic(self) -> None:

@@ -76,6 +76,8 @@ class Recorder:
 
     def after_step(self) -> None:
         self._is_saved = self._has_all_rows = False
+        if self.outputs:
+            self.outputs.after_step(self.loop)
         at_the_end = self.loop.time == self.writer.case.time.end
         if self.loop.row_is_due or at_the_end:
             self._write_row(at_the_end)

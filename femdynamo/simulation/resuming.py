@@ -64,7 +64,7 @@ class Reopened:
         model = Model(self.level, with_walls=with_walls)
         load_stored_flow(model)
         states, times = [model.state(f) for f in self.fields(model)], list(self.header.times)
-        average = Average(before.output.average_from, duration=saved.averaged)
+        average = Average(before.output.average_from, duration=saved.averaged, now=times[0])
         if saved.averaged:
             average.mean, times = states.pop(), times[:-1]
         # A step that suited other settings may be unstable with these, so it starts short again.

@@ -31,7 +31,7 @@ class Stepping:
     step: float
     """The length of the next one."""
     recorded: float | None = None
-    """The time of the last row that the diagnostics and the average have seen."""
+    """The time of the last row that the diagnostics have seen."""
     averaged: float = 0.0
     """The time that the average covers. If it is not 0, the checkpoint's last state is the mean."""
     moves: list[dict[str, Any]] = field(default_factory=list)

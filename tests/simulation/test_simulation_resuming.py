@@ -1,13 +1,15 @@
 """Each key that `resume` lets change is right, or a warning names what is lost."""
 
 import shutil
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from femdynamo import Case, InputError, check, override, resume, run
+from femdynamo import Case, InputError, check, load_snapshot, override, resume, run
 from femdynamo.benchmarks import PUBLISHED
 from femdynamo.files.checkpoint import read_checkpoint
+from femdynamo.simulation.average import Average
 from femdynamo.simulation.defaults import warn_of_defaults
 from femdynamo.simulation.study_state import Branch, Solved, Stepping, Study, StudyState
 from femdynamo.studies.continuation import warn_of_changes
@@ -48,6 +50,24 @@ def test_a_new_window_replaces_the_average(asked, begins, words, folder, small_c
     expected = average(run(right, folder.with_name("right")).directory)
     np.testing.assert_allclose(average(folder)[0], expected[0], atol=1e-7)
     assert average(folder)[1] == pytest.approx((20 - begins) * STEP)
+
+
+def test_the_average_is_exact_for_a_steady_rise_from_within_a_step():
+    mean = Average(start=0.25)
+    for before, time in pairwise([0, 0.1, 0.4, 0.5, 1.25]):
+        mean.add_step([np.array([3 * time]), np.array([3 * before])], [time, before])
+    assert (mean.mean[0], mean.duration) == pytest.approx((2.25, 1))
+
+
+def test_a_resumed_run_averages_its_new_window_alone(small_case, tmp_path):
+    """The mean over both windows is 11.7, and one that samples the ends of intervals is 20.46."""
+    settings = {"physics.model": "convection", "geometry.equator": "symmetric"}
+    settings |= {"physics.rayleigh": 300, "mesh.layers": 3, "mesh.degree": 4}
+    settings |= {"initial.magnetic": None, "time.step": 5e-4, "time.end": 0.02}
+    run(small_case(settings | {"output.average_from": 0}), tmp_path)
+    resume(tmp_path, {"time.end": 0.04, "output.average_from": 0.03})
+    velocity = load_snapshot(tmp_path / "average.h5").at("velocity", [(1, 0, 0.2)])
+    assert velocity[0, 0] == pytest.approx(20.15, rel=2e-3)
 
 
 def test_no_stale_average_stands_for_a_window_still_to_come(folder):
