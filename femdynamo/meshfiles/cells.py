@@ -153,3 +153,14 @@ def among(rows: Array, others: Array) -> Array:
     """Which sets of vertices [..., k] occur in `others` [n, k], in whatever order."""
     numbers = number_sets(np.concatenate([others, rows.reshape(-1, rows.shape[-1])]))
     return np.isin(numbers[len(others) :], numbers[: len(others)]).reshape(rows.shape[:-1])
+
+
+def grouped_blocks(shape: str, nodes: Array, groups: dict[str, Array]) -> list[Block]:
+    """A block for each combination of `groups`, which mark their members among these cells."""
+    names = np.array(list(groups), dtype=str)
+    table = np.column_stack([np.ones(len(nodes), dtype=bool), *groups.values()])
+    kinds, which = np.unique(table, axis=0, return_inverse=True)
+    return [
+        Block(shape, nodes[which == number], tuple(names[members[1:]].tolist()))
+        for number, members in enumerate(kinds)
+    ]

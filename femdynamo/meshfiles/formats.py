@@ -1,4 +1,4 @@
-"""Tells a mesh file's format, and reads it. meshio reads all but Gmsh's and Exodus."""
+"""Tells a mesh file's format, and reads it. meshio reads all but Gmsh's, Exodus and Abaqus."""
 
 import codecs
 import io
@@ -13,7 +13,8 @@ import meshio
 import numpy as np
 
 from femdynamo.errors import InputError
-from femdynamo.meshfiles.cells import Array, Block, Contents
+from femdynamo.meshfiles.abaqus import read_abaqus
+from femdynamo.meshfiles.cells import Array, Block, Contents, grouped_blocks
 from femdynamo.meshfiles.exodus import read_exodus
 from femdynamo.meshfiles.msh import is_msh, read_msh
 from femdynamo.text.decoding import decode
@@ -77,6 +78,8 @@ def read_contents(path: Path) -> Contents:
     try:
         if suffix in _EXODUS:
             return read_exodus(path)
+        if suffix == ".inp":
+            return read_abaqus(path)
         if (plain := _plain_text(path, head)) is None:
             return _from_meshio(path)
         with tempfile.TemporaryDirectory() as folder:
@@ -109,6 +112,8 @@ def _plain_text(path: Path, head: bytes) -> bytes | None:
     if b"\0" in _unmarked(data):
         return None
     plain = decode(data).encode()
+    if _ENDLESS_TEXT.get(path.suffix.lower()) == "nastran" and b"BEGIN BULK" not in plain:
+        plain = b"BEGIN BULK\n" + plain  # Gmsh writes only that section, without its heading
     return None if plain == data.replace(b"\r\n", b"\n") else plain
 
 
@@ -134,7 +139,7 @@ def _from_meshio(path: Path) -> Contents:
         mesh = _read(path)
     if "cannot handle" in " ".join(remarks.getvalue().split()):
         raise InputError("some cells are of an unknown type; use tetrahedra or hexahedra")
-    blocks = []
+    blocks: list[Block] = []
     for cells, groups in zip(mesh.cells, _groups(mesh), strict=True):
         kind = cells.type.lower().removeprefix("vtk_lagrange_")
         if kind.startswith(("polyhedron", "vtk_")):
@@ -142,11 +147,7 @@ def _from_meshio(path: Path) -> Contents:
         shape = next((_SHAPES[start] for start in _SHAPES if kind.startswith(start)), kind)
         if shape is None or not len(cells):
             continue
-        names, nodes = np.array(list(groups), dtype=str), np.asarray(cells.data, dtype=np.int64)
-        table = np.column_stack([np.ones(len(cells), dtype=bool), *groups.values()])
-        combinations, which = np.unique(table, axis=0, return_inverse=True)
-        for number, members in enumerate(combinations):
-            blocks.append(Block(shape, nodes[which == number], tuple(names[members[1:]].tolist())))
+        blocks += grouped_blocks(shape, np.asarray(cells.data, dtype=np.int64), groups)
     return Contents(np.asarray(mesh.points, dtype=float), blocks)
 
 

@@ -110,6 +110,44 @@ def test_gmsh_s_exports_agree(spheres, read, assert_same, cells, suffix, order):
     assert_same(exported, read(spheres(**keys), CONDUCTING), 1e-11)
 
 
+def test_gmsh_s_nastran_files_are_read(spheres, read):
+    keys = {"cells": "hexahedra", "ElementOrder": 1}
+    found, right = read(spheres(suffix=".bdf", **keys)), read(spheres(**keys))
+    assert np.abs(found.positions).sum() == pytest.approx(np.abs(right.positions).sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize("cells", KINDS)
+def test_an_abaqus_file_cut_inside_a_set_is_refused(spheres, tmp_path, cells):
+    text = spheres(cells=cells, suffix=".inp", ElementOrder=1, **CORED).read_text()
+    path, random = tmp_path / "cut.inp", np.random.default_rng(0)
+    for name in CORED["volumes"]:
+        members = re.search(rf"ELSET={name}\n([^*]*\d)", text)
+        for end in random.integers(*members.span(1), 15):
+            path.write_text(text[:end])
+            with pytest.raises(InputError, match="cut short"):
+                read_contents(path)
+
+
+def test_abaqus_sets_in_all_their_forms(spheres, read, assert_same, tmp_path):
+    source, path = spheres(cells="hexahedra", ElementOrder=1, **CORED), tmp_path / "a.inp"
+    points, _, nodes, labels = volume_cells(source)
+    cells = [f"{n}, " + ", ".join(map(str, row + 5)) for n, row in enumerate(nodes, 1)]
+    rows = [f"{n}, {x!r}, {y!r}, {z!r}" for n, (x, y, z) in enumerate(points.tolist(), 5)]
+    (tmp_path / "nodes.txt").write_text("\n".join(["*Node", *rows[:9], "*NODE", *rows[9:]]))
+    core = np.sum(labels == 1)
+    lines = ["*Part, name=a", "*Include, input=nodes.txt", "*Element, type=C3D8R", *cells[:core]]
+    lines += ["*Element, type=C3D8,", " elset=Some", cells[core], "** a remark", cells[core + 1]]
+    lines += ["*Element, type=C3D8", *cells[core + 2 :], "*Elset, elset=More, generate"]
+    lines += [f"{core + 3}, {core + 5}", f"{core + 6}, {len(cells) - 1}, 1"]
+    lines += ['*Elset, elset="my melt"', "some, MORE", "*Elset, elset=My Melt", f"{len(cells)},"]
+    lines += ["*End Part", "*Instance, name=b, part=a"]
+    path.write_text("\n".join([*lines, "*End Instance"]))
+    assert_same(read(path, CONDUCTING | {"geometry.fluid": "my melt"}), read(source, CONDUCTING))
+    path.write_text("\n".join([*lines, "0, 0, 0.1", "*End Instance"]))
+    with pytest.raises(InputError, match="INSTANCE moves"):
+        read(path)
+
+
 @pytest.mark.parametrize("container", ["classic", "hdf5"])
 def test_exodus_blocks_keep_their_names(spheres, read, assert_same, tmp_path, container):
     source, path = spheres(cells="hexahedra", **CORED), tmp_path / "mesh.exo"
