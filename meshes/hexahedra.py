@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femdynamo.meshes.extrusion import Array
-from femdynamo.meshfiles.cells import HEXAHEDRON, TETRAHEDRON, among
+from femdynamo.meshfiles.cells import HEXAHEDRON, TETRAHEDRON, among, number_sets
 
 EDGES = np.array([(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)])
 FACES = TETRAHEDRON.faces
@@ -73,8 +73,9 @@ def split_tetrahedra(cells: Array, on_wall: dict[str, Array]) -> Split:
     outer = touching.get("outer", np.zeros(len(pieces), bool))
     # Exchanging a and b while reversing c keeps the cell right-handed.
     members = np.stack([members, members.swapaxes(1, 2)[:, :, :, ::-1]])[outer.astype(int)]
-    keys = np.sort(np.where(members, pieces[:, None, None, None, None], -1), axis=-1)
-    vertices = np.unique(keys.reshape(-1, 4), axis=0, return_inverse=True)[1]
+    # The vertices are numbered in the dictionary order of their members.
+    backwards = number_sets(np.where(members, -pieces[:, None, None, None, None], 1))
+    vertices = backwards.max() - backwards
     shares = (members / members.sum(axis=-1, keepdims=True)).reshape(-1, 32, 4) @ barycentric
     walls = {
         side: (4 * np.flatnonzero(touches)[:, None] + np.arange(3)).ravel()

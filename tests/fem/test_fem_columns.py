@@ -9,7 +9,7 @@ from femdynamo.case import Case
 from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Element, lobatto
 from femdynamo.fem.columns.grid import ColumnField, Grid
-from femdynamo.fem.columns.locating import frames, locate_points
+from femdynamo.fem.columns.locating import frames, locate_points, locate_rays
 from femdynamo.fem.columns.matching import align, centres, match_axes, match_columns
 from femdynamo.fem.columns.sampling import PointSampler, Sampler
 from femdynamo.meshes.extrusion import curved_cells, radial_nodes
@@ -132,6 +132,13 @@ def test_another_mesh_does_not_match(change):
     stored, wanted = shell().positions, shell(**change)
     with pytest.raises(InputError, match="mesh"):
         match_axes(stored[match_columns(centres(stored), wanted)], wanted)
+
+
+def test_rays_pass_by_a_face_that_lies_along_them():
+    across = [[(2, -1, -1), (2, -1, 1)], [(2, 1, -1), (2, 1, 1)]]
+    along = [[(1, 0, -1), (1, 0, 1)], [(2, 0, -1), (2, 0, 1)]]
+    _, found, place, _ = locate_rays(np.array([along, across], float), np.eye(3)[:1])
+    assert found.tolist() == [1] and place[0] == pytest.approx([0.5, 0.5])
 
 
 def test_points_are_found_in_strongly_distorted_cells():

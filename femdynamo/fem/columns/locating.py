@@ -56,7 +56,11 @@ def locate_rays(faces: Array, directions: Array) -> tuple[Array, ...]:
     rays, found = _candidates(on_sphere, directions)
     place = np.full((len(rays), 2), 0.5)
     for slack in _SLACK:
-        step = np.linalg.solve(frames(faces[found], place), directions[rays, :, None])[..., 0]
+        frame = frames(faces[found], place)
+        # No ray passes through a face that the origin sees edge-on, such as the side of a notch.
+        keep = np.abs(np.linalg.det(frame)) > 1e-12 * np.linalg.norm(frame, axis=1).prod(axis=1)
+        rays, found, place = rays[keep], found[keep], place[keep]
+        step = np.linalg.solve(frame[keep], directions[rays, :, None])[..., 0]
         place = place + step[:, :2] / step[:, 2:]
         keep = np.all(np.abs(place - 0.5) <= 0.5 + slack, axis=1)
         rays, found, place = rays[keep], found[keep], place[keep]
