@@ -9,6 +9,7 @@ import numpy as np
 
 from femdynamo.errors import InputError
 from femdynamo.meshfiles.cells import FACE_CORNERS, Array, Block, Contents, grouped_blocks
+from femdynamo.meshfiles.validation import refuse
 from femdynamo.text.decoding import decode
 
 # The names of element types end in their number of nodes, and perhaps in the letters of a variant.
@@ -73,6 +74,8 @@ def read_abaqus(path: Path) -> Contents:
         places = np.where(np.isin(used, table[:, 0]), np.searchsorted(table[:, 0], used), -1)
         groups = {spellings[name]: np.isin(numbers, list(sets[name])) for name in sets}
         blocks += grouped_blocks(shape, places, groups)
+    if cards and cards[-1].keyword == "ELEMENT":
+        _require_used(table[:, 1:], blocks)
     return Contents(table[:, 1:], blocks)
 
 
@@ -147,3 +150,17 @@ def _require_whole(parts: list[_Elements], listed: set[int]) -> None:
                 f"it ends in a set, but cell {numbers[left][0]} is in none; is the file cut short? "
                 "If not, give the other cells a set too"
             )
+
+
+def _require_used(points: Array, blocks: list[Block]) -> None:
+    """Cells that were cut off leave their nodes. Those near the middle may be centres of arcs."""
+    used = [block.nodes.ravel() for block in blocks if block.shape not in FACE_CORNERS]
+    if not used or not len(points):
+        return
+    spare = points[~np.isin(np.arange(len(points)), np.concatenate(used))]
+    low, high = points.min(axis=0), points.max(axis=0)
+    refuse(
+        "it ends in its cells, but a node is in none",
+        spare[(np.abs(spare - (low + high) / 2) > (high - low) / 10).any(axis=1)],
+        "is the file cut short? If not, leave such nodes out, as a Physical Volume does in Gmsh",
+    )

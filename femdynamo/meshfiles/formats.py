@@ -36,6 +36,7 @@ _SHAPES = {
 # The arrays in which formats and converters keep a label for each cell, the best first.
 _LABELS = ("physical", "cell_tags", "name_to_read", ":ref", "entityids", "material", "region")
 _MOST_LABELS = 100
+_TETGEN = (".node", ".ele")
 # meshio's readers of these formats read on for ever at the end of a truncated file.
 _ENDLESS_TEXT = {".dat": "tecplot", ".tec": "tecplot", ".post": "permas", ".dato": "permas"}
 _ENDLESS_TEXT |= dict.fromkeys((".bdf", ".fem", ".nas"), "nastran")
@@ -80,9 +81,12 @@ def read_contents(path: Path) -> Contents:
             return read_exodus(path)
         if suffix == ".inp":
             return read_abaqus(path)
-        if (plain := _plain_text(path, head)) is None:
+        plain = _plain_text(path, head)
+        if plain is None and suffix not in _TETGEN:
             return _from_meshio(path)
         with tempfile.TemporaryDirectory() as folder:
+            if plain is None:
+                return _from_meshio(_plain_pair(path, Path(folder)))
             Path(folder, path.name).write_bytes(plain)
             return _from_meshio(Path(folder, path.name))
     except InputError:
@@ -106,23 +110,32 @@ def _unmarked(data: bytes) -> bytes:
 
 def _plain_text(path: Path, head: bytes) -> bytes | None:
     """A text file in UTF-8 with line feeds, unless meshio can read the file as it is."""
-    if head.lstrip().startswith(b"<") or path.suffix in (".node", ".ele"):
+    if head.lstrip().startswith(b"<") or path.suffix.lower() in _TETGEN:
         return None  # XML's parser knows its encodings, and TetGen's files come in pairs
     data = path.read_bytes()
     if b"\0" in _unmarked(data):
         return None
     plain = decode(data).encode()
-    if _ENDLESS_TEXT.get(path.suffix.lower()) == "nastran" and b"BEGIN BULK" not in plain:
-        plain = b"BEGIN BULK\n" + plain  # Gmsh writes only that section, without its heading
+    if _ENDLESS_TEXT.get(path.suffix.lower()) == "nastran":
+        # Gmsh writes only this section, without its heading.
+        heading = b"BEGIN BULK\n" * (b"BEGIN BULK" not in plain)
+        plain = heading + b"\n".join(line.rstrip() for line in plain.split(b"\n"))
     return None if plain == data.replace(b"\r\n", b"\n") else plain
+
+
+def _plain_pair(path: Path, folder: Path) -> Path:
+    """Copy TetGen's two files into a folder as plain text, and name one of them."""
+    for suffix in _TETGEN:
+        names = [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
+        part = next(filter(Path.exists, names), names[0])
+        if not re.search(r"^\s*\d", text := decode(part.read_bytes()), re.MULTILINE):
+            raise EOFError(f"{part.name} holds no numbers")
+        (folder / f"mesh{suffix}").write_bytes(text.encode("ascii", "replace"))
+    return folder / "mesh.node"
 
 
 def _read(path: Path) -> Any:
     suffix = path.suffix.lower()
-    if suffix in (".node", ".ele"):
-        for part in (path.with_suffix(".node"), path.with_suffix(".ele")):
-            if not re.search(rb"^\s*\d", part.read_bytes(), re.MULTILINE):
-                raise EOFError(f"{part.name} holds no numbers")
     if suffix not in (formats := _ENDLESS_TEXT | _ENDLESS_BINARY):
         return meshio.read(path)
     with io.BufferedReader(_Finite(path)) as file:
@@ -139,6 +152,10 @@ def _from_meshio(path: Path) -> Contents:
         mesh = _read(path)
     if "cannot handle" in " ".join(remarks.getvalue().split()):
         raise InputError("some cells are of an unknown type; use tetrahedra or hexahedra")
+    if path.suffix.lower() == ".vtk":  # meshio stops where a list of cells was cut
+        promised = re.search(rb"CELL_TYPES\s+(\d+)", path.read_bytes())
+        if promised and int(promised[1]) > sum(map(len, mesh.cells)):
+            raise EOFError("it ends too soon")
     blocks: list[Block] = []
     for cells, groups in zip(mesh.cells, _groups(mesh), strict=True):
         kind = cells.type.lower().removeprefix("vtk_lagrange_")

@@ -1,6 +1,7 @@
 """One mesh is read alike from every format, and no damage to a file is passed over."""
 
 import codecs
+import contextlib
 import re
 
 import gmsh
@@ -126,6 +127,27 @@ def test_an_abaqus_file_cut_inside_a_set_is_refused(spheres, tmp_path, cells):
             path.write_text(text[:end])
             with pytest.raises(InputError, match="cut short"):
                 read_contents(path)
+
+
+@pytest.mark.parametrize("suffix", [".inp", ".vtk", ".mesh", ".bdf", ".su2"])
+def test_a_cut_anywhere_is_refused_or_does_no_harm(spheres, read, tmp_path, suffix):
+    keys = CORED | {"cells": "hexahedra", "ElementOrder": 1, "SaveElementTagType": 2}
+    source, path = spheres(suffix=suffix, **keys), tmp_path / f"cut{suffix}"
+    data, whole = source.read_bytes(), read(source)
+    for end in (len(data) * np.random.default_rng(0).random(25) ** 0.3).astype(int):
+        path.write_bytes(data[:end])
+        with contextlib.suppress(InputError):
+            assert read(path).positions.shape == whole.positions.shape
+
+
+def test_tetgen_s_pair_of_files_from_windows(spheres, read, assert_same, tmp_path):
+    source = spheres(ElementOrder=1, volumes=("fluid",))
+    points, kind, nodes, _ = volume_cells(source)
+    meshio.write_points_cells(tmp_path / "a.node", points, [(kind, nodes)])
+    for part in ("node", "ele"):
+        text = (tmp_path / f"a.{part}").read_text()
+        (tmp_path / f"B.{part.upper()}").write_text(text, encoding="utf-16", newline="\r\n")
+    assert_same(read(tmp_path / "B.NODE"), read(source))
 
 
 def test_abaqus_sets_in_all_their_forms(spheres, read, assert_same, tmp_path):
