@@ -317,7 +317,8 @@ class _Pairing:
             return
         keys = {name: scalar.initial.key for name, scalar in scalar_cases(case).items()}
         keys |= {"velocity": "initial.velocity", "potential": "initial.magnetic"}
-        given = [keys[name] for name in self.parities if value_of(case, keys[name]) is not None]
+        # Nothing is lost with a start from zero, which MagIC's decks have beside a file.
+        given = [keys[n] for n in self.parities if value_of(case, keys[n]) not in (None, 0)]
         unused = list(filter(self._differs, given))
         noisy = {"temperature", "composition"} | (set() if initial.magnetic else {"potential"})
         unfolds = self.old and self._differs("geometry")

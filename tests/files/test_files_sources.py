@@ -73,6 +73,7 @@ def damage(path):
         ({}, {"geometry.symmetry": 2, "geometry.equator": "none"}),
         ({"geometry.symmetry": 2, "geometry.equator": "none", "mesh.cells": 6}, {}),
         ({}, {"composition.rayleigh": 1}),
+        ({}, {"initial.temperature": 0}),
         ({}, {"initial.temperature": {"l": 8, "m": 8, "amplitude": 1}, "initial.add": True}),
         ({"initial.temperature": {"l": 1, "m": 1, "amplitude": 1}},) * 2,
         ({"mesh.kind": "tetrahedra", "mesh.size": 1.0}, {}),
