@@ -25,7 +25,7 @@ from femdynamo.parallel import on_root, world
 
 Outcome = tuple[Mapping[str, Reference], Mapping[str, Any]]
 
-_SAMPLES = Path(__file__).resolve().parents[2] / "shared" / "data" / "magic"
+SAMPLES = Path(__file__).resolve().parents[2] / "shared" / "data" / "magic"
 _FILES = {"kinetic_energy": "e_kin", "magnetic_energy": "e_mag_oc"}
 
 # Volume integrals of the energies in MagIC's units, from its commit 0d408831 with SHTns. Each deck
@@ -68,7 +68,7 @@ def in_magics_units(results: femdynamo.Results) -> dict[str, Any]:
 
 def _converged(deck: str, folder: Path) -> Outcome:
     """For the deck's own duration, in the sector that its start never leaves."""
-    case = femdynamo.load_case(_SAMPLES / deck, _MESHES.get(deck, {}))
+    case = femdynamo.load_case(SAMPLES / deck, _MESHES.get(deck, {}))
     sector = {
         "geometry.symmetry": case.initial.temperature.m,
         "geometry.equator": "dipole" if case.physics.has_field else "symmetric",
@@ -87,7 +87,7 @@ def _decks(folder: Path) -> Outcome:
 
     A deck that continues another finds the checkpoint that we convert from that other's steps.
     """
-    on_root(world(), shutil.copytree, _SAMPLES, folder)
+    on_root(world(), shutil.copytree, SAMPLES, folder)
     decks = {
         path: Deck(path.read_text()) for path in sorted(folder.glob("*/*.nml")) if _is_meant(path)
     }
@@ -156,7 +156,7 @@ def _restart(physics: Mapping[str, Any], core: Mapping[str, Any], folder: Path) 
 
 
 CHECKS = {}
-if _SAMPLES.is_dir():
+if SAMPLES.is_dir():
     CHECKS["magic-decks"] = _decks
     CHECKS |= {f"magic-{Path(deck).parent}": partial(_converged, deck) for deck in _CONVERGED}
 if "MAGIC" in os.environ:

@@ -70,6 +70,8 @@ def _profiles(folder: Path) -> Outcome:
     errors = {}
     for number, state in enumerate(_STATES):
         place, grid = folder / str(number), {"n_r_max": 49, "n_cheb_max": 49, "n_phi_tot": 64}
+        if "epss" in state:  # MagIC's matrix for this state is singular unless it drops some modes
+            grid["n_cheb_max"] = 47
         groups = _with({"grid": grid, "control": {"n_time_steps": 1}, "phys_param": state})
         on_root(world(), run_magic, place, groups)
         case = femdynamo.load_case(place / "input.nml")

@@ -26,7 +26,7 @@ def _ekman(case: Case) -> float:
     return physics.ekman / abs(physics.rotation) if rotates else 0.05
 
 
-def _highest_degree(case: Case) -> int:
+def highest_start_degree(case: Case) -> int:
     """Of the harmonics that the solved scalars start from."""
     starts = terms(case.initial.temperature) if case.physics.has_heat else ()
     starts += terms(case.initial.composition) if case.has_composition else ()
@@ -41,7 +41,7 @@ def resolved(case: Case) -> Resolution:
     finer = max(columns, eddies) * 4 / mesh.degree
     # Eddies fill the gap, so a thin shell has more of them around it.
     around = max(finer, eddies * 4 / mesh.degree * 0.65 * case.geometry.outer_radius)
-    for_start = _highest_degree(case) / mesh.degree
+    for_start = highest_start_degree(case) / mesh.degree
     cells = mesh.cells or 2 * max(round(4 * around), math.ceil(for_start), 1)
     layers = mesh.layers or max(round(6 * finer ** (2 / 3)), 3)
     harmonics = mesh.harmonics or min(max(3 * cells * mesh.degree // 4, 4), 32)

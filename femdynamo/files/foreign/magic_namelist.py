@@ -20,7 +20,7 @@ from femdynamo.files.foreign.magic_settings import LONGEST_STEPS
 from femdynamo.files.foreign.magic_starts import read_start, start_file
 from femdynamo.files.foreign.magic_walls import held_momentum, read_walls
 from femdynamo.files.paths import expanded
-from femdynamo.meshes.resolution import resolved
+from femdynamo.meshes.resolution import highest_start_degree, resolved
 
 _MODES = {
     0: ("velocity", "temperature", "magnetic"),
@@ -31,6 +31,10 @@ _MODES = {
     8: ("velocity", "magnetic"),
 }
 _ONSET = 5
+# There is no two-dimensional mesh, so an axisymmetric run takes one of so many sectors.
+_SLICES = 16
+# The least that a deck's truncation brings the nodes around the equator down to.
+_FEWEST_NODES = 96
 
 
 def load_magic_case(path: str | os.PathLike[str], overrides: Settings = ()) -> Case:
@@ -44,7 +48,7 @@ def load_magic_case(path: str | os.PathLike[str], overrides: Settings = ()) -> C
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     try:
-        return _refined(case_from(table, source, overrides), deck)
+        return _on_the_decks_grid(case_from(table, source, overrides), deck)
     except OverflowError:
         raise InputError(f"{source}: its numbers are too extreme for any mesh") from None
 
@@ -65,8 +69,7 @@ def _translate(deck: Deck, folder: Path) -> dict[str, Any]:
     walls = read_walls(deck, fields, scalars, background)
     table: dict[str, Any] = {
         "geometry": ({"radius_ratio": ratio} if ratio else {"shape": "ball"})
-        # There is no two-dimensional mesh, and a quarter is the cubed sphere's own sector.
-        | {"symmetry": 4 if deck["l_axi"] else symmetry},
+        | {"symmetry": _SLICES if deck["l_axi"] else symmetry},
         "physics": physics | _profiles(deck, fields, state),
         "initial": read_start(deck, folder, fields, field_unit),
         "time": {"end": _duration(deck, folder), **_scheme(deck)},
@@ -180,19 +183,26 @@ def _longest_step(deck: Deck) -> float:
     deck.refuse("time_scheme", "is none of MagIC's, so its longest step is unknown; set intfac")
 
 
-def _refined(case: Case, deck: Deck) -> Case:
-    """Make the mesh finer than the default where the deck's is, unless the user has chosen."""
-    if case.mesh.kind != "cubed-sphere" or case.geometry.shape == "file":
+def _on_the_decks_grid(case: Case, deck: Deck) -> Case:
+    """Leave the default mesh where the deck's grid is far from it, unless the user has chosen."""
+    if case.mesh.kind != "cubed-sphere" or case.geometry.shape == "file" or deck["mode"] == _ONSET:
         return case
     usual = resolved(case)
-    # Two nodes to the shortest wave on the equator. A two-dimensional run can afford far more.
-    cells = 0 if deck["l_axi"] else 2 * round(deck.highest_degree / (4 * usual.degree))
+    # From two to four nodes to the shortest wave on the equator. A two-dimensional run can afford
+    # far more than it needs.
+    fewest = 0 if deck["l_axi"] else 2 * round(deck.highest_degree / (4 * usual.degree))
+    most = 2 * math.ceil(max(4 * deck.highest_degree, _FEWEST_NODES) / (8 * usual.degree))
+    # MagIC holds the start's harmonic exactly. Near onset, its growth takes twelve nodes to a wave.
+    for_start = 2 * round(12 * highest_start_degree(case) / (8 * usual.degree))
+    cells = max(min(max(usual.cells, fewest), most), for_start)
     # Chebyshev grids crowd the walls, and finite differences need about twice their points.
     spare = 3 if "FD" in deck["radial_scheme"].upper() else 1.5
     layers = round(deck["n_r_max"] / (spare * usual.degree))
     settings = {}
-    if case.mesh.cells is None and cells > usual.cells:
+    if case.mesh.cells is None and cells != usual.cells:
         settings["mesh.cells"] = cells
+    if deck["l_axi"] and case.geometry.symmetry == _SLICES and case.mesh.across is None:
+        settings["mesh.across"] = 2  # more would only shorten the step
     if case.mesh.layers is None and layers > usual.layers:
         settings["mesh.layers"] = layers
     return override(case, settings) if settings else case

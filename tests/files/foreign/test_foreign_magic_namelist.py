@@ -20,6 +20,7 @@ from femdynamo.files.foreign.magic_background import in_anelastic_units
 from femdynamo.files.foreign.magic_namelist import load_magic_case
 from femdynamo.files.foreign.magic_settings import TRANSLATED
 from femdynamo.files.foreign.namelists import is_namelist, parse_namelists
+from femdynamo.meshes.resolution import resolved
 
 DECK = """&grid minc = 2 /
 &control
@@ -64,6 +65,17 @@ def test_units_and_defaults_are_magics(load):
 )
 def test_the_step_is_capped_by_the_rotation(load, control, end):
     assert load("ek=1e-4", control=control).time.end == pytest.approx(end)
+
+
+@pytest.mark.parametrize(
+    ("grid", "ekman", "cells"),
+    [("l_max=16", 1e-3, 6), ("l_max=32", 1e-4, 8), ("l_max=85", 1e-4, 18), ("l_max=96", 1e-3, 12)],
+)
+def test_the_mesh_stays_near_the_decks_truncation(tmp_path, grid, ekman, cells):
+    path = tmp_path / "input.nml"
+    path.write_text(DECK.format(physics=f"ek={ekman}", start="").replace("minc = 2", grid))
+    assert resolved(load_magic_case(path)).cells == cells
+    assert load_magic_case(path, {"mesh.cells": 20}).mesh.cells == 20
 
 
 def test_a_scalar_that_is_not_disturbed_starts_from_zero(load):
@@ -271,7 +283,9 @@ def test_magics_own_decks(samples):
     assert (ball.physics.rayleigh, ball.physics.heating) == pytest.approx((190, 3))
     assert cases["boussBenchSat"].inner.rotation == "free"
     assert cases["couetteAxi"].inner.rotation == -4000
+    assert (cases["couetteAxi"].geometry.symmetry, cases["couetteAxi"].mesh.across) == (16, 2)
     assert cases["varCond"].time.angular_momentum == "zero"
+    assert cases["isothermal_nrho3"].mesh.cells == 12
     assert cases["precession"].physics.model == "flow"
     assert cases["onset"].onset.orders == (3, 6)
     jones = cases["hydro_bench_anel"].physics.rayleigh * (20 / 13) ** 2 / 1e-3
