@@ -111,6 +111,8 @@ def _example(name: str, folder: Path) -> Outcome:
         folder.mkdir(parents=True)
         with session({}) as model:
             gmsh.open(str(Path(os.environ["GMSH_SOURCE"], _EXAMPLES[name])))
+            if name == "spheroid":  # its elastic smoothing stalls in the Gmsh that pip installs
+                gmsh.option.setNumber("Mesh.HighOrderOptimize", 1)
             model.mesh.generate(3)
             gmsh.write(str(folder / "mesh.msh"))
         return folder / "mesh.msh"
@@ -119,7 +121,8 @@ def _example(name: str, folder: Path) -> Outcome:
     settings |= {"initial.temperature": {"l": 2, "m": 2, "amplitude": 0.5}}
     settings |= {"time.step": 1e-3, "time.end": 3e-3}
     file = {"shape": "file", "file": on_root(world(), write), "scale": "auto"}
-    case = override(Case(), settings | {"geometry": file, "mesh.degree": 2})
+    degree = 4 if name == "spheroid" else 2
+    case = override(Case(), settings | {"geometry": file, "mesh.degree": degree})
     wanted, values = {"steps": Reference(3)}, femdynamo.run(case, folder / "run").summary
     if name in _NOT_SPHERES:
         return wanted, values
