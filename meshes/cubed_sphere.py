@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import cKDTree
 
 from femdynamo.meshes.extrusion import arc_points
 from femdynamo.meshes.sizing import GmshMissingError, gmsh_model, points_by_tag
@@ -61,8 +62,17 @@ def cubed_sphere(
     except GmshMissingError:
         points, corners = _by_interpolation(patches)
     used, quads = np.unique(corners, return_inverse=True)
-    points = points[used] / np.linalg.norm(points[used], axis=1, keepdims=True)
+    points = _symmetrised(points[used] / np.linalg.norm(points[used], axis=1, keepdims=True))
     return Surface(points, quads.reshape(-1, 4).astype(np.int32))
+
+
+def _symmetrised(points: NDArray[Any]) -> NDArray[Any]:
+    """Gmsh places points to about 1e-9. Those that mirror each other then do so exactly."""
+    for signs in 1 - 2 * np.eye(3):
+        distances, images = cKDTree(points).query(points * signs)
+        if distances.max() < 1e-7:
+            points = (points + points[images] * signs) / 2
+    return points
 
 
 def _patches(cells: int, symmetry: int, mirrored: bool, across: int | None) -> list[_Patch]:

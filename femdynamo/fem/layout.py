@@ -59,6 +59,14 @@ class Variables:
         self.by_name = {name: space.field() for name, space in layout.spaces.items()}
         self.fields = Fields(**self.by_name)
 
+    def owned(self, name: str) -> Array:
+        """A field's own unknowns. After writing them, call `complete`."""
+        return self.by_name[name].buffer[: self.layout.spaces[name].size]
+
+    def complete(self, name: str, walls: bool = True) -> None:
+        """Give a field the rest of its values."""
+        self.layout.spaces[name].spread(self.owned(name), self.by_name[name].buffer, walls)
+
     def load(self, values: Array, layout: Layout | None = None, walls: bool = True) -> None:
         """Take the fields of `layout` (by default all) from a vector laid out by it."""
         layout = layout or self.layout

@@ -20,6 +20,13 @@ class SurfacePair(NamedTuple):
     mass: sparse.csr_array
 
 
+class RadialModes(NamedTuple):
+    """The matrices [node, mode] and [mode, node]. Zeros fill up the modes, and the second's nodes."""
+
+    analysis: Array
+    synthesis: Array
+
+
 def surface_pair(space: Unknowns) -> SurfacePair:
     element, first = space.element, space.components[0]
     nodes, weights = gauss(space.domain.points)

@@ -36,6 +36,7 @@ class Projection:
             space.spread(values[self._model.layout.slices[name]], self._state.by_name[name].buffer)
         self._residual(self.solver.right_side)
         values[self.span] -= self.solver.solve(tighten=tighten)
+        self.solver.free_basis()
 
 
 def derive(model: Model, state: Array, again: bool = False) -> Array:

@@ -40,17 +40,29 @@ static inline lanes lanes_select(lanes condition, lanes x, lanes y) {
   return (lanes)((chosen & (bits)x) | (~chosen & (bits)y));
 }
 
-static inline void gather(int count, const int *restrict index, const double *restrict from,
-                          lanes *restrict to) {
-  for (int i = 0; i < count; i++, index += LANES)
+/* Waiting for memory would take most of a kernel's time, so it asks for the next batch's data
+   while it works. A column's nodes lie side by side, and one lane of each row of `index` reaches
+   nearly all their cache lines. `next` is the distance in `index` to that batch, or 0 for the last. */
+#define FETCH(address) __builtin_prefetch(address, 0, 2)
+#define FETCH_NEXT(values, index, next, i) \
+  FETCH(values + (index)[next + 3 * (i) % LANES]), FETCH(index + 2 * next)
+
+static inline void gather(int count, const int *restrict index, long next,
+                          const double *restrict from, lanes *restrict to) {
+  for (int i = 0; i < count; i++, index += LANES) {
+    FETCH_NEXT(from, index, next, i);
     to[i] = (lanes){from[index[0]], from[index[1]], from[index[2]], from[index[3]],
                     from[index[4]], from[index[5]], from[index[6]], from[index[7]]};
+  }
 }
 
 /* Cells of one batch may share nodes, so the lanes are added one at a time. */
-static inline void scatter(int count, const int *restrict index, const lanes *restrict from,
-                           double *restrict to) {
+static inline void scatter(int count, const int *restrict index, long next,
+                           const lanes *restrict from, double *restrict to) {
   const double *values = (const double *)from;
+  for (int i = 0; i < count; i++, index += LANES, values += LANES) {
+    FETCH_NEXT(to, index, next, i);
 #pragma GCC unroll 8
-  for (int i = 0; i < count * LANES; i++) to[index[i]] += values[i];
+    for (int l = 0; l < LANES; l++) to[index[l]] += values[l];
+  }
 }

@@ -51,7 +51,7 @@ class _Writer:
         component %= LOWERED
         count = int(np.prod(element.shape(component)))
         start = f"((long)batch*{element.size} + {component * count})*LANES"
-        return element, count, f"indices[{symbol}] + {start}"
+        return element, count, f"indices[{symbol}] + {start}, more*{element.size}*LANES"
 
     def _table(self, element: Element, component: int, axis: int) -> Array:
         """From nodes to points, along one axis."""
@@ -102,6 +102,13 @@ class _Writer:
                 return f"position[point*3 + {leaf.component}]"
         width = self.pointwise.symbols[leaf.symbol].width
         return f"((const lanes *)buffers[{leaf.symbol}])[point*{width} + {leaf.component}]"
+
+    def fetches(self, roots: list[Node]) -> list[str]:
+        """Ask for the stored values of the same point in the next batch."""
+        leaves = sorted(self.pointwise.graph.leaves(roots))
+        stored = (self._read(leaf) for leaf in leaves if leaf.kind not in ("field", "constant"))
+        ahead = f"(point + {int(np.prod(self.cube))})"
+        return [f"FETCH(&{value.replace('point', ahead)});" for value in stored]
 
     def statements(self, roots: list[Node]) -> tuple[list[str], list[str]]:
         """The statements that depend on constants alone, and those for each point."""
@@ -163,9 +170,11 @@ def kernel_source(
             *(f"ALIGNED lanes {name}[{points**3 | 1}];" for name in names),
             *fixed,
             "for (int batch = 0; batch < batches; batch++) {",
+            "const long more = batch + 1 < batches;",
             *before,
             f"for (int q = 0; q < {points**3}; q++) {{",
             f"const long point = (long)batch*{points**3} + q;",
+            *writer.fetches(roots),
             *at_point,
             "}",
             *after,

@@ -13,7 +13,7 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.layout import Layout
 from femdynamo.fem.operators import Jacobian
 from femdynamo.solvers.linear.preconditioners import BlockApproximation
-from femdynamo.solvers.linear.presets import options_for, solves_in_one_pass
+from femdynamo.solvers.linear.presets import KRYLOV, options_for, solves_in_one_pass
 from femdynamo.timers import Timer
 
 _REASONS = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
@@ -81,8 +81,8 @@ class LinearSolver:
         name_fields(self.ksp.pc, operator.rows)
         self._rtol = self.ksp.rtol
         tuned = any(key.startswith(f"{name}_") for key in PETSc.Options().getAll())
-        self._in_one_pass = solves_in_one_pass(operator.model.case, name) and not tuned
-        self._unchecked = 0
+        self.in_one_pass = solves_in_one_pass(operator.model.case, name) and not tuned
+        self._unchecked, self._has_basis = 0, False
 
     def distrust(self) -> None:
         """Check the next pass, because the operator has changed."""
@@ -103,22 +103,39 @@ class LinearSolver:
         """Where to write the right-hand side."""
         return self._b.array_w
 
-    def solve(self, atol: float = 0.0, tighten: float = 1.0) -> Array:
-        """The solution, which is valid until the next solve."""
+    def solve(self, atol: float = 0.0, tighten: float = 1.0, splitting: bool = False) -> Array:
+        """The solution, which is valid until the next solve.
+
+        With `splitting`, one pass of a saddle point's full block factorisation stands for it.
+        """
         self._b.stateIncrease()
         rtol = max(self._rtol * tighten, min(self._rtol, 1e-10))
         self.solves += 1
         with self.timer:
-            if self._in_one_pass and tighten == 1:
+            if splitting:
+                factors = PETSc.PC.FieldSplitSchurFactType
+                self.ksp.pc.setFieldSplitSchurFactType(factors.FULL)
+                self.ksp.pc.apply(self._b, self._x)
+                self.iterations += 1
+                self.ksp.pc.setFieldSplitSchurFactType(factors.UPPER)
+            elif self.in_one_pass and tighten == 1 and len(self.operator.rows.spaces) == 1:
                 self._pass(rtol, atol)
             else:
                 self._iterate(self._b, self._x, rtol, atol)
         return self._x.array_r
 
+    def free_basis(self) -> None:
+        """Give back the memory of the Krylov vectors, where most solves need none."""
+        if self.in_one_pass and self._has_basis:
+            self._has_basis = False
+            self.ksp.setType("preonly")
+            self.ksp.setType(KRYLOV["ksp_type"])
+
     def _iterate(self, b: Any, x: Any, rtol: float, atol: float) -> None:
         self.ksp.setTolerances(rtol=rtol, atol=atol + 1e-300)
         self.ksp.solve(b, x)
         self.iterations += self.ksp.its
+        self._has_basis = True
         require_converged(self.ksp, self.name)
 
     def _pass(self, rtol: float, atol: float) -> None:

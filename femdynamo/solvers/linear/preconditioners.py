@@ -7,10 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 from firedrake.petsc import PETSc
 
+from femdynamo.case import Case
 from femdynamo.errors import InputError
 from femdynamo.exterior.insulators import uses_boundary_elements
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.kernel import Values
+from femdynamo.fem.kernels.vectors import Vectors
 from femdynamo.fem.matrices import assemble
 from femdynamo.fem.operators import Jacobian
 from femdynamo.solvers.linear.multilevel import CahouetChabard, Multilevel
@@ -29,18 +31,25 @@ from femdynamo.solvers.linear.tensor.multigrid import SurfaceMultigrid
 class BlockApproximation:
     """Each field's block of the operator is close to `mass`[field] × M + `stiffness`[field] × K,
     with the model's profiles if it is `physical`. Insulating walls act on it as on a harmonic of
-    about `wall_degree`."""
+    about `wall_degree`. The Coriolis force acts on it with `coriolis_share` of its whole strength,
+    which only smooth flows feel."""
 
     mass: Mapping[str, float]
     stiffness: Mapping[str, float]
     wall_degree: float = 1.0
     physical: bool = True
+    coriolis_share: float = 0.7
 
 
 class Inverse(Protocol):
     def prepare(self, mass: float, stiffness: float) -> None: ...
 
     def apply(self, x: Array, out: Array) -> None: ...
+
+
+def coriolis_turn(case: Case, shift: float) -> float:
+    """The Coriolis force over the inertia, in a step whose operator has `shift` times the mass."""
+    return 2 * case.physics.rotation / (case.physics.ekman * shift)
 
 
 def operator_of(pc: Any) -> Jacobian:
@@ -85,15 +94,12 @@ class _OneFieldPC:
         self._factor = sign / operator.scales.get(name, 1.0)
         self._turn = 0.0
         if approximation.physical and name in ("velocity", "pressure"):
-            # Coriolis turns smooth flows by 2/(E × mass), and rough ones less. This is a mean.
-            physics = model.case.physics
-            turn = float(np.clip(1.4 * physics.rotation / (physics.ekman * weights[0]), -1.5, 1.5))
+            whole = coriolis_turn(model.case, weights[0])
+            turn = float(np.clip(approximation.coriolis_share * whole, -1.5, 1.5))
             if name == "velocity":
-                self._turn, self._x_rows = (
-                    turn,
-                    np.flatnonzero(space.blocks[0].surface.masters % 3 == 0),
-                )
-            else:
+                self._turn, self._vectors = turn, Vectors(model.comm)
+                self._x_rows = np.flatnonzero(space.blocks[0].surface.masters % 3 == 0)
+            elif approximation.coriolis_share < 1:  # else one pass is all, and must not overshoot
                 self._factor *= 1 + turn**2
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
@@ -101,7 +107,7 @@ class _OneFieldPC:
         out, space = y.array_w, self._space
         self._inverse.apply(x.array_r, out)
         if self._turn:
-            _undo_turn(space.blocks[0].view(out), self._x_rows, self._turn)
+            self._vectors.undo_turn(space.blocks[0].view(out), self._x_rows, self._turn)
         if space.turning and space.first == 0:
             out[-len(self._solids) :] = self._solids * x.array_r[-len(self._solids) :]
         if space.slides:
@@ -109,15 +115,6 @@ class _OneFieldPC:
             out[:] = self._buffer[: space.size]
         if self._factor != 1:
             out *= self._factor
-
-
-def _undo_turn(velocity: Array, x_rows: Array, turn: float) -> None:
-    """Apply (1 + turn ẑ×)⁻¹ in place. Each row of an x component is followed by that of y."""
-    x, y = velocity[x_rows], velocity[x_rows + 1]
-    x *= 1 / (1 + turn**2)
-    y *= 1 / (1 + turn**2)
-    velocity[x_rows] = x + turn * y
-    velocity[x_rows + 1] = y - turn * x
 
 
 def _solid_diagonal(operator: Jacobian, mass: float, stiffness: float) -> Array:

@@ -167,11 +167,12 @@ def options_for(case: Case, name: str) -> Options:
 
 def solves_in_one_pass(case: Case, name: str) -> bool:
     """Whether this solver's preconditioner is nearly its inverse, and its method is our choice."""
-    is_single = name in _equations(case) and name != "flow"
     tuned = any(key.startswith(f"{name}_") for key in case.solver.options)
     plain = _preset(case) == "tensor" and is_spherical(case) and not case.hyperdiffusion
     added = any(term.implicit for term in case.terms.get(name, ()))
-    return is_single and plain and not tuned and not added
+    if name == "flow":
+        plain &= math.isfinite(case.physics.prandtl) and not callable(case.physics.viscosity)
+    return name in _equations(case) and plain and not tuned and not added
 
 
 def modes_options(case: Case, direct: bool, doubled: bool) -> Options:

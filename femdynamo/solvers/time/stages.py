@@ -14,57 +14,71 @@ from femdynamo.forms.system import residual
 from femdynamo.meshes.resolution import resolved
 from femdynamo.model.model import Model
 from femdynamo.solvers.linear.krylov import LinearSolver
-from femdynamo.solvers.linear.preconditioners import BlockApproximation
+from femdynamo.solvers.linear.preconditioners import BlockApproximation, coriolis_turn
 
 _ROUND_OFF = 1e-13
 # A divergence counts like the change of velocity that removes it over this length. With less, the
 # error that solves leave in the smoothest potential flows grows from step to step, on any mesh.
 _DIVERGENCE_LENGTH = 0.07
 _DRAG = 0.1  # far below any viscous decay rate; it acts on corrections only
+# The splitting scheme needs a preconditioner with at least 3/4 of the operator's viscosity, which
+# is twice the Laplacian's for a divergent flow. It is stable up to a Coriolis turn of 1/3.
+_SPLITTING_VISCOSITY, _SPLITTING_TURN = 1.6, 0.3
 
 
 class Stage:
     """Corrects a guess so that one equation's residual vanishes.
 
-    The caller loads the fields `explicit`, which all equations share.
+    The caller loads the fields `explicit`, which all equations share, and `rate` and `implicit`,
+    which are the guess's. A flow that `may_split` is that of a plain shell, stepped by SBDF2.
     """
 
-    def __init__(self, model: Model, equation: Equation, explicit: Fields, rtol: float) -> None:
+    def __init__(
+        self, model: Model, equation: Equation, explicit: Fields, rtol: float, may_split: bool
+    ) -> None:
         self.model, self.equation, self.explicit = model, equation, explicit
         self.layout = model.layout.part(equation.unknowns)
         self.span = model.layout.span(self.layout)
         self._evolving = self.layout.part(equation.unknowns[:1])
-        self._rate, self._implicit = Variables(self._evolving), Variables(self.layout)
+        self.rate, self.implicit = Variables(self._evolving), Variables(self.layout)
         self._scales: dict[str, float] = {}
         self._shift = fd.Constant(1.0)
         name = equation.unknowns[0]
         # A term that the case adds may have the other fields in its coefficients.
-        self._solved = explicit.replace(**self._implicit.by_name)
-        shifted = Fields(**{name: self._shift * self._implicit.by_name[name]})
+        self._solved = explicit.replace(**self.implicit.by_name)
+        shifted = Fields(**{name: self._shift * self.implicit.by_name[name]})
         integrand = self._integrand(rate=shifted, implicit=self._solved)
         if name == "velocity" and model.setting.inertia is None:
             # Else the operator could not see a rigid rotation, nor the residual a slow column.
             integrand += _DRAG * inner(self._solved.velocity, model.test.fields.velocity)
             rtol *= 1e-3
-        self.operator = Jacobian(model, integrand, self._implicit, self.layout, scales=self._scales)
-        stiffness = {name: model.fields[name].diffusivity * (1 + model.fields[name].stabiliser)}
+        self.operator = Jacobian(model, integrand, self.implicit, self.layout, scales=self._scales)
+        self._stiffness = {name: model.fields[name].diffusivity * (1 + model.fields[name].stabiliser)}
         self._approximation = BlockApproximation(
-            {}, stiffness, 0.7 * resolved(model.case).harmonics
+            {}, self._stiffness, 0.7 * resolved(model.case).harmonics
         )
         self.solver = LinearSolver(equation.name, self.operator, self._approximation, rtol)
+        self._may_split = may_split and name == "velocity" and self.solver.in_one_pass
         self._node_volume = model.domain.volume / model.comm.allreduce(self._evolving.size)
 
     def _integrand(self, **fields: Fields) -> Expr:
         return residual([self.equation], self.model.test.fields, self.model.setting, **fields)
 
     def _residual(self, **more: Fields) -> Assembler:
-        integrand = self._integrand(rate=self._rate.fields, implicit=self._solved, **more)
-        diffused = self._implicit.by_name.get("potential")
+        integrand = self._integrand(rate=self.rate.fields, implicit=self._solved, **more)
+        diffused = self.implicit.by_name.get("potential")
         return Assembler(self.model, integrand, self.layout, diffused=diffused, scales=self._scales)
 
     @cached_property
     def _all_terms(self) -> Assembler:
         return self._residual(explicit=self.explicit)
+
+    @cached_property
+    def _splitting_terms(self) -> Assembler:
+        """The guess is the explicit velocity, which so needs interpolating only once."""
+        solved = self.explicit.replace(pressure=self._solved.pressure)
+        integrand = self._integrand(rate=self.rate.fields, implicit=solved, explicit=self.explicit)
+        return Assembler(self.model, integrand, self.layout, scales=self._scales)
 
     @cached_property
     def _linear_terms(self) -> Assembler:
@@ -86,11 +100,19 @@ class Stage:
         return Assembler(self.model, integrand, self.layout)
 
     def load_unknowns(self, state: Array) -> None:
-        self._implicit.load(state[self.span])
+        self.implicit.load(state[self.span])
 
     @cached_property
     def _divergence(self) -> Jacobian:
         return self.operator.block(["pressure"], ["velocity"])
+
+    def _splits_at(self, shift: float) -> bool:
+        return self._may_split and abs(coriolis_turn(self.model.case, shift)) <= _SPLITTING_TURN
+
+    def splits(self, shift: float) -> bool:
+        """Whether a step with this shift can take the splitting scheme: see docs/solvers.md."""
+        (prepared,) = self._approximation.mass.values()
+        return self._splits_at(prepared) and abs(shift / prepared - 1) < 1e-6
 
     def expect(self, shift: float) -> None:
         """Prepare the preconditioner for solves near this shift."""
@@ -100,6 +122,11 @@ class Stage:
         mass = {self.equation.unknowns[0]: shift}
         if mass != self._approximation.mass:
             self._approximation.mass = mass
+            self._approximation.stiffness = self._stiffness
+            self._approximation.coriolis_share = BlockApproximation.coriolis_share
+            if self._splits_at(shift):
+                self._approximation.stiffness = {"velocity": _SPLITTING_VISCOSITY}
+                self._approximation.coriolis_share = 1.0
             self._scales["pressure"] = _DIVERGENCE_LENGTH * shift
             self._shift.assign(shift)
             self.solver.prepare()
@@ -107,29 +134,27 @@ class Stage:
     def correct(
         self,
         guess: Array,
-        rate: Array,
-        implicit: Array,
         *,
         rate_weight: float,
         implicit_weight: float,
         forcing: Array | None = None,
         tighten: float = 1.0,
+        splitting: bool = False,
     ) -> None:
-        """`rate` and `implicit` are the guess's, and depend on it with the given weights.
+        """The fields `rate` and `implicit` depend on the guess with the given weights.
 
         `forcing` replaces the explicit terms. The pressure is a multiplier: it has no weight, and
         the constraint is on the new state.
         """
         evolving, multiplier = slice(self._evolving.size), slice(self._evolving.size, None)
-        implicit[multiplier] = guess[multiplier]
-        self._rate.load(rate[evolving], walls=False)
-        self._implicit.load(implicit)
+        if "pressure" in self.layout.spaces:
+            self.implicit.load(guess[multiplier], self.layout.part(["pressure"]))
         right_side = self.solver.right_side
-        if forcing is None:
-            self._all_terms(right_side)
-        else:
+        if forcing is not None:
             self._linear_terms(right_side)
             right_side += forcing
+        else:
+            (self._splitting_terms if splitting else self._all_terms)(right_side)
         if "pressure" in self.layout.spaces and implicit_weight != 1:
             right_side[multiplier] = implicit_weight * self._divergence.apply(guess[evolving])
         shift = rate_weight / implicit_weight
@@ -137,8 +162,10 @@ class Stage:
             self.solver.distrust()
         self._shift.dat.data_wo[0] = shift
         size = np.sqrt(self.model.comm.allreduce(guess[evolving] @ guess[evolving]))
-        change = self.solver.solve(_ROUND_OFF * shift * self._node_volume * size, tighten)
+        change = self.solver.solve(_ROUND_OFF * shift * self._node_volume * size, tighten, splitting)
         guess[evolving] -= (
             change[evolving] if implicit_weight == 1 else change[evolving] / implicit_weight
         )
         guess[multiplier] -= change[multiplier]
+        if self.equation.name != "flow" or self._splits_at(self._approximation.mass["velocity"]):
+            self.solver.free_basis()

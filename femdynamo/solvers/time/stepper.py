@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.polynomial.polynomial import polyadd
 
 from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.kernels.vectors import Vectors
 from femdynamo.fem.layout import Variables
 from femdynamo.meshes.recipes import is_extruded
 from femdynamo.model.derived import Projection, derive
@@ -24,6 +26,13 @@ from femdynamo.solvers.time.stages import Stage
 _POOR_GUESS = 1e-3  # tightens the solves whose guess is of lower order
 
 
+def _is_plain(model: Model) -> bool:
+    """Whether it is a spherical shell of extruded cells, with no solid and no stress-free wall."""
+    domain = model.domain
+    plain = is_extruded(model.case) and is_spherical(model.case) and not model.sliding
+    return bool(plain and domain.radii[0] > 0 and domain.grid.fluid == (0, domain.layers))
+
+
 def _solver_tolerance(model: Model, scheme: Multistep | RungeKutta) -> float:
     """A guess is off by about the scheme's local error, so 3% of its residual adds little to that.
 
@@ -31,11 +40,13 @@ def _solver_tolerance(model: Model, scheme: Multistep | RungeKutta) -> float:
     show in the residual (at a ball's centre, or of a solid), or where the preconditioner is not
     nearly exact, they would grow unseen unless the tolerance were tighter.
     """
-    domain = model.domain
-    plain = is_extruded(model.case) and is_spherical(model.case) and not model.sliding
-    plain = plain and domain.radii[0] > 0 and domain.grid.fluid == (0, domain.layers)
     higher = scheme.order - 2 if isinstance(scheme, Multistep) else 0
-    return (0.03 if plain else 0.003) * 0.1**higher
+    return (0.03 if _is_plain(model) else 0.003) * 0.1**higher
+
+
+def _with_guess(weights: Array, guess: Array) -> Array:
+    """From weights of the new state and the old ones, those of the old ones alone."""
+    return np.asarray(polyadd(weights[0] * guess, weights[1:]))
 
 
 class Stepper:
@@ -45,20 +56,22 @@ class Stepper:
         self.model = model
         self.scheme = SCHEMES[model.case.time.scheme]
         self._diagonal = diagonal(self.scheme)
-        self._history = np.zeros((self.scheme.order + 1, model.layout.size))
+        self._kept, self._vectors = self.scheme.order + 1, Vectors(model.comm)
+        self._history = list(np.zeros((self._kept + 1, model.layout.size)))  # the last is spare
         self.restart(states, times)
         for state in self.states:
             derive(model, state)  # checkpoints of early releases have no current
         self._explicit = Variables(model.layout)
-        self._work = np.empty((4, model.layout.size))
         self._momentum = AngularMomentum(model) if free_axes(model) else None
         self._zero_momentum = ZeroMomentum.of(model)
         if self._zero_momentum and len(self.times) == 1:
             self._zero_momentum.impose(self.state)
         rtol, explicit = _solver_tolerance(model, self.scheme), self._explicit
         stepped = model.for_time_steps()
+        turns = any(space.turning for space in model.layout.spaces.values())
+        may_split = self.scheme == SCHEMES["sbdf2"] and _is_plain(model) and not turns
         self.stages = [
-            Stage(stepped, e, explicit.fields, rtol) for e in stepped.equations if e.rate
+            Stage(stepped, e, explicit.fields, rtol, may_split) for e in stepped.equations if e.rate
         ]
         self._derived = [
             Projection(model, e, explicit, rtol) for e in model.equations if not e.rate
@@ -69,9 +82,9 @@ class Stepper:
 
     def restart(self, states: Sequence[Array], times: Sequence[float]) -> None:
         """Replace the history by these states, newest first. The solvers stay as they are."""
-        self.times = list(times[: len(self._history)])
-        self._history[: len(self.times)] = np.array(states[: len(self.times)])
-        self._rows = list(range(len(self._history)))
+        self.times = list(times[: self._kept])
+        for row, state in zip(self._history, states[: self._kept], strict=False):
+            row[:] = state
         #: How far the last step was from its guess, relative to each field: a local error estimate.
         self.errors: dict[str, float] | None = None
 
@@ -86,25 +99,24 @@ class Stepper:
 
     @property
     def state(self) -> Array:
-        return self._history[self._rows[0]]
+        return self._history[0]
 
     @property
     def states(self) -> list[Array]:
-        return [self._history[row] for row in self._rows[: len(self.times)]]
+        return self._history[: len(self.times)]
 
-    def _combine(self, rows: Sequence[Array], out: Array) -> Array:
-        """Each of `rows` weighs the newest states."""
-        matrix = np.zeros((len(rows), len(self._history)))
-        for line, row in zip(matrix, rows, strict=True):
-            line[self._rows[: len(row)]] = row
-        return np.asarray(np.matmul(matrix, self._history, out=out))
+    def _combined(self, weights: Array) -> Array:
+        """A new sum of the newest states."""
+        total = np.empty_like(self.state)
+        self._vectors.combine([weights], self.states, [total])
+        return total
 
     def rate(self, time: float | None = None) -> Array:
         """The newest state's time derivative, or its extrapolation to `time`. NaN at the start."""
         if len(self.times) == 1:
             return np.full_like(self.state, np.nan)
         slope = weights(self.times, self.time if time is None else time, 1)
-        return self._combine([slope], np.empty_like(self._work[:1]))[0]
+        return self._combined(slope)
 
     def expect(self, step: float) -> None:
         """Have the preconditioners ready for steps of about this length."""
@@ -115,87 +127,87 @@ class Stepper:
         """Step to `time`, with preconditioners made for `usual_step`."""
         scheme = starter(self.scheme, len(self.times))
         self.expect(usual_step)
-        complete = len(self.times) == len(self._history)
+        complete, new = len(self.times) == self._kept, self._history[-1]
         if isinstance(scheme, Multistep):
-            new, guess = self._multistep(scheme, time, 1.0 if complete else _POOR_GUESS)
+            self._multistep(scheme, time, new, 1.0 if complete else _POOR_GUESS)
             levels = [time, *self.times[: scheme.levels]]
             step = time - self.time
             share = 1 / (step * weights(levels, self.time + scheme.centre * step, 1)[0])
         else:
-            (new, guess), share = self._runge_kutta(scheme, time), 1.0
+            new[:], share = self._runge_kutta(scheme, time), 1.0
         if self._momentum:
             self._momentum.restore(new, self.state, time - self.time, share)
         if self._zero_momentum:
             self._zero_momentum.impose(new)
-        errors = self._distances(new, guess)
+        errors = self._distances(new, time)
         self.errors = errors if complete else None
-        self._rows.insert(0, self._rows.pop())
-        self._history[self._rows[0]] = new
-        self.times = [time, *self.times][: len(self._history)]
+        self._history.insert(0, self._history.pop())
+        self.times = [time, *self.times][: self._kept]
 
     def _load_explicit(self, state: Array, time: float) -> None:
         self._explicit.load(state)
         self.model.coefficients.set_time(time)
 
-    def _multistep(self, scheme: Multistep, time: float, tighten: float) -> tuple[Array, Array]:
+    def _multistep(self, scheme: Multistep, time: float, new: Array, tighten: float) -> None:
         """The flow goes first, and the other fields see its new velocity. Alfvén waves are then
         stable at three or four times the step."""
         at = self.time + scheme.centre * (time - self.time)
         levels = [time, *self.times[: scheme.levels]]
         slope = weights(levels, at, 1)
         value = np.eye(len(levels))[0] if scheme.centre == 1 else weights(levels, at)
-        ahead = weights(self.times, time)
-
-        def with_guess(row: Array) -> Array:
-            return np.asarray(row[0] * ahead + np.pad(row[1:], (0, len(ahead) - scheme.levels)))
-
-        rows = [
-            ahead,
-            with_guess(slope),
-            with_guess(value),
-            weights(self.times[: scheme.order], at),
-        ]
-        guess, rate, implicit, new = self._combine(rows, self._work)
-        self._load_explicit(new, at)
-        new[:] = guess
-        for stage in self.stages:
-            part = stage.span
+        extrapolated = weights(self.times[: scheme.order], at)
+        ahead = dict.fromkeys(self.model.layout.spaces, weights(self.times, time))
+        splitting = tighten == 1 and self.stages[0].splits(slope[0])
+        if splitting:  # guesses of higher order would amplify what its one pass leaves
+            ahead |= {"velocity": extrapolated, "pressure": np.ones(1)}
+        stages = {stage.equation.unknowns[0]: stage for stage in self.stages}
+        for name, part in self.model.layout.slices.items():
+            loads = [(self._explicit, extrapolated, True)]
+            if name in stages:
+                loads.append((stages[name].rate, _with_guess(slope, ahead[name]), False))
+                if not (splitting and name == "velocity"):
+                    loads.append((stages[name].implicit, _with_guess(value, ahead[name]), True))
+            self._vectors.combine(
+                [ahead[name], *(row for _, row, _ in loads)],
+                [state[part] for state in self.states],
+                [new[part], *(variables.owned(name) for variables, _, _ in loads)],
+            )
+            for variables, _, walls in loads:
+                variables.complete(name, walls)
+        self.model.coefficients.set_time(at)
+        for name, stage in stages.items():
             stage.correct(
-                new[part],
-                rate[part],
-                implicit[part],
+                new[stage.span],
                 rate_weight=slope[0],
                 implicit_weight=value[0],
                 tighten=tighten,
+                splitting=splitting and name == "velocity",
             )
-            if "velocity" in stage.layout.spaces:
-                u = self.model.layout.slices["velocity"]
-                centred = new[u] if value[0] == 1 else implicit[u] + value[0] * (new[u] - guess[u])
-                self._explicit.load(centred, stage.layout.part(["velocity"]))
+            if name == "velocity":
+                u = self.model.layout.slices[name]
+                velocities = [state[u] for state in (new, *self.states)]
+                self._vectors.combine([value], velocities, [self._explicit.owned(name)])
+                self._explicit.complete(name)
         for projection in self._derived:
             projection.correct(new, tighten)
-        return new, guess
 
-    def _runge_kutta(self, scheme: RungeKutta, time: float) -> tuple[Array, Array]:
+    def _runge_kutta(self, scheme: RungeKutta, time: float) -> Array:
         step = time - self.time
         states, forces, fraction = [self.state], [], 0.0
         for implicit_row, explicit_row in zip(scheme.implicit, scheme.explicit, strict=True):
             forces.append(self._explicit_terms(states[-1], self.time + fraction * step))
             fraction = sum(implicit_row)
-            (guess,) = self._combine(
-                [weights(self.times, self.time + fraction * step)], self._work[:1]
-            )
-            new = guess.copy()
+            new = self._combined(weights(self.times, self.time + fraction * step))
             states.append(new)
             rate = (new - self.state) / (fraction * step)
             implicit = np.dot(np.divide(implicit_row, fraction), states)
             forcing = np.dot(np.divide(explicit_row, fraction), forces)
             for stage in self.stages:
                 part = stage.span
+                stage.rate.pick(rate, self.model.layout, walls=False)
+                stage.load_unknowns(implicit)
                 stage.correct(
                     new[part],
-                    rate[part],
-                    implicit[part],
                     rate_weight=1 / (fraction * step),
                     implicit_weight=implicit_row[-1] / fraction,
                     forcing=forcing[part],
@@ -203,7 +215,7 @@ class Stepper:
                 )
             for projection in self._derived:
                 projection.correct(new, _POOR_GUESS)
-        return new, guess
+        return new
 
     def _explicit_terms(self, state: Array, time: float) -> Array:
         """For a Runge–Kutta stage.
@@ -225,13 +237,13 @@ class Stepper:
             forces[stage.span] -= terms()
         return forces
 
-    def _distances(self, new: Array, guess: Array) -> dict[str, float]:
+    def _distances(self, new: Array, time: float) -> dict[str, float]:
         """Raises FloatingPointError if the new state is not finite."""
         names = list(self.model.with_role("evolving"))
-        local = []
+        local, rows = [], [np.append(-1, weights(self.times, time)), np.ones(1)]
         for part in map(self.model.layout.slices.__getitem__, names):
-            guess[part] -= new[part]
-            local.append([guess[part] @ guess[part], new[part] @ new[part], part.stop - part.start])
+            squares = self._vectors.squares(rows, [state[part] for state in (new, *self.states)])
+            local.append([*squares, part.stop - part.start])
         with self.model.domain.communication:
             change, size, count = self.model.comm.allreduce(np.array(local)).T
         if not np.isfinite(change + size).all():

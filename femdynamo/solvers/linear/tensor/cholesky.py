@@ -1,6 +1,7 @@
 """Direct solution of the surface problems, all radial modes side by side."""
 
 import ctypes
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,11 @@ from scipy import sparse
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.build import address, aligned, load
 from femdynamo.fem.kernels.symbols import LANES
-from femdynamo.fem.separable import SurfacePair
+from femdynamo.fem.separable import RadialModes, SurfacePair
 
-_SOURCE = Path(__file__).with_suffix(".c").read_text()
+_SOURCE = "".join(Path(__file__).with_name(n).read_text() for n in ("sweeps.c", "cholesky.c"))
+_BLOCK = 4  # as in sweeps.c
+_SPARE_ROWS = 8  # that `from_modes` may read beyond the end
 
 
 def _fill_reducing_order(pattern: sparse.csr_array) -> Array:
@@ -29,6 +32,20 @@ def _fill_reducing_order(pattern: sparse.csr_array) -> Array:
     matrix = PETSc.Mat().createAIJ(pattern.shape, csr=csr, comm=PETSc.COMM_SELF)
     method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
     return np.array(matrix.getOrdering(method)[0].indices)
+
+
+def _block_edges(start: Array, rows: Array, columns: int) -> Array:
+    """Cuts the factor's first columns into blocks: even pieces of its supernodes."""
+    counts, following = np.diff(start), np.arange(1, columns)
+    joined = counts[following - 1] == counts[following] + 1
+    joined[joined] = rows[start[following - 1][joined]] == following[joined]
+    firsts = np.append(0, following[~joined])[:columns]
+    sizes = np.diff(firsts, append=columns)
+    pieces = -(-sizes // _BLOCK)
+    node = np.repeat(np.arange(len(pieces)), pieces)
+    number = np.arange(len(node)) - (np.cumsum(pieces) - pieces)[node]
+    edges = firsts[node] + number * sizes[node] // pieces[node]
+    return np.append(edges, columns).astype(np.int32)
 
 
 class _Factors:
@@ -48,6 +65,10 @@ class _Factors:
         self.start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
         self.rows = np.empty(self.start[-1], dtype=np.int32)
         library.find_fill(n, *rows, address(self.start.copy()), address(self.rows))
+        self._edges = _block_edges(self.start, self.rows, self.interior)
+        counts, last = np.diff(self.start), self._edges[1:] - 1
+        self._first_rows = np.append(0, np.cumsum(counts[last])).astype(np.int32)
+        self._block_rows = self.rows[np.repeat(np.isin(np.arange(n), last), counts)]
         lower = lower.tocsc()
         self._columns = [address(part.astype(np.int32)) for part in (lower.indptr, lower.indices)]
         #: The matrix entries that `factorise` takes, as (row, column).
@@ -60,30 +81,32 @@ class _Factors:
         columns = np.repeat(diagonal, np.diff(self.start[self.interior :]))
         return np.concatenate([diagonal, rows]), np.concatenate([diagonal, columns])
 
-    def factorise(self, groups: int, width: int, matrices: Iterable[Array]) -> Array:
+    def factorise(self, groups: int, width: int, uniform: bool, matrices: Iterable[Array]) -> Array:
         """From each group's entries [entry, lane], the Schur complement [entry, group, lane].
 
-        Solves will take `width` right-hand sides for each matrix.
+        Solves will take `width` right-hand sides for each matrix. If the matrices are `uniform`,
+        only the first group is given.
         """
-        stored = self.start[self.interior]
-        self._factor = aligned((groups, stored, LANES), np.float32)
-        self._pivots = aligned((groups, self.n, LANES))
-        self.work = aligned((groups, self.n, width, LANES))
-        exact = aligned((len(self.rows), LANES))
+        stored, distinct = self.start[self.interior], 1 if uniform else groups
+        self._factor = self.work = np.zeros(0)  # so that the old and the new are not both held
+        self._factor = aligned((distinct, stored, LANES), np.float32)
+        self._pivots = aligned((distinct, self.n, LANES), np.float32)
+        rows = aligned((groups * self.n * width + _SPARE_ROWS, LANES), np.float32)
+        self.work = rows[:-_SPARE_ROWS].reshape(groups, self.n, width, LANES)
+        exact, pivots = aligned((len(self.rows), LANES)), aligned((self.n, LANES))
         complement = []
-        for values, pivots, factor in zip(matrices, self._pivots, self._factor, strict=True):
-            arrays = (np.ascontiguousarray(values), self.start, self.rows, exact, pivots, factor)
+        for values, kept, factor in zip(matrices, self._pivots, self._factor, strict=True):
+            given = (np.ascontiguousarray(values), self.start, self.rows)
+            arrays = (*given, exact, pivots, self._edges, factor)
             self.library.factorise(self.n, self.interior, *self._columns, *map(address, arrays))
+            kept[:] = pivots
             complement.append(np.vstack([pivots[self.interior :], exact[stored:]]))
-        arrays = (self.order, self.start, self.rows, self._factor, self._pivots, self.work)
-        fields = [
-            self.n,
-            self.interior,
-            groups,
-            self.given,
-            width,
-            *(a.ctypes.data for a in arrays),
-        ]
+        if uniform:
+            self._factor = self._factor[0, :, 0].copy()
+        pattern = (self._edges, self._first_rows, self._block_rows, self.order, self.start)
+        arrays = (*pattern, self._factor, self._pivots, self.work)
+        sizes = [self.n, self.interior, groups, self.given, width, uniform, len(self._edges) - 1]
+        fields = [*sizes, *(a.ctypes.data for a in arrays)]
         self.handle = (ctypes.c_long * len(fields))(*fields)
         return np.stack(complement, axis=1)
 
@@ -120,34 +143,40 @@ class SurfaceCholesky:
             wanted = keys(*self._shared.entries)
             order = np.argsort(wanted)
             self._slots = order[np.searchsorted(wanted[order], keys(*ours))]
+            self._places = np.argsort(self._shared.order)[self._places]
 
     def prepare(self, stiffness: Array, mass: Array) -> None:
         """Mode j is to have the matrix stiffness[j] K + mass[j] M. Modes come in eights."""
         groups, width = len(mass) // LANES, self._width
-        if not stiffness.any() and np.allclose(mass, mass[0]):  # one factor serves all modes
-            groups, width, stiffness, mass = 1, width * groups, stiffness[:LANES], mass[:LANES]
-        weights = zip(stiffness.reshape(groups, LANES), mass.reshape(groups, LANES), strict=True)
+        uniform = not stiffness.any() and np.allclose(mass, mass[0])
+        distinct = 1 if uniform else groups
+        weights = zip(*(w.reshape(groups, LANES)[:distinct] for w in (stiffness, mass)), strict=True)
         complement = self._local.factorise(
-            groups, width, (self._stiffness * k + self._mass * m for k, m in weights)
+            groups, width, uniform, (self._stiffness * k + self._mass * m for k, m in weights)
         )
         if self._shared:
-            ours, total = np.zeros((2, len(self._shared.entries[0]), groups, LANES))
+            ours, total = np.zeros((2, len(self._shared.entries[0]), distinct, LANES))
             ours[self._slots] = complement
             self._comm.Allreduce(ours, total)
-            self._shared.factorise(groups, width, total.swapaxes(0, 1))
-            self._ours, self._total = np.zeros((2, self._shared.n, width, groups, LANES))
+            self._shared.factorise(groups, width, uniform, total.swapaxes(0, 1))
+            self._ours = np.zeros_like(self._shared.work)
 
-    def solve(self, values: Array) -> None:
-        """In place, for values [owned unknown, mode]."""
-        local, pointer = self._local, address(values)
-        if not self._shared:
-            self._library.solve(local.handle, pointer)
-            return
-        self._library.forward(local.handle, pointer)
-        kept = local.work[:, local.interior :].transpose(1, 2, 0, 3)
-        self._ours[self._places] = kept
-        with self._timer:
-            self._comm.Allreduce(self._ours, self._total)
-        self._library.solve(self._shared.handle, address(self._total))
-        kept[:] = self._total[self._places]
-        self._library.backward(local.handle, pointer)
+    def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
+        library, local, nodes = self._library, self._local, ctypes.c_long(values.shape[1])
+        analysis, synthesis = (address(matrix.astype(np.float32)) for matrix in modes)
+        with self._timer:  # a power of two brings any values within the range of single precision
+            _, exponent = math.frexp(self._comm.allreduce(np.vdot(values, values)) ** 0.5)
+        down, up = (ctypes.c_double(2.0**power) for power in (-exponent, exponent))
+        library.to_modes(local.handle, nodes, address(values), analysis, down)
+        if self._shared:
+            library.forward(local.handle)
+            kept = local.work[:, local.interior :]
+            self._ours[:, self._places] = kept
+            with self._timer:
+                self._comm.Allreduce(self._ours, self._shared.work)
+            library.solve(self._shared.handle)
+            kept[:] = self._shared.work[:, self._places]
+            library.backward(local.handle)
+        else:
+            library.solve(local.handle)
+        library.from_modes(local.handle, nodes, address(out), synthesis, up, ctypes.c_long(add))

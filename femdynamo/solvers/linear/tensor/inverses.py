@@ -9,16 +9,17 @@ from scipy import linalg, sparse
 from femdynamo.fem.coarsening import surface_map
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.domain import Block
-from femdynamo.fem.kernels.build import aligned
 from femdynamo.fem.kernels.symbols import LANES
-from femdynamo.fem.separable import RadialBasis, SurfacePair, surface_pair
+from femdynamo.fem.separable import RadialBasis, RadialModes, SurfacePair, surface_pair
 from femdynamo.fem.spaces import Space, distributed_matrix
+from femdynamo.fem.symmetry import Unknowns
 
 
 class SurfaceSolver(Protocol):
     def prepare(self, stiffness: Array, mass: Array) -> None: ...
 
-    def solve(self, values: Array) -> None: ...
+    def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
+        """For values [owned unknown, radial node]. The result may be added to `out`."""
 
 
 Backend = Callable[[SurfacePair], SurfaceSolver]
@@ -36,7 +37,6 @@ class _Separable:
 
     def __init__(self, block: Block, backend: Backend) -> None:
         self._solver = backend(surface_pair(block.surface))
-        self._modal = aligned((block.surface.owned, -(-len(block.free) // LANES) * LANES))
 
     def prepare(self, with_stiffness: Array, with_mass: Array) -> tuple[Array, Array]:
         """Returns the radial modes, and the share of `with_mass` in each."""
@@ -47,16 +47,14 @@ class _Separable:
         stiffness = np.maximum(np.sum(modes * (with_stiffness @ modes), axis=0), 0)
         # A mode with no mass is singular for constants. A little mass leaves the others within 1%.
         mass = np.maximum(share, 0.02 * stiffness)
-        filler = (0, self._modal.shape[1] - len(mass))
+        filler = (0, -len(mass) % LANES)
         self._solver.prepare(np.pad(stiffness, filler), np.pad(mass, filler, constant_values=1))
-        self._to_modes = np.pad(modes, ((0, 0), filler))
-        self.from_modes = np.ascontiguousarray(self._to_modes.T)
+        padded = np.pad(modes, ((0, 0), filler)), np.pad(modes.T, filler)
+        self.modes = RadialModes(*map(np.ascontiguousarray, padded))
         return modes, share
 
-    def solve(self, values: Array, out: Array | None = None) -> Array:
-        np.matmul(values, self._to_modes, out=self._modal)
-        self._solver.solve(self._modal)
-        return np.matmul(self._modal, self.from_modes, out=out)
+    def solve(self, values: Array, out: Array, add: bool = False) -> None:
+        self._solver.solve(values, out, self.modes, add)
 
 
 class Helmholtz:
@@ -99,7 +97,7 @@ class PressureSchur:
         viscous = np.maximum(profiles.stiffness, 1e-6 * profiles.mass)
         self._mass = self._along.T @ np.linalg.solve(integral(f, f, 0, viscous), self._along)
         self._short.prepare(0 * self._mass, self._mass)
-        self._short_modes = self._short.from_modes
+        self._short_modes = self._short.modes.synthesis.copy()
 
     def prepare(self, mass: float, stiffness: float) -> None:
         integral, f, df, up = self._u.integral, self._u.values, self._u.slopes, self._vertical
@@ -111,12 +109,47 @@ class PressureSchur:
             horizontal, across.T @ np.linalg.solve(radial[up, up], across)
         )
         twice = stiffness * share / np.sum(modes * (self._mass @ modes), axis=0)
-        self._long.from_modes[: len(twice)] *= np.clip(1 - twice, 0, 1)[:, None]
-        self._short.from_modes = stiffness * self._short_modes
+        self._long.modes.synthesis[: len(twice)] *= np.clip(1 - twice, 0, 1)[:, None]
+        self._short.modes.synthesis[:] = stiffness * self._short_modes
 
     def apply(self, x: Array, out: Array) -> None:
-        result = self._long.solve(self._block.view(x), self._block.view(out))
-        result += self._short.solve(self._block.view(x))
+        self._long.solve(self._block.view(x), self._block.view(out))
+        self._short.solve(self._block.view(x), self._block.view(out), add=True)
+
+
+class _SurfaceGradient:
+    """From values [owned node, i] to values [owned edge, i], and its transpose.
+
+    One matrix serves every i. Only what other ranks own goes through PETSc, which needs a copy of
+    the matrix for each.
+    """
+
+    def __init__(self, edges: Unknowns, nodes: Unknowns, degree: int, width: int) -> None:
+        matrix = surface_map(edges, nodes, Element("scalar", degree))
+        self._own, foreign = matrix[:, : nodes.owned], matrix[:, nodes.owned :]
+        self._own_transposed = sparse.csr_array(self._own.T)
+        self._border = np.flatnonzero(np.diff(foreign.indptr))
+        rows = sparse.kron(foreign[self._border], sparse.eye_array(width), "csr")
+        ids = (nodes.ids[nodes.owned :, None] * width + np.arange(width)).ravel()
+        self._foreign = distributed_matrix(rows, ids, nodes.owned * width, nodes.domain.comm)
+        self._nodal, self._edgewise = self._foreign.createVecs()
+        self._alone = nodes.domain.comm.size == 1
+
+    def __call__(self, nodal: Array) -> Array:
+        result: Array = self._own @ nodal
+        if not self._alone:
+            self._nodal.array = nodal.ravel()
+            self._foreign.mult(self._nodal, self._edgewise)
+            result[self._border] += self._edgewise.array_r.reshape(-1, nodal.shape[1])
+        return result
+
+    def transposed(self, edgewise: Array) -> Array:
+        result: Array = self._own_transposed @ edgewise
+        if not self._alone:
+            self._edgewise.array = edgewise[self._border].ravel()
+            self._foreign.multTranspose(self._edgewise, self._nodal)
+            result += self._nodal.array_r.reshape(result.shape)
+        return result
 
 
 class Maxwell:
@@ -133,12 +166,8 @@ class Maxwell:
         edges, nodes = (block.surface for block in space.blocks)
         self._bases = [RadialBasis(space, block) for block in range(2)]
         self._horizontal, self._vertical = (_Separable(block, backend) for block in space.blocks)
-        width = len(space.blocks[1].free)
-        on_surface = surface_map(edges, nodes, Element("scalar", space.element.degree))
-        gradient = sparse.kron(on_surface, sparse.eye_array(width), "csr")
-        ids = (nodes.ids[:, None] * width + np.arange(width)).ravel()
-        self._gradient = distributed_matrix(gradient, ids, nodes.owned * width, space.domain.comm)
-        self._nodal, self._edgewise = self._gradient.createVecs()
+        width = len(space.blocks[0].free)
+        self._gradient = _SurfaceGradient(edges, nodes, space.element.degree, width)
 
     def prepare(self, mass: float, stiffness: float) -> None:
         basis, g, m = self._bases[0], self._bases[1].values, mass * self._conductivity
@@ -154,16 +183,13 @@ class Maxwell:
         self._vertical.prepare(remainder, integral(g, g, 2, m))
 
     def apply(self, x: Array, out: Array) -> None:
-        (horizontal, vertical), width = self._blocks, self._response.shape[1]
+        horizontal, vertical = self._blocks
         if not self._response.any():  # a mass matrix, in which the two parts are not coupled
             self._horizontal.solve(horizontal.view(x), horizontal.view(out))
             self._vertical.solve(vertical.view(x), vertical.view(out))
             return
-        np.matmul(horizontal.view(x), self._response, out=self._edgewise.array.reshape(-1, width))
-        self._gradient.multTranspose(self._edgewise, self._nodal)
-        nodal = self._nodal.array.reshape(-1, width)
+        nodal = self._gradient.transposed(horizontal.view(x)) @ self._response
         nodal += vertical.view(x)
-        nodal[:] = self._vertical.solve(nodal, vertical.view(out))
-        self._gradient.mult(self._nodal, self._edgewise)
-        result = self._horizontal.solve(horizontal.view(x), horizontal.view(out))
-        result += self._edgewise.array_r.reshape(-1, width) @ self._response.T
+        self._vertical.solve(nodal, vertical.view(out))
+        horizontal.view(out)[:] = self._gradient(vertical.view(out) @ self._response.T)
+        self._horizontal.solve(horizontal.view(x), horizontal.view(out), add=True)

@@ -7,7 +7,7 @@ from scipy import sparse
 from femdynamo.fem.coarsening import surface_map
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.extruded import ExtrudedDomain
-from femdynamo.fem.separable import SurfacePair
+from femdynamo.fem.separable import RadialModes, SurfacePair
 from femdynamo.fem.spaces import distributed_matrix
 
 
@@ -53,7 +53,9 @@ class SurfaceMultigrid:
         self._ksp.getOperators()[0].setValuesCOO(values.ravel())
         self._ksp.setUp()
 
-    def solve(self, values: Array) -> None:
-        self._b.array = values.ravel()
+    def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
+        self._b.array = (values @ modes.analysis).ravel()
         self._ksp.solve(self._b, self._x)
-        values[...] = self._x.array_r.reshape(values.shape)
+        modal = self._x.array_r.reshape(len(values), len(modes.synthesis))
+        result = modal @ modes.synthesis[:, : values.shape[1]]
+        out[...] = out + result if add else result
