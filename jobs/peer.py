@@ -1,14 +1,15 @@
-"""Times femdynamo and MagIC on the insulating benchmark, one after the other on the same cores."""
+"""Times femdynamo and MagIC in turns on the same cores, on the benchmark and on chaotic dynamos."""
 
 import argparse
 import os
 import shutil
 import tomllib
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
+from drivers import chaotic
 from drivers.launch import (
-    FEMDYNAMO,
     JobError,
     Launcher,
     add_shared_arguments,
@@ -19,72 +20,70 @@ from drivers.launch import (
     positive,
     summary_of,
 )
-from drivers.magic import DEGREE, RADIAL_POINTS, STEPS_PER_ROW, Magic, settled_from
+from drivers.magic import STEPS_PER_ROW, Magic, Outcome, settled_from
 from drivers.references import QUANTITIES, errors
 from drivers.report import Row, table, write_report
+from drivers.turns import Ours, Theirs, in_pairs, median_ratio
 
 _SATURATED = 0.6  # by when flow and field have about their final strength
+_INSULATING = Path(__file__).resolve().parent / "cases" / "insulating.toml"
+_COSTS = {
+    "code": "code",
+    "steps": "steps timed",
+    "time_step": "mean dt",
+    "step_seconds": "seconds per step",
+    "seconds": "seconds per unit of time",
+    "gigabytes": "GB",
+    "ratio": "ratio",
+}
+_SHAPES = {
+    "flattened": {"geometry.axes": [1, 1, 0.9]},
+    "topography": {"outer.topography": "{l = 4, m = 3, amplitude = 0.05}"},
+}
 
 
-def stepping_cost(code: str, step_seconds: float, steps: int, duration: float) -> Row:
-    return {
-        "code": code,
-        "steps": steps,
-        "time_step": duration / steps,
-        "step_seconds": step_seconds,
-        "seconds": step_seconds * steps / duration,
-    }
-
-
-def _our_whole_shell(launch: Launcher, arguments: Namespace) -> Row:
+def _saturated(launch: Launcher, arguments: Namespace) -> Ours:
     folder = arguments.out / "runs" / "femdynamo-whole-shell"
     if not arguments.saturated:
-        benchmark(launch, "insulating", folder, "--no-symmetry")
+        benchmark(launch, "insulating", folder, "--no-symmetry", *as_options(arguments.set))
     elif arguments.saturated.resolve() != folder.resolve():
         summary_of(arguments.saturated)
         shutil.rmtree(folder, ignore_errors=True)
         shutil.copytree(arguments.saturated, folder)
-    before = summary_of(folder)
     geometry = tomllib.loads((folder / "case.toml").read_text())["geometry"]
-    if "newton_steps" in before or (geometry["symmetry"], geometry["equator"]) != (1, "none"):
+    ours = Ours(launch, folder)
+    if "newton_steps" in ours.summary or (geometry["symmetry"], geometry["equator"]) != (1, "none"):
         raise JobError(f"{arguments.saturated}: is not a run on the whole shell")
-    # The timers of a resumed run leave out the short steps with which any run begins.
-    more = as_options({"time.end": before["time"] + arguments.duration})
-    log = folder.with_name("femdynamo-steps.log")
-    launch([*FEMDYNAMO, "resume", folder, *more], log, accept=(0, 1))
-    after = summary_of(folder)
-    if after["steps"] == before["steps"]:
-        raise JobError(f"the run did not resume; see {log}")
-    steps, duration = after["steps"] - before["steps"], after["time"] - before["time"]
-    cost = stepping_cost("femdynamo", after["timers"]["step"], steps, duration)
-    return cost | {"errors_in_per_cent": errors("insulating", after)}
-
-
-def _magic_whole_shell(magic: Magic, arguments: Namespace) -> Row:
-    runs = arguments.out / "runs"
-    start = magic.run(runs / "magic-saturating", symmetry=4, end=_SATURATED)
-    steps = arguments.magic_steps
-    outcome = magic.run(runs / "magic-whole-shell", symmetry=1, steps=steps, start=start.checkpoint)
-    duration = outcome.series[-1]["time"] - start.series[-1]["time"]
-    return stepping_cost("MagIC", outcome.step_seconds, steps, duration)
+    return ours
 
 
 def whole_shell(magic: Magic, arguments: Namespace) -> None:
-    rows = [_magic_whole_shell(magic, arguments), _our_whole_shell(magic.launch, arguments)]
-    headings = {
-        "code": "code",
-        "steps": "steps timed",
-        "time_step": "mean dt",
-        "step_seconds": "seconds per step",
-        "seconds": "seconds per unit of time",
-    }
-    worst = max(abs(e) for e in rows[1]["errors_in_per_cent"].values() if e is not None)
+    runs = arguments.out / "runs"
+    start = magic.run(runs / "magic-saturating", symmetry=4, end=_SATURATED, reuse=True)
+    ours = _saturated(magic.launch, arguments)
+    theirs = Theirs(magic, runs / "magic-whole-shell", start)
+    rows = in_pairs(theirs, ours, arguments.duration or 0.05, arguments.pairs)
+    worst = max(abs(e) for e in errors("insulating", ours.summary).values() if e is not None)
     method = (
         "The whole shell in the saturated regime, by each code's own timer of its steps, without "
         f"initialisation. MagIC continues from its state at t = {_SATURATED}, and femdynamo from "
         f"`benchmark insulating --no-symmetry`; its largest error at the end is {worst:.2f}%."
     )
-    _report(magic, arguments.out, "peer-whole-shell", rows, headings, method)
+    _report(magic, arguments.out, "peer-whole-shell", rows, method)
+
+
+def from_the_start(magic: Magic, arguments: Namespace) -> None:
+    runs, rows = arguments.out / "runs", []
+    for _ in range(arguments.pairs):
+        ours = Ours(magic.launch, runs / "femdynamo-start", _INSULATING, arguments.set)
+        theirs = Theirs(magic, runs / "magic-start")
+        rows += in_pairs(theirs, ours, 0.1, 1)
+        assert theirs.latest
+        rows[-2] |= chaotic.energies_at(theirs.latest, 0.1)
+        rows[-1] |= {key: ours.summary[key] for key in chaotic.ENERGIES}
+    method = "The whole shell from the published start to t = 0.1, by each code's own timer."
+    headings = _COSTS | {key: QUANTITIES[key] for key in chaotic.ENERGIES}
+    _report(magic, arguments.out, "peer-start", rows, method, headings)
 
 
 def to_one_per_cent(magic: Magic, arguments: Namespace) -> None:
@@ -109,50 +108,136 @@ def to_one_per_cent(magic: Magic, arguments: Namespace) -> None:
         f"symmetry, and only its energies are judged. It ran to t = {series[-1]['time']:.3g} to "
         "show that they stay within 1%, and is not charged for the steps after they got there."
     )
-    _report(magic, arguments.out, "peer-to-one-per-cent", [theirs, ours], headings, method)
+    ours["ratio"] = seconds / theirs["seconds"]
+    _report(magic, arguments.out, "peer-to-one-per-cent", [theirs, ours], method, headings)
+
+
+def _chaotic(magic: Magic, case: chaotic.Chaotic, runs: Path) -> tuple[Magic, Outcome]:
+    magic = replace(magic, dynamo=case.dynamo, grid=case.usual, longest_step=1e-4)
+    return magic, chaotic.common_state(magic, case, runs)
+
+
+def production(magic: Magic, arguments: Namespace) -> None:
+    runs, span = arguments.out / "runs" / "production", chaotic.PRODUCTION.span
+    magic, state = _chaotic(magic, chaotic.PRODUCTION, runs)
+    end = state.series[-1]["time"] + span
+    finer = replace(magic, grid=chaotic.JUDGE)
+    judge = finer.run(runs / "magic-judge", symmetry=1, end=end, start=state.checkpoint, reuse=True)
+    ours = chaotic.from_state(magic, state, runs / "femdynamo", arguments.set)
+    theirs = Theirs(magic, runs / "magic", state)
+    in_pairs(theirs, ours, span, 1)
+    assert theirs.latest
+    wanted = chaotic.energies_at(judge, end)
+    off = [
+        " and ".join(f"{100 * (found[key] / wanted[key] - 1):+.2f}%" for key in wanted)
+        for found in (chaotic.energies_at(theirs.latest, end), ours.summary)
+    ]
+    rows = in_pairs(theirs, ours, arguments.duration or span / 2, arguments.pairs)
+    method = (
+        f"The production case, from one state of MagIC's at t = {chaotic.PRODUCTION.age}. After "
+        f"{span}, Ekin and Emag differ from those of MagIC at {chaotic.JUDGE} by {off[0]} in "
+        f"MagIC, and by {off[1]} in femdynamo. The codes then go on in turns."
+    )
+    _report(magic, arguments.out, "peer-production", rows, method)
+
+
+def shapes(magic: Magic, arguments: Namespace) -> None:
+    runs, duration = arguments.out / "runs" / "production", arguments.duration or 5e-4
+    magic, state = _chaotic(magic, chaotic.PRODUCTION, runs)
+    cases = {
+        name: chaotic.from_state(magic, state, runs / name, arguments.set | keys)
+        for name, keys in ({"sphere": {}} | _SHAPES).items()
+    }
+    rows: list[Row] = []
+    for turn in range(arguments.pairs + 1):
+        costs = [ours.advance(duration) | {"code": name} for name, ours in cases.items()]
+        if turn:  # the first has the short steps of a start
+            rows += [row | {"ratio": row["seconds"] / costs[0]["seconds"]} for row in costs]
+    method = "The production case in other shapes, from one state. Ratios are to the sphere."
+    text = table(rows, _COSTS | {"code": "shape"})
+    write_report(arguments.out, "peer-shapes", {"rows": rows}, method, text)
+
+
+def low_ekman(magic: Magic, arguments: Namespace) -> None:
+    runs = arguments.out / "runs" / "low-ekman"
+    magic, state = _chaotic(magic, chaotic.LOW_EKMAN, runs)
+    ours = chaotic.from_state(magic, state, runs / "femdynamo", arguments.set)
+    ours.advance(2 * chaotic.LOW_EKMAN.span)
+    theirs = Theirs(magic, runs / "magic", state)
+    rows = in_pairs(theirs, ours, arguments.duration or chaotic.LOW_EKMAN.span, arguments.pairs)
+    method = (
+        f"E = 1e-4, Ra = 400 and Pm = 1, from one state of MagIC's at t = {chaotic.LOW_EKMAN.age}. "
+        f"femdynamo has {ours.summary['unknowns']:,} unknowns, and took {ours.summary['steps']} "
+        "steps in all."
+    )
+    _report(magic, arguments.out, "peer-low-ekman", rows, method)
 
 
 def _report(
-    magic: Magic, out: Path, name: str, rows: list[Row], headings: dict[str, str], method: str
+    magic: Magic,
+    out: Path,
+    name: str,
+    rows: list[Row],
+    method: str,
+    headings: dict[str, str] = _COSTS,
 ) -> None:
-    ratio, ranks = rows[1]["seconds"] / rows[0]["seconds"], magic.launch.ranks
+    ratio, ranks = median_ratio(rows), magic.launch.ranks
     settings = {"ranks": ranks, "magic_scheme": magic.scheme, "magic_dtmax": magic.longest_step}
+    factors = " and ".join(f"{key} = {value:g}" for key, value in magic.courant.items())
     write_report(
         out,
         name,
-        {"rows": rows, "ratio": ratio, **settings},
+        {"rows": rows, "ratio": ratio, **settings, **magic.courant},
         method,
-        f"Both use {ranks} rank(s) of one thread. MagIC has Nr = {RADIAL_POINTS}, lmax = {DEGREE}, "
-        f"and {magic.scheme} with Courant-limited steps of at most {magic.longest_step:g}.",
+        f"Both use {ranks} rank(s) of one thread. MagIC has {magic.grid}, and {magic.scheme} with "
+        f"{factors}, and steps of at most {magic.longest_step:g}.",
         table(rows, headings),
         f"femdynamo takes **{ratio:.2f}** times as long as MagIC.",
     )
 
 
+# In this order, the first has compiled every kernel that the others need.
+_COMPARISONS = {
+    "whole-shell": whole_shell,
+    "start": from_the_start,
+    "to-one-per-cent": to_one_per_cent,
+    "production": production,
+    "shapes": shapes,
+    "low-ekman": low_ekman,
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("magic", type=Path, metavar="PATH_TO_MAGIC", help="an executable built with MPI")
+    add("magic", type=Path, metavar="PATH_TO_MAGIC", help="built with MPI, for several ranks")
     add_shared_arguments(parser)
     add("--ranks", type=count, default=2)
-    add("--only", choices=("whole-shell", "to-one-per-cent"), help="one of the two comparisons")
+    add("--only", choices=_COMPARISONS, nargs="+", default=_COMPARISONS, help="which comparisons")
+    add("--pairs", type=count, default=3, help="how many turns each code takes")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="for our whole shells")
     add("--saturated", type=Path, metavar="DIR", help="of `benchmark insulating --no-symmetry`")
-    add("--duration", type=positive, default=0.03, help="of femdynamo's timed whole-shell steps")
-    add("--magic-steps", type=count, default=500, help="how many to time on the whole shell")
+    add("--duration", type=positive, help="the time that each turn covers")
+    add("--magic-steps", type=count, help=argparse.SUPPRESS)  # both now cover --duration
     add("--magic-end", type=positive, default=3.6, help="the end of its run towards 1%%")
     add("--magic-scheme", choices=("CNAB2", "SBDF2", "SBDF3", "ARS222", "BPR353"), default="CNAB2")
-    add("--magic-dtmax", type=positive, default=2e-4, help="its longest step")
+    add("--magic-dtmax", type=positive, default=2e-4, help="its longest step on the benchmark")
+    add("--magic-courfac", type=positive, default=2.0, help="its Courant factor for the flow")
+    add("--magic-alffac", type=positive, default=0.35, help="and that for Alfvén waves")
     arguments = parser.parse_args()
+    if any("=" not in setting for setting in arguments.set):
+        parser.error("--set takes KEY=VALUE")
+    arguments.set = dict(setting.split("=", 1) for setting in arguments.set)
     executable = arguments.magic.expanduser().absolute()
     if not (executable.is_file() and os.access(executable, os.X_OK)):
         parser.error(f"{executable} is not an executable file")
     launch = Launcher(arguments.launcher, arguments.ranks)
-    magic = Magic(executable, launch, arguments.magic_scheme, arguments.magic_dtmax)
-    # In this order, the first has compiled every kernel that the second needs.
-    if arguments.only != "to-one-per-cent":
-        whole_shell(magic, arguments)
-    if arguments.only != "whole-shell":
-        to_one_per_cent(magic, arguments)
+    courant = {"courfac": arguments.magic_courfac, "alffac": arguments.magic_alffac}
+    magic = Magic(
+        executable, launch, arguments.magic_scheme, arguments.magic_dtmax, courant=courant
+    )
+    for name in arguments.only:
+        _COMPARISONS[name](magic, arguments)
 
 
 if __name__ == "__main__":

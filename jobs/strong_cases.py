@@ -33,6 +33,15 @@ PRODUCTION = override(
         "time.end": 0.03,
     },
 )
+CHAOTIC = override(
+    PRODUCTION,
+    {
+        "physics": {"ekman": 1e-3, "rayleigh": 300, "magnetic_prandtl": 5},
+        "mesh": {"cells": 6, "layers": 5},
+        "initial.magnetic.amplitude": 3,
+        "output.diagnostics": dict.fromkeys(["nusselt", "numbers", "dipole", "power"], 0.004),
+    },
+)
 
 
 def _quadrupole(points: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,11 +1,12 @@
 """Checks for verify.py: strongly driven and chaotic flows."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from strong_cases import BARELY_RESOLVED, CONVECTION, DYNAMO, PRODUCTION
+from strong_cases import BARELY_RESOLVED, CHAOTIC, CONVECTION, DYNAMO, PRODUCTION
 
 import femdynamo
 from femdynamo.benchmarks.reference import Reference, in_time
@@ -78,7 +79,18 @@ def mean_loss(folder: Path) -> Outcome:
     }
 
 
+def chaotic(folder: Path) -> Outcome:
+    """Each mean agrees with MagIC's within their combined error bar, or 3% if that is more."""
+    start, references, values = 0.15, {}, {}
+    results, values["turnovers"] = _for_turnovers(CHAOTIC, folder, 50, start)
+    for name, (theirs, error) in _CHAOTIC_MEANS.items():
+        ours = results.mean(name, start=start)
+        values[name] = ours.value
+        references[name] = Reference(theirs, max(math.hypot(error, ours.error) / theirs, 0.03))
+    return references, values
+
+
 CHECKS: dict[str, Callable[[Path], Outcome]] = {"surge": surge}
 CHECKS |= {f"lasts-{name}": partial(lasts, name) for name in BARELY_RESOLVED}
 #: These take long, and are run only by name.
-ON_REQUEST = {"production": production, "mean-loss": mean_loss}
+ON_REQUEST = {"production": production, "mean-loss": mean_loss, "chaotic": chaotic}

@@ -17,7 +17,7 @@ def flux_weights(faces: Array, degree: int) -> Array:
 
 
 def _mirror_signs(harmonics: RealHarmonics) -> Array:
-    """[octant, harmonic]: the sign that each takes. An octant's bits say if x, y, z are negative."""
+    """[octant, harmonic]: the sign of each. An octant's bits say if x, y and z are negative."""
     in_y = np.where(harmonics.sines, -1, 1)
     in_x, in_z = in_y * (-1) ** harmonics.orders, (-1) ** (harmonics.degrees + harmonics.orders)
     return np.array([in_x ** (i & 1) * in_y ** (i >> 1 & 1) * in_z ** (i >> 2) for i in range(8)])
@@ -27,8 +27,8 @@ class Moments:
     """Integrals of a flux against the real orthonormal harmonics that the symmetries allow. They
     serve for any sphere whose faces lie in the same directions.
 
-    Faces that mirror each other in the planes of the axes share their rows of the matrix, so a whole
-    cubed sphere stores and reads only an octant's.
+    Faces that mirror each other in the planes of the axes share their rows of the matrix, so a
+    whole cubed sphere stores and reads only an octant's.
     """
 
     def __init__(self, faces: Array, degree: int, highest: int, symmetry: int, mirror: int) -> None:
@@ -67,7 +67,9 @@ class Moments:
         """This rank's share of each integral."""
         table, moments = np.zeros(self._table_shape), np.empty(len(self.degrees))
         table.ravel()[self._places] = self._outward * flux
-        for folded, part, members in zip(self._signs @ table, self._parts, self._members, strict=True):
+        for folded, part, members in zip(
+            self._signs @ table, self._parts, self._members, strict=True
+        ):
             moments[members] = folded @ part
         return moments
 

@@ -21,7 +21,7 @@ class SurfacePair(NamedTuple):
 
 
 class RadialModes(NamedTuple):
-    """The matrices [node, mode] and [mode, node]. Zeros fill up the modes, and the second's nodes."""
+    """Matrices [node, mode] and [mode, node]. Zeros fill up the modes, and the second's nodes."""
 
     analysis: Array
     synthesis: Array

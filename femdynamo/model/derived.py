@@ -26,7 +26,7 @@ class Projection:
         )
         self._residual = Assembler(model, integrand, self._layout, diffused=fields.potential)
         operator = Jacobian(model, integrand, state, self._layout, diffusive=False)
-        mass = BlockApproximation({name: 1.0}, {name: 0.0})
+        mass = BlockApproximation({name: 1.0}, {name: 0.0}, distortion=model.mild_distortion)
         self.solver = LinearSolver(equation.name, operator, mass, rtol)
         self.solver.prepare()
 

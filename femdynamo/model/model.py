@@ -10,11 +10,12 @@ import numpy as np
 import ufl
 
 from femdynamo.case import Case
-from femdynamo.case.rules.shapes import is_sphere
+from femdynamo.case.rules.shapes import is_sphere, is_spherical
 from femdynamo.exterior.insulators import Insulators
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import INNER, OUTER, SIDES, ColumnField
 from femdynamo.fem.discretisation import Discretisation
+from femdynamo.fem.distortion import Distortion
 from femdynamo.fem.domain import Domain
 from femdynamo.fem.extruded import ExtrudedDomain
 from femdynamo.fem.slipping import SlippingSpace
@@ -107,6 +108,21 @@ class Model(Discretisation):
         """Those of the `sliding` sides where the magnetic field ties the fluid to a solid."""
         solids = (s for s in self.sliding if self.case.wall(SIDES[s]).slides_on_conductor)
         return list(solids) if self.case.physics.has_field else []
+
+    @property
+    def is_bare_shell(self) -> bool:
+        """Whether it is a shell of extruded cells, with no solid that has cells or turns freely."""
+        grid, spaces = self.domain.grid, self.layout.spaces.values()
+        has_solids = grid.fluid != (0, grid.layers) or any(space.turning for space in spaces)
+        return bool(is_extruded(self.case) and grid.radii[0] > 0 and not has_solids)
+
+    @cached_property
+    def mild_distortion(self) -> Distortion | None:
+        """For a bare shell that is no sphere, but is near enough to one. Collective."""
+        if is_spherical(self.case) or not self.is_bare_shell:
+            return None
+        distortion = Distortion(self.domain)
+        return distortion if distortion.is_mild else None
 
     def _spaces(self, degree: int) -> dict[str, Space]:
         spaces: dict[str, Space] = {}

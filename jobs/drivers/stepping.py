@@ -70,7 +70,18 @@ def compile_kernels(launcher: Sequence[str], problem: Problem, out: Path) -> Non
     shutil.rmtree(folder)
 
 
-def _peak_bytes(launch: Launcher, arguments: Sequence[str], log: Path) -> int:
+def stepping_cost(code: str, step_seconds: float, steps: int, duration: float) -> Row:
+    return {
+        "code": code,
+        "steps": steps,
+        "time_step": duration / steps,
+        "step_seconds": step_seconds,
+        "seconds": step_seconds * steps / duration,
+    }
+
+
+def peak_bytes(launch: Launcher, arguments: Sequence[str], log: Path) -> int:
+    """Run femdynamo, and return the sum of its ranks' peak memory."""
     log.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=log.parent) as notes:
         launch([*_MEASURED, notes, *arguments], log)
@@ -94,11 +105,11 @@ def measure(
     """
     folder = out / "runs" / f"{problem.name}-n{launch.ranks}"
     start = [*problem.arguments(folder, FIRST_STEPS), *options, *starting]
-    memory = _peak_bytes(launch, start, folder.with_name(f"{folder.name}-start.log"))
+    memory = peak_bytes(launch, start, folder.with_name(f"{folder.name}-start.log"))
     initialisation = summary_of(folder)["timers"]["initialisation"]
     more = as_options({"time.end": (FIRST_STEPS + steps) * problem.step})
     resume = ["resume", str(folder), *more, *options]
-    memory = max(memory, _peak_bytes(launch, resume, folder.with_name(f"{folder.name}-steps.log")))
+    memory = max(memory, peak_bytes(launch, resume, folder.with_name(f"{folder.name}-steps.log")))
     summary: dict[str, Any] = summary_of(folder)
     shutil.rmtree(folder / "checkpoints")
     return {

@@ -77,7 +77,7 @@ def test_passing_through_the_answer_is_not_settling():
 
 
 def test_cost_of_a_unit_of_time():
-    assert peer.stepping_cost("x", 0.2, 50, 0.025)["seconds"] == pytest.approx(400)
+    assert stepping.stepping_cost("x", 0.2, 50, 0.025)["seconds"] == pytest.approx(400)
 
 
 @pytest.mark.parametrize("factor", [1, 2, 4, 16, 256])

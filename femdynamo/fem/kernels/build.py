@@ -31,7 +31,8 @@ _key_cache_by_processor()  # on import, because Firedrake compiles as soon as it
 
 def load(source: str, comm: Any) -> Any:
     """The library built from `source`, which may use all that lanes.h defines. Collective."""
-    flags = ("-Wno-unused", "-Wno-psabi")
+    # The code is unrolled already, so -O3 would only take longer to compile.
+    flags = ("-O2", "-ftree-vectorize", "-Wno-unused", "-Wno-psabi")
     return compilation.load(_HEADER + source, "c", cppargs=flags, ldargs=("-lm",), comm=comm)
 
 

@@ -3,9 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#ifdef __AVX512F__
-#include <immintrin.h>
-#endif
 
 #define LANES 8
 typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
@@ -24,12 +21,7 @@ typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alia
   }
 EACH_LANE(exp) EACH_LANE(log) EACH_LANE(fabs) EACH_LANE(erf) EACH_PAIR(pow)
 EACH_LANE(sin) EACH_LANE(cos) EACH_LANE(tan) EACH_LANE(sinh) EACH_LANE(cosh) EACH_LANE(tanh)
-EACH_LANE(asin) EACH_LANE(acos) EACH_LANE(atan) EACH_PAIR(atan2)
-#ifdef __AVX512F__
-static inline lanes lanes_sqrt(lanes x) { return (lanes)_mm512_sqrt_pd((__m512d)x); }
-#else
-EACH_LANE(sqrt)
-#endif
+EACH_LANE(sqrt) EACH_LANE(asin) EACH_LANE(acos) EACH_LANE(atan) EACH_PAIR(atan2)
 
 /* Comparing vectors sets all of a lane's bits, or none. Choosing by bits lets no NaN through. */
 typedef long long bits __attribute__((vector_size(8 * LANES)));
@@ -47,7 +39,9 @@ static inline lanes lanes_select(lanes condition, lanes x, lanes y) {
 #define FETCH_NEXT(values, index, next, i) \
   FETCH(values + (index)[next + 3 * (i) % LANES]), FETCH(index + 2 * next)
 
-static inline void gather(int count, const int *restrict index, long next,
+#define COMPILED_ONCE static __attribute__((noinline, noclone))
+
+COMPILED_ONCE void gather(int count, const int *restrict index, long next,
                           const double *restrict from, lanes *restrict to) {
   for (int i = 0; i < count; i++, index += LANES) {
     FETCH_NEXT(from, index, next, i);
@@ -57,7 +51,7 @@ static inline void gather(int count, const int *restrict index, long next,
 }
 
 /* Cells of one batch may share nodes, so the lanes are added one at a time. */
-static inline void scatter(int count, const int *restrict index, long next,
+COMPILED_ONCE void scatter(int count, const int *restrict index, long next,
                            const lanes *restrict from, double *restrict to) {
   const double *values = (const double *)from;
   for (int i = 0; i < count; i++, index += LANES, values += LANES) {

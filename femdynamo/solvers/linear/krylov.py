@@ -8,12 +8,13 @@ import numpy as np
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
+from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.errors import ComputationError, FemdynamoError, InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.layout import Layout
 from femdynamo.fem.operators import Jacobian
 from femdynamo.solvers.linear.preconditioners import BlockApproximation
-from femdynamo.solvers.linear.presets import KRYLOV, options_for, solves_in_one_pass
+from femdynamo.solvers.linear.presets import KRYLOV, is_nearly_exact, options_for
 from femdynamo.timers import Timer
 
 _REASONS = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
@@ -57,9 +58,9 @@ def name_fields(pc: Any, layout: Layout) -> None:
 class LinearSolver:
     """Its options start with `name` and an underscore. `rtol` holds unless they give another.
 
-    Where one pass of the preconditioner usually meets the tolerance, that pass is the solution, and
-    the Krylov method only mends what it leaves. The product that checks the pass costs as much as
-    the pass, so it is left out for a while after each check that succeeds by a margin.
+    Where one or two `passes` of the preconditioner usually meet the tolerance, they are the
+    solution, and the Krylov method only mends what they leave. The product that checks them costs
+    as much as a pass, so it is left out for a while after each check that succeeds by a margin.
     """
 
     def __init__(
@@ -81,7 +82,9 @@ class LinearSolver:
         name_fields(self.ksp.pc, operator.rows)
         self._rtol = self.ksp.rtol
         tuned = any(key.startswith(f"{name}_") for key in PETSc.Options().getAll())
-        self.in_one_pass = solves_in_one_pass(operator.model.case, name) and not tuned
+        case, self.passes = operator.model.case, 0
+        if is_nearly_exact(case, name) and not tuned:
+            self.passes = 1 if is_spherical(case) else 2 if approximation.distortion else 0
         self._unchecked, self._has_basis = 0, False
 
     def distrust(self) -> None:
@@ -93,7 +96,7 @@ class LinearSolver:
         self._matrix.assemble()
         self.distrust()
         with self.timer, self._options.inserted_options(), blaming_options(f"{self.name}_"):
-            self.ksp.setUp()
+            (self.ksp.pc if self.passes else self.ksp).setUp()  # the latter allocates its basis
             # Nested solvers read their options on first use.
             self._x.set(0)
             self.ksp.pc.apply(self._x, self._x.duplicate())
@@ -118,7 +121,7 @@ class LinearSolver:
                 self.ksp.pc.apply(self._b, self._x)
                 self.iterations += 1
                 self.ksp.pc.setFieldSplitSchurFactType(factors.UPPER)
-            elif self.in_one_pass and tighten == 1 and len(self.operator.rows.spaces) == 1:
+            elif self.passes and tighten == 1 and len(self.operator.rows.spaces) == 1:
                 self._pass(rtol, atol)
             else:
                 self._iterate(self._b, self._x, rtol, atol)
@@ -126,7 +129,7 @@ class LinearSolver:
 
     def free_basis(self) -> None:
         """Give back the memory of the Krylov vectors, where most solves need none."""
-        if self.in_one_pass and self._has_basis:
+        if self.passes and self._has_basis:
             self._has_basis = False
             self.ksp.setType("preonly")
             self.ksp.setType(KRYLOV["ksp_type"])
@@ -138,16 +141,27 @@ class LinearSolver:
         self._has_basis = True
         require_converged(self.ksp, self.name)
 
-    def _pass(self, rtol: float, atol: float) -> None:
-        """Whether a good pass was checked does not change the result, so a resumed run agrees."""
-        self.ksp.pc.apply(self._b, self._x)
-        self.iterations += 1
-        if self._unchecked:
-            self._unchecked -= 1
-            return
+    def _residual(self) -> Any:
+        """A new vector, which the caller destroys."""
         left = self._b.duplicate()
         self._matrix.mult(self._x, left)
         left.aypx(-1, self._b)
+        return left
+
+    def _pass(self, rtol: float, atol: float) -> None:
+        """Whether a good pass was checked does not change the result, so a resumed run agrees."""
+        self.ksp.pc.apply(self._b, self._x)
+        if self.passes == 2:
+            left, more = self._residual(), self._x.duplicate()
+            self.ksp.pc.apply(left, more)
+            self._x.axpy(1, more)
+            left.destroy()
+            more.destroy()
+        self.iterations += self.passes
+        if self._unchecked:
+            self._unchecked -= 1
+            return
+        left = self._residual()
         wanted, found = max(rtol * self._b.norm(), atol), left.norm()
         if found <= _MARGIN * wanted:
             self._unchecked = _TRUSTED * (found > 0)

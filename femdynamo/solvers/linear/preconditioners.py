@@ -11,6 +11,7 @@ from femdynamo.case import Case
 from femdynamo.errors import InputError
 from femdynamo.exterior.insulators import uses_boundary_elements
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.distortion import Distortion
 from femdynamo.fem.kernels.kernel import Values
 from femdynamo.fem.kernels.vectors import Vectors
 from femdynamo.fem.matrices import assemble
@@ -26,19 +27,27 @@ from femdynamo.solvers.linear.tensor.inverses import (
 )
 from femdynamo.solvers.linear.tensor.multigrid import SurfaceMultigrid
 
+# The splitting scheme is stable with 3/4 or more of the operator's viscosity, which for a divergent
+# flow is twice the Laplacian's.
+_SPLITTING_VISCOSITY = 1.6
+_MEAN_TURN = 0.7  # the Coriolis force turns smooth flows by `coriolis_turn`, and rough ones less
+
 
 @dataclass
 class BlockApproximation:
     """Each field's block of the operator is close to `mass`[field] × M + `stiffness`[field] × K,
     with the model's profiles if it is `physical`. Insulating walls act on it as on a harmonic of
-    about `wall_degree`. The Coriolis force acts on it with `coriolis_share` of its whole strength,
-    which only smooth flows feel."""
+    about `wall_degree`. A `distortion` of the shell is allowed for, if it is given.
+
+    For the `splitting` scheme, which takes one pass, no correction may overshoot by much.
+    """
 
     mass: Mapping[str, float]
     stiffness: Mapping[str, float]
     wall_degree: float = 1.0
     physical: bool = True
-    coriolis_share: float = 0.7
+    distortion: Distortion | None = None
+    splitting: bool = False
 
 
 class Inverse(Protocol):
@@ -62,6 +71,7 @@ class _OneFieldPC:
 
     _inverse: Inverse | None = None
     _weights = (0.0, 0.0)
+    _scaling: Array | None = None
 
     def _build(
         self, operator: Jacobian, name: str, profiles: tuple[Any, Any], prefix: str
@@ -83,29 +93,47 @@ class _OneFieldPC:
             )
         else:
             sign, weights = -approximation.mass["potential"], (0.0, 1.0)
+        distortion, is_edge = approximation.distortion, space.element.family == "edge"
         if self._inverse is None:
             profiles = model.weights(name) if approximation.physical else (1, 1)
             self._inverse = self._build(operator, name, profiles, prefix)
             self._space, self._buffer = space, np.empty(space.buffer_size if space.slides else 0)
-        if weights != self._weights:
-            self._inverse.prepare(*weights)
-            self._weights = weights
-            self._solids = 1 / _solid_diagonal(operator, *weights)
+            if distortion and not is_edge:
+                self._scaling = distortion.volumes(space) ** -0.5
         self._factor = sign / operator.scales.get(name, 1.0)
+        mass, stiffness = weights
+        if approximation.splitting:
+            stiffness *= _SPLITTING_VISCOSITY
+        if distortion and is_edge:
+            factor = distortion.middle_stretch * distortion.middle_volume
+            mass, stiffness = mass * factor, stiffness / factor
+        elif distortion:
+            splits = approximation.splitting
+            stretch = distortion.greatest_stretch if splits else distortion.middle_stretch
+            stiffness *= stretch
+            self._factor /= stretch if name == "pressure" else 1
+        if (mass, stiffness) != self._weights:
+            self._inverse.prepare(mass, stiffness)
+            self._weights = mass, stiffness
+            self._solids = 1 / _solid_diagonal(operator, mass, stiffness)
         self._turn = 0.0
         if approximation.physical and name in ("velocity", "pressure"):
-            whole = coriolis_turn(model.case, weights[0])
-            turn = float(np.clip(approximation.coriolis_share * whole, -1.5, 1.5))
+            turn = coriolis_turn(model.case, mass) * (1 if approximation.splitting else _MEAN_TURN)
+            turn = float(np.clip(turn, -1.5, 1.5))
             if name == "velocity":
                 self._turn, self._vectors = turn, Vectors(model.comm)
                 self._x_rows = np.flatnonzero(space.blocks[0].surface.masters % 3 == 0)
-            elif approximation.coriolis_share < 1:  # else one pass is all, and must not overshoot
+            elif not approximation.splitting:
                 self._factor *= 1 + turn**2
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
         assert self._inverse
         out, space = y.array_w, self._space
-        self._inverse.apply(x.array_r, out)
+        if self._scaling is None:
+            self._inverse.apply(x.array_r, out)
+        else:
+            self._inverse.apply(self._scaling * x.array_r, out)
+            out *= self._scaling
         if self._turn:
             self._vectors.undo_turn(space.blocks[0].view(out), self._x_rows, self._turn)
         if space.turning and space.first == 0:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from femdynamo.case import Case
-from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.meshes.recipes import is_extruded
 
 Options = dict[str, Any]
@@ -165,13 +164,12 @@ def options_for(case: Case, name: str) -> Options:
     return _own(preset_options(case), case, f"{name}_")
 
 
-def solves_in_one_pass(case: Case, name: str) -> bool:
-    """Whether this solver's preconditioner is nearly its inverse, and its method is our choice."""
+def is_nearly_exact(case: Case, name: str) -> bool:
+    """Whether, on a sphere, this solver's preconditioner is nearly its inverse, and its method is
+    our choice."""
     tuned = any(key.startswith(f"{name}_") for key in case.solver.options)
-    plain = _preset(case) == "tensor" and is_spherical(case) and not case.hyperdiffusion
+    plain = _preset(case) == "tensor" and not case.hyperdiffusion
     added = any(term.implicit for term in case.terms.get(name, ()))
-    if name == "flow":
-        plain &= math.isfinite(case.physics.prandtl) and not callable(case.physics.viscosity)
     return name in _equations(case) and plain and not tuned and not added
 
 

@@ -1,5 +1,6 @@
 """The implicit solve that every time scheme is made of, for one equation."""
 
+import math
 from functools import cached_property
 
 import firedrake as fd
@@ -21,21 +22,24 @@ _ROUND_OFF = 1e-13
 # error that solves leave in the smoothest potential flows grows from step to step, on any mesh.
 _DIVERGENCE_LENGTH = 0.07
 _DRAG = 0.1  # far below any viscous decay rate; it acts on corrections only
-# The splitting scheme needs a preconditioner with at least 3/4 of the operator's viscosity, which
-# is twice the Laplacian's for a divergent flow. It is stable up to a Coriolis turn of 1/3.
-_SPLITTING_VISCOSITY, _SPLITTING_TURN = 1.6, 0.3
+_SPLITTING_TURN = 0.3  # that scheme is stable while `coriolis_turn` is below 1/3
+
+
+def _suits_splitting(model: Model) -> bool:
+    """Its preconditioner must have the mass matrix right, and know the viscosity and the walls."""
+    physics = model.case.physics
+    known = math.isfinite(physics.prandtl) and not callable(physics.viscosity) and not model.sliding
+    return known and model.is_bare_shell and model.case.time.scheme == "sbdf2"
 
 
 class Stage:
     """Corrects a guess so that one equation's residual vanishes.
 
     The caller loads the fields `explicit`, which all equations share, and `rate` and `implicit`,
-    which are the guess's. A flow that `may_split` is that of a plain shell, stepped by SBDF2.
+    which are the guess's.
     """
 
-    def __init__(
-        self, model: Model, equation: Equation, explicit: Fields, rtol: float, may_split: bool
-    ) -> None:
+    def __init__(self, model: Model, equation: Equation, explicit: Fields, rtol: float) -> None:
         self.model, self.equation, self.explicit = model, equation, explicit
         self.layout = model.layout.part(equation.unknowns)
         self.span = model.layout.span(self.layout)
@@ -53,12 +57,12 @@ class Stage:
             integrand += _DRAG * inner(self._solved.velocity, model.test.fields.velocity)
             rtol *= 1e-3
         self.operator = Jacobian(model, integrand, self.implicit, self.layout, scales=self._scales)
-        self._stiffness = {name: model.fields[name].diffusivity * (1 + model.fields[name].stabiliser)}
+        stiffness = {name: model.fields[name].diffusivity * (1 + model.fields[name].stabiliser)}
         self._approximation = BlockApproximation(
-            {}, self._stiffness, 0.7 * resolved(model.case).harmonics
+            {}, stiffness, 0.7 * resolved(model.case).harmonics, distortion=model.mild_distortion
         )
         self.solver = LinearSolver(equation.name, self.operator, self._approximation, rtol)
-        self._may_split = may_split and name == "velocity" and self.solver.in_one_pass
+        self._may_split = name == "velocity" and self.solver.passes > 0 and _suits_splitting(model)
         self._node_volume = model.domain.volume / model.comm.allreduce(self._evolving.size)
 
     def _integrand(self, **fields: Fields) -> Expr:
@@ -112,7 +116,7 @@ class Stage:
     def splits(self, shift: float) -> bool:
         """Whether a step with this shift can take the splitting scheme: see docs/solvers.md."""
         (prepared,) = self._approximation.mass.values()
-        return self._splits_at(prepared) and abs(shift / prepared - 1) < 1e-6
+        return self._approximation.splitting and abs(shift / prepared - 1) < 1e-6
 
     def expect(self, shift: float) -> None:
         """Prepare the preconditioner for solves near this shift."""
@@ -122,11 +126,7 @@ class Stage:
         mass = {self.equation.unknowns[0]: shift}
         if mass != self._approximation.mass:
             self._approximation.mass = mass
-            self._approximation.stiffness = self._stiffness
-            self._approximation.coriolis_share = BlockApproximation.coriolis_share
-            if self._splits_at(shift):
-                self._approximation.stiffness = {"velocity": _SPLITTING_VISCOSITY}
-                self._approximation.coriolis_share = 1.0
+            self._approximation.splitting = self._splits_at(shift)
             self._scales["pressure"] = _DIVERGENCE_LENGTH * shift
             self._shift.assign(shift)
             self.solver.prepare()
@@ -162,10 +162,12 @@ class Stage:
             self.solver.distrust()
         self._shift.dat.data_wo[0] = shift
         size = np.sqrt(self.model.comm.allreduce(guess[evolving] @ guess[evolving]))
-        change = self.solver.solve(_ROUND_OFF * shift * self._node_volume * size, tighten, splitting)
+        change = self.solver.solve(
+            _ROUND_OFF * shift * self._node_volume * size, tighten, splitting
+        )
         guess[evolving] -= (
             change[evolving] if implicit_weight == 1 else change[evolving] / implicit_weight
         )
         guess[multiplier] -= change[multiplier]
-        if self.equation.name != "flow" or self._splits_at(self._approximation.mass["velocity"]):
+        if self.equation.name != "flow" or self._approximation.splitting:
             self.solver.free_basis()

@@ -9,7 +9,7 @@ from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.vectors import Vectors
 from femdynamo.fem.layout import Variables
-from femdynamo.meshes.recipes import is_extruded
+from femdynamo.forms.symbols import Equation
 from femdynamo.model.derived import Projection, derive
 from femdynamo.model.model import Model
 from femdynamo.model.rotations import AngularMomentum, ZeroMomentum, free_axes
@@ -26,22 +26,17 @@ from femdynamo.solvers.time.stages import Stage
 _POOR_GUESS = 1e-3  # tightens the solves whose guess is of lower order
 
 
-def _is_plain(model: Model) -> bool:
-    """Whether it is a spherical shell of extruded cells, with no solid and no stress-free wall."""
-    domain = model.domain
-    plain = is_extruded(model.case) and is_spherical(model.case) and not model.sliding
-    return bool(plain and domain.radii[0] > 0 and domain.grid.fluid == (0, domain.layers))
-
-
-def _solver_tolerance(model: Model, scheme: Multistep | RungeKutta) -> float:
+def _solver_tolerance(model: Model, scheme: Multistep | RungeKutta, equation: Equation) -> float:
     """A guess is off by about the scheme's local error, so 3% of its residual adds little to that.
 
     But extrapolation amplifies what a solve leaves, by up to 2^(order + 1). Where some modes hardly
     show in the residual (at a ball's centre, or of a solid), or where the preconditioner is not
     nearly exact, they would grow unseen unless the tolerance were tighter.
     """
+    is_near = is_spherical(model.case) or (equation.name != "flow" and model.mild_distortion)
+    plain = model.is_bare_shell and is_near and not model.sliding
     higher = scheme.order - 2 if isinstance(scheme, Multistep) else 0
-    return (0.03 if _is_plain(model) else 0.003) * 0.1**higher
+    return (0.03 if plain else 0.003) * 0.1**higher
 
 
 def _with_guess(weights: Array, guess: Array) -> Array:
@@ -66,15 +61,13 @@ class Stepper:
         self._zero_momentum = ZeroMomentum.of(model)
         if self._zero_momentum and len(self.times) == 1:
             self._zero_momentum.impose(self.state)
-        rtol, explicit = _solver_tolerance(model, self.scheme), self._explicit
-        stepped = model.for_time_steps()
-        turns = any(space.turning for space in model.layout.spaces.values())
-        may_split = self.scheme == SCHEMES["sbdf2"] and _is_plain(model) and not turns
+        stepped, explicit = model.for_time_steps(), self._explicit
+        rtol = {e.name: _solver_tolerance(model, self.scheme, e) for e in model.equations}
         self.stages = [
-            Stage(stepped, e, explicit.fields, rtol, may_split) for e in stepped.equations if e.rate
+            Stage(stepped, e, explicit.fields, rtol[e.name]) for e in stepped.equations if e.rate
         ]
         self._derived = [
-            Projection(model, e, explicit, rtol) for e in model.equations if not e.rate
+            Projection(model, e, explicit, rtol[e.name]) for e in model.equations if not e.rate
         ]
         self.solvers = [stage.solver for stage in self.stages] + [p.solver for p in self._derived]
         if model.insulators:

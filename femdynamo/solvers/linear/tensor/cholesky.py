@@ -150,7 +150,9 @@ class SurfaceCholesky:
         groups, width = len(mass) // LANES, self._width
         uniform = not stiffness.any() and np.allclose(mass, mass[0])
         distinct = 1 if uniform else groups
-        weights = zip(*(w.reshape(groups, LANES)[:distinct] for w in (stiffness, mass)), strict=True)
+        weights = zip(
+            *(w.reshape(groups, LANES)[:distinct] for w in (stiffness, mass)), strict=True
+        )
         complement = self._local.factorise(
             groups, width, uniform, (self._stiffness * k + self._mass * m for k, m in weights)
         )
