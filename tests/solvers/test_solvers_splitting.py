@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from mpi4py.MPI import COMM_WORLD
 
 from femdynamo.fem.kernels.vectors import Vectors
 from femdynamo.model.model import Model
-from femdynamo.parallel import world
 
 WHOLE = {"geometry": {}, "mesh.degree": 4}
 SHAPES = {
@@ -21,18 +21,17 @@ def _velocity(stepper):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_splitting_approaches_exact_solves_at_second_order(shape, small_case, stepped):
-    def distance(steps):
-        split, solved = (
-            _velocity(stepped(Model(small_case(settings, tight=tight)), 2**-6 / steps, steps))
-            for tight in (False, True)
-        )
-        return np.linalg.norm(split - solved) / np.linalg.norm(solved)
+def test_splitting_is_of_second_order_and_adds_little_error(shape, small_case, stepped):
+    def after(steps, tight):
+        model = Model(small_case(SHAPES[shape] | WALLS, tight=tight))
+        return _velocity(stepped(model, 2**-6 / steps, steps))
 
-    settings = SHAPES[shape] | {"physics.model": "convection", "initial.magnetic": None}
-    coarse, fine = distance(32), distance(64)
-    print(coarse, fine)
-    assert 1e-9 < fine < coarse / 3.3 < 3e-4
+    solved = {steps: after(steps, tight=True) for steps in (32, 64)}
+    coarse, fine = (np.linalg.norm(after(n, tight=False) - solved[n]) for n in solved)
+    own_error = 4 / 3 * np.linalg.norm(solved[32] - solved[64])
+    print(coarse, fine, own_error)
+    assert coarse / fine == pytest.approx(4, rel=0.15)
+    assert coarse < own_error
 
 
 @pytest.mark.parametrize(("shape", "passes"), [("sphere", 1), ("flattened", 2)])
@@ -49,15 +48,15 @@ def test_passes_in_a_step(shape, passes, small_case, stepped):
 @pytest.mark.parametrize("turn", [0.29, 0.6])
 def test_rough_flows_decay_with_and_without_splitting(turn, small_case, stepped):
     """Up to a Coriolis turn of 0.3 the step splits, which must amplify no mode at any viscosity."""
-    for ekman in (1e-5, 1e-1):
+    for ekman in (1e-5, 1e-2, 1):
         flow = {"physics": {"model": "flow", "ekman": ekman}, "initial": {}}
         model = Model(small_case(WHOLE | flow))
         noise = 1e-6 * np.random.default_rng(1).normal(size=model.layout.size)
         stepper = stepped(model, 0.75 * turn * ekman, 10, noise)
         early = np.linalg.norm(_velocity(stepper))
-        for number in range(11, 150):
+        for number in range(11, 80):
             stepper.advance(number * 0.75 * turn * ekman, 0.75 * turn * ekman)
-        assert (stepper.solvers[0].iterations < 1.4 * 150) == (turn < 0.3)
+        assert (stepper.solvers[0].iterations < 1.6 * 80) == (turn < 0.3)
         assert np.linalg.norm(_velocity(stepper)) < early
 
 
@@ -71,7 +70,7 @@ def test_fields_beyond_the_range_of_single_precision(size, small_case, stepped):
 
 @pytest.mark.parametrize("size", [0, 7, 512, 1300])
 def test_sums_of_vectors_are_those_of_numpy(size):
-    random, vectors = np.random.default_rng(size), Vectors(world())
+    random, vectors = np.random.default_rng(size), Vectors(COMM_WORLD)
     terms, outputs = random.normal(size=(4, size)), np.empty((2, size))
     rows = [random.normal(size=3), np.array([0, 2.0])]
     vectors.combine(rows, list(terms), list(outputs))

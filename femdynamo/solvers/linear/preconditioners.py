@@ -27,9 +27,10 @@ from femdynamo.solvers.linear.tensor.inverses import (
 )
 from femdynamo.solvers.linear.tensor.multigrid import SurfaceMultigrid
 
-# The splitting scheme is stable with 3/4 or more of the operator's viscosity, which for a divergent
-# flow is twice the Laplacian's.
-_SPLITTING_VISCOSITY = 1.6
+# The splitting scheme is stable if the velocity's block has 3/4 or more of the operator's
+# viscosity, which for a divergent flow is twice the Laplacian's. The pressure's correction would
+# overshoot with more than about 0.8 of the true viscosity.
+_SPLITTING_VISCOSITY = {"velocity": 1.6, "pressure": 0.5}
 _MEAN_TURN = 0.7  # the Coriolis force turns smooth flows by `coriolis_turn`, and rough ones less
 
 
@@ -103,7 +104,7 @@ class _OneFieldPC:
         self._factor = sign / operator.scales.get(name, 1.0)
         mass, stiffness = weights
         if approximation.splitting:
-            stiffness *= _SPLITTING_VISCOSITY
+            stiffness *= _SPLITTING_VISCOSITY[name]
         if distortion and is_edge:
             factor = distortion.middle_stretch * distortion.middle_volume
             mass, stiffness = mass * factor, stiffness / factor
