@@ -137,7 +137,9 @@ def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(
         assert process.returncode == -signal.SIGKILL
         torn += writing()
     assert torn >= 3
-    found, expected = resume(folder), run(case, tmp_path / "unbroken")
+    seldom = {"output.checkpoint_minutes": 10}
+    found = resume(folder, seldom)
+    expected = run(small_case(settings | seldom), tmp_path / "unbroken")
     tables = [(found.series, expected.series)]
     tables += [(found.diagnostics[name], rows) for name, rows in expected.diagnostics.items()]
     for ours, theirs in tables:
