@@ -121,13 +121,11 @@ def production(magic: Magic, arguments: Namespace) -> None:
     runs, span = arguments.out / "runs" / "production", chaotic.PRODUCTION.span
     magic, state = _chaotic(magic, chaotic.PRODUCTION, runs)
     end = state.series[-1]["time"] + span
-    finer = replace(magic, grid=chaotic.JUDGE)
-    judge = finer.run(runs / "magic-judge", symmetry=1, end=end, start=state.checkpoint, reuse=True)
+    wanted = chaotic.judged(magic, state, end, runs)
     ours = chaotic.from_state(magic, state, runs / "femdynamo", arguments.set)
     theirs = Theirs(magic, runs / "magic", state)
     in_pairs(theirs, ours, span, 1)
     assert theirs.latest
-    wanted = chaotic.energies_at(judge, end)
     off = [
         " and ".join(f"{100 * (found[key] / wanted[key] - 1):+.2f}%" for key in wanted)
         for found in (chaotic.energies_at(theirs.latest, end), ours.summary)

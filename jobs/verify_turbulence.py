@@ -18,6 +18,8 @@ _SURGE = {
     "kinetic_energy": {0.002: 1375.5, 0.004: 7038.9, 0.006: 13173},
     "magnetic_energy": {0.002: 4371, 0.004: 6077, 0.006: 13964},
 }
+# MagIC's means and their standard errors; docs/benchmarks.md describes its run.
+_CHAOTIC_MEANS: dict[str, tuple[float, float]] = {}
 
 
 def surge(folder: Path) -> Outcome:

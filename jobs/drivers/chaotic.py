@@ -32,7 +32,8 @@ PRODUCTION = Chaotic(
 LOW_EKMAN = Chaotic(
     Dynamo(1e-4, 400, 1, _NOISE_AND_DIPOLE), Grid(33, 42), Grid(65, 106), 0.01, 2e-4
 )
-JUDGE = Grid(61, 96)
+JUDGE = Grid(49, 85)
+_CAUTIOUS = {"courfac": 2.5, "alffac": 0.6}  # the finer grid needs them
 
 
 def common_state(magic: Magic, chaotic: Chaotic, runs: Path) -> Outcome:
@@ -43,6 +44,13 @@ def common_state(magic: Magic, chaotic: Chaotic, runs: Path) -> Outcome:
     return magic.run(
         runs / "magic-state", symmetry=1, end=chaotic.age, start=early.checkpoint, reuse=True
     )
+
+
+def judged(magic: Magic, state: Outcome, end: float, runs: Path) -> Row:
+    """The energies at `end`, as a finer grid has them from the same state."""
+    finer = replace(magic, scheme="CNAB2", grid=JUDGE, courant=_CAUTIOUS)
+    run = finer.run(runs / "magic-judge", symmetry=1, end=end, start=state.checkpoint, reuse=True)
+    return energies_at(run, end)
 
 
 def from_state(magic: Magic, state: Outcome, folder: Path, settings: Mapping[str, Any]) -> Ours:
