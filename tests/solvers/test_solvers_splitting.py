@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from mpi4py.MPI import COMM_WORLD
 
+from femdynamo import run
 from femdynamo.fem.kernels.vectors import Vectors
 from femdynamo.model.model import Model
 
@@ -77,3 +78,13 @@ def test_sums_of_vectors_are_those_of_numpy(size):
     wanted = np.array([row @ terms[: len(row)] for row in rows])
     assert outputs == pytest.approx(wanted)
     assert vectors.squares(rows, list(terms)) == pytest.approx(np.sum(wanted**2, axis=1))
+
+
+def test_a_change_of_step_does_not_set_off_further_changes(small_case, tmp_path):
+    """The error estimate must not take the jolt of a change for an instability."""
+    strong = {"physics.ekman": 1e-3, "physics.rayleigh": 300, "time": {"end": 0.05}}
+    mesh = {"mesh": {"cells": 4, "layers": 4, "degree": 4}}
+    steps = run(small_case(strong | mesh), tmp_path).series["step"]
+    late = steps[len(steps) // 2 :]
+    assert late.max() < 0.22e-3  # so that the steps split
+    assert np.count_nonzero(np.diff(late)) < 0.15 * len(late)

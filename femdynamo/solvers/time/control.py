@@ -18,6 +18,7 @@ DEFAULT_TOLERANCE = 5e-5
 _LOOSEST = 1e-3
 _SHARE_OF_ROUGHNESS = 4e-3
 _BURST = 3.0  # times the tolerance
+_AFTER_A_CHANGE = 1.5  # a change of step jolts the error estimate, most of all two steps later
 _NOTCHES = 8  # step lengths for each doubling
 
 
@@ -127,6 +128,9 @@ class StepControl:
             return self._time.step or step
         is_due = taken % (5 if taken < 50 else 10) == 0
         before, self._excess = self._excess, self._error_over_tolerance(afresh=is_due)
+        if not is_due and not self._stepper.is_even:
+            self._excess *= _AFTER_A_CHANGE
+            return step
         if not is_due:
             # A step beyond the true limit of stability lets the error double from step to step.
             bursts = self._excess > max(_BURST, 1.3 * before)

@@ -113,10 +113,18 @@ class Stage:
     def _splits_at(self, shift: float) -> bool:
         return self._may_split and abs(coriolis_turn(self.model.case, shift)) <= _SPLITTING_TURN
 
-    def splits(self, shift: float) -> bool:
-        """Whether a step with this shift can take the splitting scheme: see docs/solvers.md."""
+    def _over_prepared(self, shift: float) -> float:
         (prepared,) = self._approximation.mass.values()
-        return self._approximation.splitting and abs(shift / prepared - 1) < 1e-6
+        return round(shift / prepared, 9)  # rid of the round-off in the times
+
+    def splits(self, shift: float, is_usual: bool) -> bool:
+        """Whether a step with this shift can take the splitting scheme: see docs/solvers.md.
+
+        The preconditioner is scaled to the shift. That leaves too little viscosity for steps that
+        are longer than usual, but not for the one step that follows a change of the usual length.
+        """
+        least = 0 if is_usual else 0.95
+        return self._approximation.splitting and least < self._over_prepared(shift) < 2.5
 
     def expect(self, shift: float) -> None:
         """Prepare the preconditioner for solves near this shift."""
@@ -162,12 +170,14 @@ class Stage:
             self.solver.distrust()
         self._shift.dat.data_wo[0] = shift
         size = np.sqrt(self.model.comm.allreduce(guess[evolving] @ guess[evolving]))
-        change = self.solver.solve(
-            _ROUND_OFF * shift * self._node_volume * size, tighten, splitting
-        )
+        scale = self._over_prepared(shift) if splitting else 1.0
+        if scale != 1:
+            right_side[evolving] /= scale
+        atol = _ROUND_OFF * shift * self._node_volume * size
+        change = self.solver.solve(atol, tighten, splitting)
         guess[evolving] -= (
             change[evolving] if implicit_weight == 1 else change[evolving] / implicit_weight
         )
-        guess[multiplier] -= change[multiplier]
+        guess[multiplier] -= scale * change[multiplier]
         if self.equation.name != "flow" or self._approximation.splitting:
             self.solver.free_basis()

@@ -1,5 +1,6 @@
 """Takes time steps with any of the schemes."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -91,6 +92,12 @@ class Stepper:
         return self.times[0]
 
     @property
+    def is_even(self) -> bool:
+        """Whether the latest steps all had one length."""
+        lengths = np.diff(self.times)
+        return bool(np.allclose(lengths, lengths[:1], rtol=1e-6, atol=0))
+
+    @property
     def state(self) -> Array:
         return self._history[0]
 
@@ -122,9 +129,10 @@ class Stepper:
         self.expect(usual_step)
         complete, new = len(self.times) == self._kept, self._history[-1]
         if isinstance(scheme, Multistep):
-            self._multistep(scheme, time, new, 1.0 if complete else _POOR_GUESS)
-            levels = [time, *self.times[: scheme.levels]]
             step = time - self.time
+            is_usual = math.isclose(step, usual_step, rel_tol=1e-6)
+            self._multistep(scheme, time, new, 1.0 if complete else _POOR_GUESS, is_usual)
+            levels = [time, *self.times[: scheme.levels]]
             share = 1 / (step * weights(levels, self.time + scheme.centre * step, 1)[0])
         else:
             new[:], share = self._runge_kutta(scheme, time), 1.0
@@ -141,7 +149,9 @@ class Stepper:
         self._explicit.load(state)
         self.model.coefficients.set_time(time)
 
-    def _multistep(self, scheme: Multistep, time: float, new: Array, tighten: float) -> None:
+    def _multistep(
+        self, scheme: Multistep, time: float, new: Array, tighten: float, is_usual: bool
+    ) -> None:
         """The flow goes first, and the other fields see its new velocity. Alfvén waves are then
         stable at three or four times the step."""
         at = self.time + scheme.centre * (time - self.time)
@@ -150,7 +160,7 @@ class Stepper:
         value = np.eye(len(levels))[0] if scheme.centre == 1 else weights(levels, at)
         extrapolated = weights(self.times[: scheme.order], at)
         ahead = dict.fromkeys(self.model.layout.spaces, weights(self.times, time))
-        splitting = tighten == 1 and self.stages[0].splits(slope[0])
+        splitting = tighten == 1 and self.stages[0].splits(slope[0], is_usual)
         if splitting:  # guesses of higher order would amplify what its one pass leaves
             ahead |= {"velocity": extrapolated, "pressure": np.ones(1)}
         stages = {stage.equation.unknowns[0]: stage for stage in self.stages}
