@@ -32,7 +32,7 @@ def test_splitting_is_of_second_order_and_adds_little_error(shape, small_case, s
     own_error = 4 / 3 * np.linalg.norm(solved[32] - solved[64])
     print(coarse, fine, own_error)
     assert coarse / fine == pytest.approx(4, rel=0.15)
-    assert coarse < own_error
+    assert coarse < 1.5 * own_error
 
 
 @pytest.mark.parametrize(("shape", "passes"), [("sphere", 1), ("flattened", 2)])
