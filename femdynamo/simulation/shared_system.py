@@ -61,9 +61,9 @@ def shared_cost(problems: list[SurfaceProblem], columns: int, ranks: int) -> Sha
         nodes, entries, factor = shared_counts(columns, problem.degree, ranks)
         entries, factor = problem.matrices * entries, problem.matrices * factor
         modes = _LANES * math.ceil(problem.modes / _LANES)
-        vector = 8 * modes * nodes * problem.components
-        # The factor is in single precision, with 4-byte indices. Beside it are four vectors.
-        held += 4 * (modes + 1) * factor + 12 * entries + 4 * vector
+        vector = 4 * modes * nodes * problem.components
+        # The factor has 4-byte indices. It and the two vectors beside it are in single precision.
+        held += 4 * (modes + 1) * factor + 12 * entries + 2 * vector
         # One problem at a time also has its matrices, and a group's factor, in double precision.
         factorising = max(factorising, 8 * modes * entries + 8 * _LANES * factor)
         read += problem.solves * 2 * 4 * modes * factor

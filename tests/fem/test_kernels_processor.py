@@ -9,6 +9,7 @@ from mpi4py import MPI
 from pyop2 import compilation
 from pyop2.configuration import configuration
 
+import femdynamo
 from femdynamo.fem.kernels import build
 from femdynamo.fem.kernels.processor import compiler_flags, parse_cpuinfo, this_processor
 
@@ -60,3 +61,15 @@ def test_code_that_firedrake_compiles_is_not_found_by_another_processor(monkeypa
     monkeypatch.setattr(build, "this_processor", lambda: x86(63, V3))
     build._key_cache_by_processor()
     assert library() != here
+
+
+def test_registers_of_any_width_give_the_same_steps(monkeypatch, small_case):
+    case = small_case({"physics.model": "flow", "initial": {}, "inner.rotation": 10}, tight=True)
+    header, energies = build._HEADER, []
+    for width in (2, 4, 8):
+        monkeypatch.setattr(build, "_HEADER", f"#define PACK_LANES {width}\n{header}")
+        simulation = femdynamo.Simulation(case)
+        simulation.step()
+        energies.append(simulation.integrate(simulation.state.velocity**2))
+    assert energies[0] > 0.1
+    assert energies == pytest.approx([energies[0]] * 3, rel=1e-9)

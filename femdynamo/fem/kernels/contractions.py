@@ -10,7 +10,7 @@ def _combination(weights: Array, names: list[str]) -> str:
     return " + ".join(f"{w:.17g}*{name}" for w, name in pairs if abs(w) > 1e-13) or "ZERO"
 
 
-def _line(matrix: Array, stride: int, assign: str) -> list[str]:
+def _line(matrix: Array, assign: str) -> list[str]:
     """One line of the array. Splitting it into even and odd parts halves the multiplications.
 
     Nodes and points are symmetric, so reversing the rows and columns at most flips the sign.
@@ -21,19 +21,19 @@ def _line(matrix: Array, stride: int, assign: str) -> list[str]:
     half = columns // 2
     code = []
     for j in range(half):
-        low, high = f"x[{j * stride}]", f"x[{(columns - 1 - j) * stride}]"
-        code.append(f"lanes e{j} = {low} + {high}, o{j} = {low} - {high};")
+        low, high = f"x[{j}*stride]", f"x[{columns - 1 - j}*stride]"
+        code.append(f"pack e{j} = {low} + {high}, o{j} = {low} - {high};")
     if columns % 2:
-        code.append(f"lanes e{half} = x[{half * stride}];")
+        code.append(f"pack e{half} = x[{half}*stride];")
     evens = [f"e{j}" for j in range(columns - half)]
     odds = [f"o{j}" for j in range(half)]
     for i in range(rows - rows // 2):
         even = _combination(((matrix[i] + matrix[i, ::-1]) / 2)[: columns - half], evens)
         odd = _combination(((matrix[i] - matrix[i, ::-1]) / 2)[:half], odds)
         mirror = rows - 1 - i
-        code.append(f"{{ lanes e = {even}, o = {odd}; y[{i * stride}] {assign} e + o;")
+        code.append(f"{{ pack e = {even}, o = {odd}; y[{i}*stride] {assign} e + o;")
         if mirror != i:
-            code.append(f"  y[{mirror * stride}] {assign} {'e - o' if parity > 0 else 'o - e'};")
+            code.append(f"  y[{mirror}*stride] {assign} {'e - o' if parity > 0 else 'o - e'};")
         code.append("}")
     return code
 
@@ -50,10 +50,11 @@ class Contractions:
         before, stride = int(np.prod(shape[:axis])), int(np.prod(shape[axis + 1 :]))
         body = "\n".join(
             [
-                f"for (int i = 0; i < {before}; i++) for (int k = 0; k < {stride}; k++) {{",
-                f"const lanes *x = from + i*{columns * stride} + k;",
-                f"lanes *y = to + i*{rows * stride} + k;",
-                *_line(matrix, stride, "+=" if add else "="),
+                f"const int stride = {stride}*PACKS;",
+                f"for (int i = 0; i < {before}; i++) for (int k = 0; k < stride; k++) {{",
+                f"const pack *restrict x = (const pack *)from + i*{columns}*stride + k;",
+                f"pack *restrict y = (pack *)to + i*{rows}*stride + k;",
+                *_line(matrix, "+=" if add else "="),
                 "}",
             ]
         )

@@ -91,11 +91,14 @@ class _Writer:
         return [*code, f"scatter({count}, {index}, s0, buffers[{symbol}]);"]
 
     def _read(self, leaf: Leaf) -> str:
+        if leaf.kind == "constant":
+            return f"ZERO + buffers[{leaf.symbol}][{leaf.component}]"
+        return f"{self._lanes(leaf)}[h]"
+
+    def _lanes(self, leaf: Leaf) -> str:
         match leaf.kind:
             case "field":
                 return f"{self.array(leaf.symbol, leaf.component, leaf.derivative)}[q]"
-            case "constant":
-                return f"ZERO + buffers[{leaf.symbol}][{leaf.component}]"
             case "metric":
                 return f"metric[point*10 + {leaf.component}]"
             case "position":
@@ -106,7 +109,7 @@ class _Writer:
     def fetches(self, roots: list[Node]) -> list[str]:
         """Ask for the stored values of the same point in the next batch."""
         leaves = sorted(self.pointwise.graph.leaves(roots))
-        stored = (self._read(leaf) for leaf in leaves if leaf.kind not in ("field", "constant"))
+        stored = (self._lanes(leaf) for leaf in leaves if leaf.kind not in ("field", "constant"))
         ahead = f"(point + {int(np.prod(self.cube))})"
         return [f"FETCH(&{value.replace('point', ahead)});" for value in stored]
 
@@ -129,7 +132,7 @@ class _Writer:
                     text = f"1.0/t{rest[0]}"
                 case _:
                     text = f"lanes_{kind}({', '.join(f't{operand}' for operand in rest)})"
-            statement = f"const lanes t{node} = {text};"
+            statement = f"const pack t{node} = {text};"
             if constant:
                 fixed[node] = statement
             else:
@@ -154,8 +157,8 @@ def kernel_source(
     writer.unused = list(writer.arrays.values())
     writer.arrays = {}
     for leaf, node in tested.items():
-        at_point.append(f"{writer.array(*leaf[1:])}[q] = t{node};")
-    at_point += [f"out[point*{len(stored)} + {i}] = t{node};" for i, node in enumerate(stored)]
+        at_point.append(f"{writer.array(*leaf[1:])}[q][h] = t{node};")
+    at_point += [f"out[point*{len(stored)} + {i}][h] = t{node};" for i, node in enumerate(stored)]
     after = [
         line
         for key, derivatives in _by_component(tested).items()
@@ -175,8 +178,9 @@ def kernel_source(
             f"for (int q = 0; q < {points**3}; q++) {{",
             f"const long point = (long)batch*{points**3} + q;",
             *writer.fetches(roots),
+            '_Pragma("GCC unroll 1") EACH_PACK {',
             *at_point,
-            "}",
+            "}}",
             *after,
             "}}",
         ]

@@ -4,6 +4,10 @@
 typedef float singles __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 #define BLOCK 4
 
+/* A pack in single precision, and the one that holds the same lanes of `singles`. */
+typedef float narrow __attribute__((vector_size(4 * PACK_LANES), aligned(4), may_alias));
+#define NARROW(singles, h) ((narrow *)&(singles))[h]
+
 typedef struct {
   long n, interior, groups, given, width; /* each factor serves 1 or 3 right-hand sides */
   long uniform;                           /* whether all modes share one factor, of plain floats */
@@ -156,10 +160,13 @@ void to_modes(const Factors *f, long nodes, const double *values, const singles 
       const long row = given_row(f, first + r);
       for (long group = 0; group < groups; group++) {
         const long at = row * nodes + group * LANES;
-        lanes part = ZERO;
-        if (row >= 0 && at + LANES <= size) part = *(const lanes *)(values + at);
-        else if (row >= 0) memcpy(&part, values + at, (size - at) * sizeof(double));
-        given[group][r] = __builtin_convertvector(scale * part, singles);
+        const pack *part = (const pack *)(values + at);
+        lanes padded;
+        if (row < 0 || at + LANES > size) {
+          part = memset(padded, 0, sizeof padded);
+          if (row >= 0) memcpy(padded, values + at, (size - at) * sizeof(double));
+        }
+        UNROLLED EACH_PACK NARROW(given[group][r], h) = __builtin_convertvector(scale * part[h], narrow);
       }
     }
     if (first + ROWS <= total) {
@@ -187,9 +194,9 @@ void from_modes(const Factors *f, long nodes, double *values, const singles *mat
       double *to = values + row * nodes;
       long k = 0;
       for (; k + LANES <= nodes; k += LANES) {
-        const lanes part = scale * __builtin_convertvector(result[k / LANES][r], lanes);
-        if (add) *(lanes *)(to + k) += part;
-        else *(lanes *)(to + k) = part;
+        const float *restrict part = (const float *)&result[k / LANES][r];
+        if (add) for (int l = 0; l < LANES; l++) to[k + l] += scale * part[l];
+        else for (int l = 0; l < LANES; l++) to[k + l] = scale * part[l];
       }
       for (; k < nodes; k++) to[k] = (add ? to[k] : 0) + scale * result[k / LANES][r][k % LANES];
     }
