@@ -2,10 +2,12 @@
 
 import os
 import subprocess
+import sys
 
 import pytest
 
 from femdynamo import Case, override
+from femdynamo.cli.commands import main
 
 os.environ.update(
     OMP_NUM_THREADS="1",
@@ -34,6 +36,22 @@ def _environment():
 def environment():
     """The variables for a child process that starts MPI afresh."""
     return _environment()
+
+
+@pytest.fixture
+def command_line(monkeypatch, capsys):
+    """`command_line(*words)` runs femdynamo in this process: its status, output and errors."""
+
+    def call(*words):
+        monkeypatch.setattr(sys, "argv", ["femdynamo", *map(str, words)])
+        try:
+            main()
+            status = 0
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
 
 
 def _run_on_ranks(ranks, *argv, timeout=300, cwd=None):

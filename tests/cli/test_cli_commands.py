@@ -6,24 +6,13 @@ from pathlib import Path
 import pytest
 
 import femdynamo
-from femdynamo.cli import main
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
+def command(tmp_path, monkeypatch, command_line):
     monkeypatch.chdir(tmp_path)
     Path("shell.toml").write_text("[time]\nend = 0.5\n")
-
-    def call(line):
-        monkeypatch.setattr(sys, "argv", ["femdynamo", *line.split()])
-        try:
-            main()
-            status = 0
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return call
+    return lambda line: command_line(*line.split())
 
 
 @pytest.fixture

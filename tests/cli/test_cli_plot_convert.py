@@ -9,7 +9,6 @@ import pytest
 
 import femdynamo
 from femdynamo.case import dump_case
-from femdynamo.cli import main
 
 exact = run_path(Path(__file__).parents[1] / "files/exact_states.py")["Exact"]()
 
@@ -26,23 +25,13 @@ for line in "plot run", "convert run run.vtu", "convert run run.vecs", "convert 
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
+def command(tmp_path, monkeypatch, command_line):
     monkeypatch.chdir(tmp_path)
     Path("run").mkdir()
     Path("run/case.toml").write_text(dump_case(femdynamo.Case()))
     Path("run/series.csv").write_text("time,kinetic_energy\n0,1\n1,2\n")
     exact.write(Path("run/checkpoints/checkpoint-000000.h5"))
-
-    def call(line):
-        monkeypatch.setattr(sys, "argv", ["femdynamo", *line.split()])
-        try:
-            main()
-            status = 0
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return call
+    return lambda line: command_line(*line.split())
 
 
 def test_loading_plotting_and_converting_need_no_firedrake(command, environment):

@@ -1,13 +1,10 @@
 """`Results.mean`, `Results.means` and the command, on tables with known means."""
 
-import sys
-
 import numpy as np
 import pytest
 
 from femdynamo import Case, InputError, load_results
 from femdynamo.case import dump_case
-from femdynamo.cli import main
 from femdynamo.files.results import write_summary
 
 TIME = np.linspace(0, 4, 4001)
@@ -54,17 +51,8 @@ def folder(tmp_path):
 
 
 @pytest.fixture
-def command(folder, monkeypatch, capsys):
-    def call(options=""):
-        monkeypatch.setattr(sys, "argv", ["femdynamo", "means", str(folder), *options.split()])
-        try:
-            main()
-            status = 0
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return call
+def command(folder, command_line):
+    return lambda options="": command_line("means", folder, *options.split())
 
 
 def test_the_row_of_a_dynamo(folder):
