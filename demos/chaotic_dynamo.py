@@ -11,12 +11,12 @@ import femdynamo
 
 case = femdynamo.Case(
     mesh=femdynamo.Mesh(cells=6, layers=5),  # leave this out for the finer default
-    physics=femdynamo.Physics(ekman=1e-3, rayleigh=450, prandtl=1, magnetic_prandtl=5),
+    physics=femdynamo.Physics(ekman=1e-3, rayleigh=300, prandtl=1, magnetic_prandtl=5),
     initial=femdynamo.Initial(
         noise=femdynamo.Noise(amplitude=0.05, seed=1),
-        magnetic=femdynamo.NamedField(name="christensen", amplitude=2),
+        magnetic=femdynamo.NamedField(name="christensen", amplitude=3),
     ),
-    time=femdynamo.Time(end=1.5),
+    time=femdynamo.Time(end=2.2),
     output=femdynamo.Output(
         diagnostics=dict.fromkeys(["nusselt", "numbers", "dipole", "power"], 0.004)
     ),
