@@ -1,4 +1,6 @@
 BIN := $(CURDIR)/.venv/bin
+# A tool that the Python beneath .venv already has gets no script in .venv/bin.
+TOOL := "$(BIN)/python" -P -m
 # nproc would otherwise answer with OMP_NUM_THREADS.
 CORES := $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || echo 1)
 RANKS ?= $(if $(filter 1,$(CORES)),1,2)
@@ -21,16 +23,16 @@ demo: install
 	$(MPIEXEC) .venv/bin/femdynamo benchmark insulating
 
 test: install
-	.venv/bin/pytest -n $(RANKS) --dist loadfile
+	$(TOOL) pytest -n $(RANKS) --dist loadfile
 
 verify: install
 	$(MPIEXEC) .venv/bin/python jobs/verify.py
 
 # mypy and import-linter name a module by its path, so they get a copy laid out as installed.
 lint: install
-	.venv/bin/ruff check .
-	.venv/bin/ruff format --check .
+	$(TOOL) ruff check .
+	$(TOOL) ruff format --check .
 	@rm -rf build/lint/femdynamo && mkdir -p build/lint
 	@cp -pR femdynamo build/lint/ && cp -pR forms meshes build/lint/femdynamo/
-	cd build/lint && "$(BIN)/mypy" --config-file ../../pyproject.toml femdynamo
+	cd build/lint && $(TOOL) mypy --config-file ../../pyproject.toml femdynamo
 	cd build/lint && "$(BIN)/lint-imports" ../../pyproject.toml --no-cache --no-logo
