@@ -88,7 +88,8 @@ class _Factors:
         only the first group is given.
         """
         stored, distinct = self.start[self.interior], 1 if uniform else groups
-        self._factor = self.work = np.zeros(0)  # so that the old and the new are not both held
+        self._factor: Array = np.zeros(0)  # so that the old and the new are not both held
+        self.work: Array = np.zeros(0)
         self._factor = aligned((distinct, stored, LANES), np.float32)
         self._pivots = aligned((distinct, self.n, LANES), np.float32)
         rows = aligned((groups * self.n * width + _SPARE_ROWS, LANES), np.float32)
@@ -104,9 +105,9 @@ class _Factors:
         if uniform:
             self._factor = self._factor[0, :, 0].copy()
         pattern = (self._edges, self._first_rows, self._block_rows, self.order, self.start)
-        arrays = (*pattern, self._factor, self._pivots, self.work)
+        held = (*pattern, self._factor, self._pivots, self.work)
         sizes = [self.n, self.interior, groups, self.given, width, uniform, len(self._edges) - 1]
-        fields = [*sizes, *(a.ctypes.data for a in arrays)]
+        fields = [*sizes, *(a.ctypes.data for a in held)]
         self.handle = (ctypes.c_long * len(fields))(*fields)
         return np.stack(complement, axis=1)
 
