@@ -19,7 +19,11 @@ _SURGE = {
     "magnetic_energy": {0.002: 4371, 0.004: 6077, 0.006: 13964},
 }
 # MagIC's means and their standard errors; docs/benchmarks.md describes its run.
-_CHAOTIC_MEANS: dict[str, tuple[float, float]] = {}
+_CHAOTIC_MEANS = {
+    "reynolds": (25.79, 1.03),
+    "nusselt": (2.018, 0.018),
+    "magnetic_energy": (1049, 78),
+}
 
 
 def surge(folder: Path) -> Outcome:
