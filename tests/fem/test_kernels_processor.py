@@ -64,7 +64,8 @@ def test_code_that_firedrake_compiles_is_not_found_by_another_processor(monkeypa
 
 
 def test_registers_of_any_width_give_the_same_steps(monkeypatch, small_case):
-    case = small_case({"physics.model": "flow", "initial": {}, "inner.rotation": 10}, tight=True)
+    flow = {"physics.model": "flow", "geometry.equator": "symmetric", "initial": {}}
+    case = small_case(flow | {"inner.rotation": 100}, tight=True)
     header, energies = build._HEADER, []
     for width in (2, 4, 8):
         monkeypatch.setattr(build, "_HEADER", f"#define PACK_LANES {width}\n{header}")
