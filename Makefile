@@ -22,8 +22,9 @@ install:
 demo: install
 	$(MPIEXEC) .venv/bin/femdynamo benchmark insulating
 
+# In their own order, the files that compile longest come early, and the cores end together.
 test: install
-	$(TOOL) pytest -n $(RANKS) --dist loadfile
+	$(TOOL) pytest -n $(RANKS) --dist loadfile --no-loadscope-reorder
 
 verify: install
 	$(MPIEXEC) .venv/bin/python jobs/verify.py

@@ -1,5 +1,6 @@
 """The environment of every test, a small case, and ways to step it and to run on ranks."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -23,6 +24,10 @@ _MPI_SETTINGS = {
     for name, value in os.environ.items()
     if name.startswith(("OMPI_ALLOW_", "OMPI_MCA_btl", "OMPI_MCA_pml", "OPAL_PREFIX"))
 }
+
+
+def pytest_collection_finish():
+    gc.freeze()  # every study collects its garbage, and need not scan all that is imported
 
 
 def _environment():

@@ -1,5 +1,6 @@
 """Carrying out a command line."""
 
+import gc
 import io
 import os
 import sys
@@ -7,6 +8,7 @@ import warnings
 from argparse import Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import Any
 
 import femdynamo
 from femdynamo.cli.arguments import COMMANDS, FILE_COMMANDS, build_parser
@@ -90,9 +92,9 @@ def _execute(arguments: Namespace) -> str:
     """Call the study, and return what is left to print."""
     settings = tuple(arguments.settings)
     if arguments.command == "resume":
-        return describe(femdynamo.resume(expanded(arguments.operand), settings))
+        return describe(_study("resume")(expanded(arguments.operand), settings))
     if arguments.command == "benchmark":
-        femdynamo.benchmark(
+        _study("benchmark")(
             arguments.operand,
             _folder(arguments.out, arguments.operand),
             settings=settings,
@@ -105,9 +107,21 @@ def _execute(arguments: Namespace) -> str:
         case = femdynamo.load_case(arguments.operand, settings)
     if arguments.command == "check":
         return str(femdynamo.check(case, arguments.ranks))
-    study = getattr(femdynamo, arguments.command)
+    study = _study(arguments.command)
     out = _folder(arguments.out, Path(arguments.operand).stem)
     return describe(study(case, out, overwrite=arguments.overwrite))
+
+
+def _study(name: str) -> Any:
+    """Loading Firedrake makes many objects that last, which the garbage collector need not scan."""
+    if "firedrake" in sys.modules:
+        return getattr(femdynamo, name)
+    gc.disable()
+    try:
+        return getattr(femdynamo, name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _folder(out: str | None, stem: str) -> Path:
