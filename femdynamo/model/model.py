@@ -186,7 +186,7 @@ class Model(Discretisation):
     def exterior_weights(self) -> dict[str, float]:
         """The insulators' term goes with each ∫B·∇×w in `forms.induction`."""
         return {
-            "potential": self._diffusion / float(self.setting.magnetic_prandtl),
+            "potential": self._diffusion / self.setting.magnetic_prandtl.dat.data_ro[0],
             "current": -1.0,
         }
 

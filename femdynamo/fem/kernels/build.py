@@ -39,7 +39,9 @@ def load(source: str, comm: Any) -> Any:
 def address(array: Array) -> ctypes.c_void_p:
     """A pointer to `array` that also keeps it alive."""
     assert array.flags.c_contiguous
-    return array.ctypes.data_as(ctypes.c_void_p)
+    pointer = ctypes.c_void_p(array.ctypes.data)  # `data_as` does the same, far more slowly
+    vars(pointer)["array"] = array
+    return pointer
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
