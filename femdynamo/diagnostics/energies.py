@@ -5,7 +5,6 @@ from ufl import dot
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import SIDES
 from femdynamo.fem.kernels.kernel import Values
-from femdynamo.fem.layout import Variables
 from femdynamo.model.model import Model
 
 
@@ -14,8 +13,7 @@ class Energies:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._layout = model.layout.part(["velocity", "potential"])
-        self._state = Variables(self._layout)
+        self._state = model.scratch(["velocity", "potential"])
         fields, setting = self._state.fields, model.setting
         densities = {}
         if fields.velocity is not None:

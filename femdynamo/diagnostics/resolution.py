@@ -9,7 +9,6 @@ from femdynamo.diagnostics.mesh_error import WARN_ABOVE, MeshError, Tails
 from femdynamo.diagnostics.own import field_values
 from femdynamo.fem.columns.elements import Array, gauss
 from femdynamo.fem.kernels.kernel import Values
-from femdynamo.fem.layout import Variables
 from femdynamo.forms.symbols import Expr
 from femdynamo.model.model import Model
 
@@ -55,7 +54,7 @@ class ResolutionCheck:
 
     def __init__(self, model: Model) -> None:
         self._model, self._names = model, shown_fields(model)
-        self._state = Variables(model.layout.part(self._names.values()))
+        self._state = model.scratch(self._names.values())
         self._spectra = {}
         for shown, name in self._names.items():
             derivative = ufl.curl if model.fields[name].family == "edge" else ufl.grad

@@ -1,5 +1,6 @@
 """A mesh with named spaces on it: all that operators and preconditioners know of a model."""
 
+from collections.abc import Iterable
 from copy import copy
 from typing import Any, Self
 
@@ -29,6 +30,10 @@ class Discretisation:
     def _use(self, spaces: dict[str, Space]) -> None:
         self.layout = Layout(spaces)
         self.test, self.direction = Variables(self.layout), Variables(self.layout)
+
+    def scratch(self, names: Iterable[str]) -> Variables:
+        """Fields for whatever loads them just before each use. Sharing them saves memory."""
+        return self.direction.part(names)
 
     def with_spaces(self, spaces: dict[str, Space]) -> Self:
         """The same mesh and parameters, for other unknowns."""

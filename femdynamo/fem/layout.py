@@ -1,6 +1,7 @@
 """Several fields in one vector."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,14 @@ class Variables:
         self.layout = layout
         self.by_name = {name: space.field() for name, space in layout.spaces.items()}
         self.fields = Fields(**self.by_name)
+
+    def part(self, names: Iterable[str]) -> "Variables":
+        """Some of the same fields, which share their values with these."""
+        other = copy(self)
+        other.layout = self.layout.part(names)
+        other.by_name = {name: self.by_name[name] for name in other.layout.spaces}
+        other.fields = Fields(**other.by_name)
+        return other
 
     def owned(self, name: str) -> Array:
         """A field's own unknowns. After writing them, call `complete`."""

@@ -1,6 +1,7 @@
 """Function spaces, with their symmetries and wall conditions."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.spatial import cKDTree
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import INNER, OUTER, ColumnField
 from femdynamo.fem.domain import Domain
-from femdynamo.fem.kernels.symbols import Field, in_batches
+from femdynamo.fem.kernels.symbols import Field, in_batches, out_of_batches
 
 Function = Callable[[Array], Array]
 
@@ -76,8 +77,13 @@ class Space:
             np.moveaxis(index[..., element.radial_nodes(i, domain.grid.depth)], 3, 1)
             for i, index in enumerate(self.column_index)
         ]
-        self.cell_index = np.hstack([index.reshape(domain.rule.cells, -1) for index in by_cell])
-        self._index = in_batches(self.cell_index)
+        cells = domain.rule.cells
+        self._index = in_batches(np.hstack([index.reshape(cells, -1) for index in by_cell]))
+
+    @cached_property
+    def cell_index(self) -> Array:
+        """Each cell's places in the buffer: [cell, node]. Time steps do without this copy."""
+        return out_of_batches(self._index, self.domain.rule.cells)
 
     def _held(self, side: int, component: int) -> Array:
         """Which nodes [column, a, b, radial] are held on one side, of the columns that reach it."""

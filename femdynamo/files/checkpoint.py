@@ -4,7 +4,7 @@ import json
 import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,26 +55,38 @@ def checkpoints_in(folder: Path) -> list[Path]:
     return [path for _, path in sorted(((int(m[1]), path) for m, path in found if m), reverse=True)]
 
 
-def _arrays(checkpoint: Checkpoint) -> dict[str, Array]:
-    """The datasets that have a row for each column."""
-    grid = checkpoint.grid
-    arrays = {
-        "positions": grid.positions,
-        "centres": centres(grid.positions),
-        "touches": grid.touches,
-    }
-    if grid.directions is not None:
-        arrays["directions"] = grid.directions
-    if grid.cell_layers is not None:
-        arrays["cell_layers"] = grid.cell_layers
-    for name, field in checkpoint.states[0].items():
-        for i in range(len(field.components)):
-            levels = [state[name].components[i] for state in checkpoint.states]
-            arrays[f"fields/{name}/{i}"] = np.stack(levels, axis=1)
-    return arrays
+class _Rows(Mapping[str, Array]):
+    """The datasets that have a row for each column. A field's is a copy, made only when read."""
+
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        grid = checkpoint.grid
+        self._entries: dict[str, Array | list[Array]] = {
+            "positions": grid.positions,
+            "centres": centres(grid.positions),
+            "touches": grid.touches,
+        }
+        if grid.directions is not None:
+            self._entries["directions"] = grid.directions
+        if grid.cell_layers is not None:
+            self._entries["cell_layers"] = grid.cell_layers
+        for name, field in checkpoint.states[0].items():
+            for i in range(len(field.components)):
+                levels = [state[name].components[i] for state in checkpoint.states]
+                self._entries[f"fields/{name}/{i}"] = levels
+        self._entries["checksums"] = _checksums(self)
+
+    def __getitem__(self, name: str) -> Array:
+        entry = self._entries[name]
+        return np.stack(entry, axis=1) if isinstance(entry, list) else entry
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
 
 
-def _checksums(arrays: dict[str, Array]) -> Array:
+def _checksums(arrays: Mapping[str, Array]) -> Array:
     sums = np.zeros(len(arrays["positions"]), dtype=np.uint32)
     for name in sorted(arrays):
         for column, values in enumerate(arrays[name]):
@@ -99,9 +111,7 @@ def write_state_file(path: Path, checkpoint: Checkpoint, comm: Any) -> None:
     Each rank passes, checksums and writes its own columns, and sees no others.
     """
     with together(comm):
-        rows = _arrays(checkpoint)
-        rows["checksums"] = _checksums(rows)
-        description = _description(checkpoint)
+        rows, description = _Rows(checkpoint), _description(checkpoint)
     attributes = {"format": FORMAT, "header_checksum": zlib.crc32(description)}
     write_hdf5(path, attributes, {"header": np.frombuffer(description, np.uint8)}, rows, comm)
 

@@ -71,7 +71,7 @@ class EnergyBalance:
 
     def __init__(self, model: Model) -> None:
         self._model, layout = model, model.layout
-        self._state, self._rate = Variables(layout), Variables(layout)
+        self._state, self._rate = model.scratch(layout.spaces), Variables(layout)
         held = [name for name, e in model.fields.items() if any(wall.value for wall in e.walls)]
         self._unheld = Variables(layout.part(held)) if held else None
         self._step = fd.Constant(0.0)

@@ -9,7 +9,6 @@ import ufl
 
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.kernel import Values
-from femdynamo.fem.layout import Variables
 from femdynamo.forms.symbols import lowered
 from femdynamo.model.model import Model
 from femdynamo.solvers.time.stepper import Stepper
@@ -31,7 +30,7 @@ class StabilityLimit:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._state = Variables(model.layout.part(["velocity", "potential"]))
+        self._state = model.scratch(["velocity", "potential"])
         fields, setting = self._state.fields, model.setting
         to_cell = ufl.JacobianInverse(model.domain.mesh)
         wavenumber = 0.9 * model.degree**1.5  # the highest in a unit cell, from measured limits
@@ -77,7 +76,7 @@ class MatchedTolerance:
 
     def __init__(self, model: Model) -> None:
         self._model, evolving = model, model.with_role("evolving")
-        self._state, squares = Variables(model.layout.part(evolving)), []
+        self._state, squares = model.scratch(evolving), []
         for name, field in self._state.by_name.items():
             whole, smooth = field, lowered(field)
             if evolving[name].family == "edge":
