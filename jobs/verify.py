@@ -49,7 +49,7 @@ def main() -> None:
     if unknown := set(names) - set(checks):
         raise femdynamo.InputError(f"no check {unknown.pop()!r}; choose from {', '.join(checks)}")
     root = on_root(world(), fresh_folder, "verify")
-    table, passed = [f"{'case':<28}{HEADING}"], True
+    table, passed = [f"{'case':<30}{HEADING}"], True
     for name in names:
         started = perf_counter()
         try:
@@ -60,7 +60,7 @@ def main() -> None:
         except femdynamo.ComputationError as error:
             lines, passed = [f"FAILED: {error}"], False
         lines[0] += f"  ({perf_counter() - started:.0f} s)"
-        table += [f"{name * (i == 0):<28}{line}" for i, line in enumerate(lines)]
+        table += [f"{name * (i == 0):<30}{line}" for i, line in enumerate(lines)]
     on_root(world(), print, "\n".join(table))
     sys.exit(0 if passed else 1)
 
