@@ -23,6 +23,7 @@ _HEXAHEDRA_PER_CUBE = 26
 _AROUND_THE_CORE = 4800
 _PER_RANK = 0.42e9
 _PER_UNKNOWN = 1400
+_PER_SEPARABLE_UNKNOWN = 800  # in time steps with the preset `tensor`, on a mesh in layers
 _PER_KRYLOV_UNKNOWN = 8 * 100
 _DIRECT = 105  # times the unknowns, the number at each node, and the degree cubed
 _FACTORISATION = 3000  # times the number of unknowns to the power 4/3
@@ -132,6 +133,8 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
     count = unknowns(mesh.degree)
     shared = shared_cost(_surface_problems(case, layers), columns, min(ranks, columns))
     run = ranks * (_PER_RANK + shared.held) + _PER_UNKNOWN * count
+    is_separable = case.solver.preset == "tensor" and is_extruded(case)
+    stepping = run - is_separable * (_PER_UNKNOWN - _PER_SEPARABLE_UNKNOWN) * count
     direct = case.solver.preset == "direct"
     factorised = unknowns(mesh.degree if direct else 2, gauged=True)
     whole = columns * geometry.symmetry * (2 if geometry.mirrored else 1)
@@ -147,7 +150,7 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
         surface_nodes=whole * mesh.degree**2 + 2
         if is_extruded(case)
         else whole * mesh.degree**3 // radial,
-        run_bytes=run + factorises_flow(case) * _FACTORISATION * count ** (4 / 3) / 2,
+        run_bytes=stepping + factorises_flow(case) * _FACTORISATION * count ** (4 / 3) / 2,
         direct_bytes=run + _DIRECT * unknowns(mesh.degree, gauged=True) ** 2 / (columns * layers),
         steady_bytes=run + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
         shared=shared,
