@@ -103,7 +103,9 @@ class Newton:
         with self._options.inserted_options(), blaming_options("steady_"):
             snes.setOptionsPrefix("steady_")
             if self._preconditioner is None:
-                coarse = self.system.jacobian(self.model.coarsened(COARSE_DEGREE))
+                coarse = self.system.jacobian(
+                    self.model.coarsened(COARSE_DEGREE), self.system.voltage_damping()
+                )
                 self._preconditioner = BorderedPC(bordered, coarse, "steady_")
             self._preconditioner.serve(snes.ksp)
             snes.setFromOptions()

@@ -110,6 +110,17 @@ class SteadySystem:
             gradient += self._voltage * self.model.unit_voltage
         return gradient
 
+    def voltage_damping(self) -> Fields | None:
+        """A `change` for preconditioners, far below any decay rate of the field.
+
+        Between perfect conductors the Jacobian is singular to round-off along the voltage's
+        gradient, and its inverse would be too large for the border to take that part out again.
+        """
+        if not self.model.has_free_voltage:
+            return None
+        rate = fd.Constant(1e-2 * self.model.fields["potential"].diffusivity)
+        return Fields(potential=rate * self.variables.fields.potential)
+
     def jacobian(self, tested: Model, change: Fields | None = None) -> Jacobian:
         """On the spaces of `tested`. At a lower degree it is exactly the full one's restriction."""
         integrand = self.integrand(tested, change)
