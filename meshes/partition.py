@@ -19,3 +19,10 @@ def bisect(centres: Array, parts: int) -> list[Array]:
         return cut(ordered[:middle], first) + cut(ordered[middle:], parts - first)
 
     return cut(np.arange(len(centres)), parts)
+
+
+def quarters(ranks: range) -> list[range]:
+    """The ranks of each part that the first two cuts of `bisect` make: four, or all there are."""
+    halves = ranks[: len(ranks) // 2], ranks[len(ranks) // 2 :]
+    parts = (part for h in halves for part in (h[: len(h) // 2], h[len(h) // 2 :]))
+    return [part for part in parts if part]

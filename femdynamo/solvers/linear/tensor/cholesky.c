@@ -23,42 +23,80 @@ void find_fill(int n, const int *start, const int *columns, int *next, int *rows
 #define COPY(to, from) memcpy(to, from, sizeof(lanes))
 #define CLEAR(to) memset(to, 0, sizeof(lanes))
 
+/* Takes `count` rows of a block's `size` columns, times their `multipliers`, off `targets` columns. */
+SPECIALISED update(lanes (*work)[BLOCK], const int *rows, int count, const lanes *const *columns,
+                   const lanes (*multipliers)[BLOCK], const int *places, int targets, const int size) {
+  for (int i = 0; i < count; i++) {
+    lanes entries[BLOCK];
+    EACH_COLUMN UNROLLED EACH_PACK entries[b][h] = columns[b][i][h];
+    for (int t = 0; t < targets; t++) {
+      pack *target = work[rows[i]][places[t]];
+      UNROLLED EACH_PACK {
+        pack sum = target[h];
+        EACH_COLUMN sum -= entries[b][h] * multipliers[t][b][h];
+        target[h] = sum;
+      }
+    }
+  }
+}
+
 /* The matrix comes as the columns of its lower triangle. `exact` receives L D, and `pivots` 1/D.
    The columns of each block are interleaved in `factor`: first their triangle, then row by row. */
-void factorise(int n, int interior, const int *a_start, const int *a_rows, const lanes *a,
-               const int *start, const int *rows, lanes *exact, lanes *pivots,
-               const int *edges, singles *factor) {
-  lanes *column = aligned_alloc(sizeof(lanes), (n + 1) * sizeof(lanes));
-  /* waiting[j] starts the list of columns whose next unused entry, at[k], lies in row j. */
+static void eliminate(int n, int interior, int blocks, const int *a_start, const int *a_rows,
+                      const lanes *a, const int *start, const int *rows, lanes *exact, lanes *pivots,
+                      const int *edges, singles *factor) {
+  lanes (*work)[BLOCK] = aligned_alloc(sizeof(lanes), (n + 1) * sizeof *work);
+  memset(work, 0, n * sizeof *work);
+  /* waiting[j] starts the list of blocks whose next unused row is j. It is the at[k]th below k. */
   int *waiting = malloc(3 * (n + 1) * sizeof(int)), *link = waiting + n, *at = link + n;
-  for (int j = 0; j < n; j++) waiting[j] = -1, CLEAR(column[j]);
-  for (int j = 0; j < n; j++) {
-    for (int p = a_start[j]; p < a_start[j + 1]; p++) COPY(column[a_rows[p]], a[p]);
-    for (int k = waiting[j], following; k >= 0; k = following) {
-      following = link[k];
-      lanes multiplier;
-      UNROLLED EACH_PACK multiplier[h] = exact[at[k]][h] * pivots[k][h];
-      for (int p = at[k], end = start[k + 1]; p < end; p++) {
-        pack *entry = column[rows[p]];
-        UNROLLED EACH_PACK entry[h] -= exact[p][h] * multiplier[h];
+  for (int j = 0; j < n; j++) waiting[j] = -1;
+  for (int block = 0, first = 0, end; first < n; block++, first = end) {
+    end = block < blocks ? edges[block + 1] : first + BLOCK < n ? first + BLOCK : n;
+    for (int j = first; j < end; j++)
+      for (int p = a_start[j]; p < a_start[j + 1]; p++) COPY(work[a_rows[p]][j - first], a[p]);
+    for (int j = first; j < end; j++)
+      for (int k = waiting[j], following; k >= 0; k = following) {
+        following = link[k];
+        const int size = edges[k + 1] - edges[k], last = edges[k + 1] - 1;
+        const int *below = rows + start[last] + at[k], count = start[last + 1] - start[last] - at[k];
+        const lanes *columns[BLOCK];
+        lanes multipliers[BLOCK][BLOCK];
+        int places[BLOCK], targets = 0;
+        for (int b = 0; b < size; b++) columns[b] = exact + start[edges[k] + b + 1] - count;
+        for (; targets < count && below[targets] < end; targets++) {
+          places[targets] = below[targets] - first;
+          for (int b = 0; b < size; b++)
+            UNROLLED EACH_PACK multipliers[targets][b][h] = columns[b][targets][h] * pivots[edges[k] + b][h];
+        }
+#define UPDATE(size) \
+  case size: update(work, below, count, columns, multipliers, places, targets, size); break;
+        switch (size) { UPDATE(1) UPDATE(2) UPDATE(3) UPDATE(4) }
+        at[k] += targets;
+        if (targets < count) link[k] = waiting[below[targets]], waiting[below[targets]] = k;
       }
-      if (++at[k] < start[k + 1]) link[k] = waiting[rows[at[k]]], waiting[rows[at[k]]] = k;
+    for (int j = first; j < end; j++) {
+      const int size = end - first, b = j - first, within = size - 1 - b;
+      COPY(pivots[j], work[j][b]);
+      for (int p = start[j]; p < start[j + 1]; p++) COPY(exact[p], work[rows[p]][b]), CLEAR(work[rows[p]][b]);
+      if (j >= interior) continue;
+      EACH_PACK pivots[j][h] = 1.0 / pivots[j][h];
+      for (int p = start[j], i = 0; p < start[j + 1]; p++, i++) {
+        const int row = i < within ? TRIANGLE(b + 1 + i) : TRIANGLE(size) + (i - within) * size;
+        UNROLLED EACH_PACK {
+          const pack entry = exact[p][h] * pivots[j][h];
+          NARROW(factor[start[first] + row + b], h) = __builtin_convertvector(entry, narrow);
+          for (int t = 0; t < within; t++) work[rows[p]][b + 1 + t][h] -= entry * exact[start[j] + t][h];
+        }
+      }
     }
-    COPY(pivots[j], column[j]);
-    if (j < interior) EACH_PACK pivots[j][h] = 1.0 / column[j][h];
-    CLEAR(column[j]);
-    for (int p = start[j]; p < start[j + 1]; p++) COPY(exact[p], column[rows[p]]), CLEAR(column[rows[p]]);
-    if (j >= interior) continue;
-    edges += j == edges[1];
-    const int size = edges[1] - edges[0], b = j - edges[0], within = size - 1 - b;
-    for (int p = start[j], i = 0; p < start[j + 1]; p++, i++) {
-      const int row = i < within ? TRIANGLE(b + 1 + i) : TRIANGLE(size) + (i - within) * size;
-      UNROLLED EACH_PACK NARROW(factor[start[edges[0]] + row + b], h) =
-          __builtin_convertvector(exact[p][h] * pivots[j][h], narrow);
-    }
-    at[j] = start[j];
-    if (at[j] < start[j + 1]) link[j] = waiting[rows[at[j]]], waiting[rows[at[j]]] = j;
+    if (block < blocks && start[end - 1] < start[end])
+      at[block] = 0, link[block] = waiting[rows[start[end - 1]]], waiting[rows[start[end - 1]]] = block;
   }
-  free(column);
+  free(work);
   free(waiting);
 }
+
+void factorise(int n, int interior, int blocks, const int *a_start, const int *a_rows, const lanes *a,
+               const int *start, const int *rows, lanes *exact, lanes *pivots, const int *edges,
+               singles *factor)
+    FLUSHING(eliminate(n, interior, blocks, a_start, a_rows, a, start, rows, exact, pivots, edges, factor))

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
+from mpi4py import MPI
 from scipy import sparse
 
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.build import address, aligned, load
 from femdynamo.fem.kernels.symbols import LANES
 from femdynamo.fem.separable import RadialModes, SurfacePair
+from femdynamo.solvers.linear.tensor.fronts import SharedSystem
 
 _SOURCE = "".join(Path(__file__).with_name(n).read_text() for n in ("sweeps.c", "cholesky.c"))
 _BLOCK = 4  # as in sweeps.c
@@ -74,12 +76,14 @@ class _Factors:
         #: The matrix entries that `factorise` takes, as (row, column).
         self.entries = self.order[lower.indices], np.repeat(self.order, np.diff(lower.indptr))
 
-    def complement_entries(self) -> tuple[Array, Array]:
-        """The (row, column) of each entry that `factorise` returns, counted among the kept."""
+    def complement(self, entries: Array) -> Array:
+        """From what `factorise` returns, each mode's dense matrix: [mode, kept, kept]."""
         diagonal = np.arange(self.n - self.interior)
-        rows = self.rows[self.start[self.interior] :] - self.interior
-        columns = np.repeat(diagonal, np.diff(self.start[self.interior :]))
-        return np.concatenate([diagonal, rows]), np.concatenate([diagonal, columns])
+        rows = np.append(diagonal, self.rows[self.start[self.interior] :] - self.interior)
+        columns = np.append(diagonal, np.repeat(diagonal, np.diff(self.start[self.interior :])))
+        dense = np.zeros((entries.shape[1] * LANES, len(diagonal), len(diagonal)))
+        dense[:, rows, columns] = dense[:, columns, rows] = entries.reshape(-1, len(dense)).T
+        return dense
 
     def factorise(self, groups: int, width: int, uniform: bool, matrices: Iterable[Array]) -> Array:
         """From each group's entries [entry, lane], the Schur complement [entry, group, lane].
@@ -99,7 +103,8 @@ class _Factors:
         for values, kept, factor in zip(matrices, self._pivots, self._factor, strict=True):
             given = (np.ascontiguousarray(values), self.start, self.rows)
             arrays = (*given, exact, pivots, self._edges, factor)
-            self.library.factorise(self.n, self.interior, *self._columns, *map(address, arrays))
+            counts = self.n, self.interior, len(self._edges) - 1
+            self.library.factorise(*counts, *self._columns, *map(address, arrays))
             kept[:] = pivots
             complement.append(np.vstack([pivots[self.interior :], exact[stored:]]))
         if uniform:
@@ -113,7 +118,7 @@ class _Factors:
 
 
 class SurfaceCholesky:
-    """Each rank eliminates its own unknowns, and all solve the small system for the shared ones."""
+    """Each rank eliminates the unknowns that it alone has, and a `SharedSystem` takes the rest."""
 
     def __init__(self, pair: SurfacePair) -> None:
         space = pair.space
@@ -124,27 +129,12 @@ class SurfaceCholesky:
         self._width = width = 3 if alike else 1
         ids, owned = space.ids[::width], space.owned // width
         stiffness, mass = (matrix[::width, ::width] for matrix in (pair.stiffness, pair.mass))
-        shared = np.unique(np.concatenate(self._comm.allgather(ids[owned:])))
-        kept = np.flatnonzero(np.isin(ids, shared))
+        self._shared = SharedSystem(self._comm, ids, owned) if self._comm.size > 1 else None
+        kept = self._shared.shared if self._shared else np.zeros(0, dtype=int)
         self._local = _Factors(self._library, abs(stiffness) + abs(mass), kept, owned)
         self._stiffness, self._mass = (
             np.asarray(matrix[self._local.entries])[:, None] for matrix in (stiffness, mass)
         )
-        self._places = np.searchsorted(shared, ids[kept])
-        self._shared: _Factors | None = None
-        if n := len(shared):
-            ours = self._places[np.array(self._local.complement_entries())]
-            rows, columns = np.hstack(self._comm.allgather(ours))
-            half = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(n, n))
-            self._shared = _Factors(self._library, half + half.T, np.zeros(0, dtype=int), n)
-
-            def keys(i: Array, j: Array) -> Array:
-                return np.asarray(np.minimum(i, j).astype(np.int64) * n + np.maximum(i, j))
-
-            wanted = keys(*self._shared.entries)
-            order = np.argsort(wanted)
-            self._slots = order[np.searchsorted(wanted[order], keys(*ours))]
-            self._places = np.argsort(self._shared.order)[self._places]
 
     def prepare(self, stiffness: Array, mass: Array) -> None:
         """Mode j is to have the matrix stiffness[j] K + mass[j] M. Modes come in eights."""
@@ -158,27 +148,29 @@ class SurfaceCholesky:
             groups, width, uniform, (self._stiffness * k + self._mass * m for k, m in weights)
         )
         if self._shared:
-            ours, total = np.zeros((2, len(self._shared.entries[0]), distinct, LANES))
-            ours[self._slots] = complement
-            self._comm.Allreduce(ours, total)
-            self._shared.factorise(groups, width, uniform, total.swapaxes(0, 1))
-            self._ours = np.zeros_like(self._shared.work)
+            matrices = self._local.complement(complement)
+            if uniform:
+                matrices = np.broadcast_to(matrices[0], (len(mass), *matrices.shape[1:]))
+            self._shared.factorise(matrices, width)
 
     def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
         library, local, nodes = self._library, self._local, ctypes.c_long(values.shape[1])
         analysis, synthesis = (address(matrix.astype(np.float32)) for matrix in modes)
-        with self._timer:  # a power of two brings any values within the range of single precision
-            _, exponent = math.frexp(self._comm.allreduce(np.vdot(values, values)) ** 0.5)
+        square = np.array([np.vdot(values, values)])
+        if self._shared:
+            with self._timer:
+                self._comm.Allreduce(MPI.IN_PLACE, square)
+        # A power of two brings any values within the range of single precision.
+        _, exponent = math.frexp(square[0] ** 0.5)
         down, up = (ctypes.c_double(2.0**power) for power in (-exponent, exponent))
         library.to_modes(local.handle, nodes, address(values), analysis, down)
         if self._shared:
             library.forward(local.handle)
-            kept = local.work[:, local.interior :]
-            self._ours[:, self._places] = kept
+            kept = local.work[:, local.interior :].transpose(0, 3, 1, 2)
+            by_mode = kept.astype(float, order="C")
             with self._timer:
-                self._comm.Allreduce(self._ours, self._shared.work)
-            library.solve(self._shared.handle)
-            kept[:] = self._shared.work[:, self._places]
+                self._shared.solve(by_mode)
+            kept[:] = by_mode
             library.backward(local.handle)
         else:
             library.solve(local.handle)
