@@ -96,7 +96,9 @@ def to_one_per_cent(magic: Magic, arguments: Namespace) -> None:
     surplus = (len(series) - 1 - first) * STEPS_PER_ROW * outcome.step_seconds
     theirs = {"code": "MagIC", "time": series[first]["time"], "steps": first * STEPS_PER_ROW}
     theirs |= {"seconds": outcome.wall_seconds - surplus} | errors("insulating", series[first])
-    seconds = benchmark(magic.launch, "insulating", runs / "femdynamo-octant")
+    seconds = benchmark(
+        magic.launch, "insulating", runs / "femdynamo-octant", *as_options(arguments.set)
+    )
     summary = summary_of(runs / "femdynamo-octant")
     ours = {"code": "femdynamo", "time": summary["time"], "steps": summary["steps"]}
     ours |= {"seconds": seconds} | errors("insulating", summary)
@@ -146,14 +148,32 @@ def shapes(magic: Magic, arguments: Namespace) -> None:
         name: chaotic.from_state(magic, state, runs / name, arguments.set | keys)
         for name, keys in ({"sphere": {}} | _SHAPES).items()
     }
+    method = "The production case in other shapes, from one state. Ratios are to the sphere."
+    _beside_the_first(cases, duration, arguments, "peer-shapes", method)
+
+
+def _beside_the_first(
+    cases: dict[str, Ours], duration: float, arguments: Namespace, name: str, method: str
+) -> None:
     rows: list[Row] = []
     for turn in range(arguments.pairs + 1):
-        costs = [ours.advance(duration) | {"code": name} for name, ours in cases.items()]
+        costs = [ours.advance(duration) | {"code": label} for label, ours in cases.items()]
         if turn:  # the first has the short steps of a start
             rows += [row | {"ratio": row["seconds"] / costs[0]["seconds"]} for row in costs]
-    method = "The production case in other shapes, from one state. Ratios are to the sphere."
-    text = table(rows, _COSTS | {"code": "shape"})
-    write_report(arguments.out, "peer-shapes", {"rows": rows}, method, text)
+    text = table(rows, _COSTS | {"code": "mesh", "unknowns": "unknowns"})
+    write_report(arguments.out, name, {"rows": rows}, method, text)
+
+
+def tetrahedra(magic: Magic, arguments: Namespace) -> None:
+    runs, duration = arguments.out / "runs", arguments.duration or 2e-3
+    meshes = {"layers": {}, "tetrahedra": {"mesh.kind": "tetrahedra"}}
+    sector = {"geometry.symmetry": 4, "geometry.equator": "dipole"} | arguments.set
+    cases = {
+        name: Ours(magic.launch, runs / f"sector-{name}", _INSULATING, sector | keys)
+        for name, keys in meshes.items()
+    }
+    method = "The benchmark on an octant, soon after its start. Ratios are to the mesh in layers."
+    _beside_the_first(cases, duration, arguments, "peer-tetrahedra", method)
 
 
 def low_ekman(magic: Magic, arguments: Namespace) -> None:
@@ -201,6 +221,7 @@ _COMPARISONS = {
     "to-one-per-cent": to_one_per_cent,
     "production": production,
     "shapes": shapes,
+    "tetrahedra": tetrahedra,
     "low-ekman": low_ekman,
 }
 
@@ -213,7 +234,7 @@ def main() -> None:
     add("--ranks", type=count, default=2)
     add("--only", choices=_COMPARISONS, nargs="+", default=_COMPARISONS, help="which comparisons")
     add("--pairs", type=count, default=3, help="how many turns each code takes")
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="for our whole shells")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="for our runs")
     add("--saturated", type=Path, metavar="DIR", help="of `benchmark insulating --no-symmetry`")
     add("--duration", type=positive, help="the time that each turn covers")
     add("--magic-steps", type=count, help=argparse.SUPPRESS)  # both now cover --duration

@@ -44,6 +44,9 @@ def all_checks(on_request: bool = True) -> dict[str, Callable[[Path], Outcome]]:
 
 def main() -> None:
     checks = all_checks()
+    if {"-h", "--help"} & set(sys.argv[1:]):
+        on_root(world(), print, f"{__doc__}\nThe names: {', '.join(checks)}")
+        return
     names = list(takewhile(lambda word: not word.startswith("-"), sys.argv[1:]))
     names = names or list(all_checks(on_request=False))
     if unknown := set(names) - set(checks):

@@ -15,7 +15,6 @@ from femdynamo.meshes.extrusion import radial_nodes
 class SurfacePair(NamedTuple):
     """This rank's share of the stiffness (or curl–curl) and mass matrices on the unit sphere."""
 
-    space: Unknowns
     stiffness: sparse.csr_array
     mass: sparse.csr_array
 
@@ -65,7 +64,7 @@ def surface_pair(space: Unknowns) -> SurfacePair:
         )
         for m in cells
     )
-    return SurfacePair(space, stiffness, mass)
+    return SurfacePair(stiffness, mass)
 
 
 class RadialBasis:

@@ -4,7 +4,7 @@ import json
 import re
 import sys
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +18,8 @@ from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.fem.columns.matching import align, centres, match_axes, match_columns
-from femdynamo.files.parallel_hdf5 import write_hdf5
+from femdynamo.files.parallel_hdf5 import Rows, write_hdf5
+from femdynamo.memory import trim
 from femdynamo.parallel import on_root, together
 
 FORMAT = 1
@@ -55,38 +56,40 @@ def checkpoints_in(folder: Path) -> list[Path]:
     return [path for _, path in sorted(((int(m[1]), path) for m, path in found if m), reverse=True)]
 
 
-class _Rows(Mapping[str, Array]):
-    """The datasets that have a row for each column. A field's is a copy, made only when read."""
+class _Levels(Sequence[Array]):
+    """A field's component at several times. A column's row is put together only when read."""
 
-    def __init__(self, checkpoint: Checkpoint) -> None:
-        grid = checkpoint.grid
-        self._entries: dict[str, Array | list[Array]] = {
-            "positions": grid.positions,
-            "centres": centres(grid.positions),
-            "touches": grid.touches,
-        }
-        if grid.directions is not None:
-            self._entries["directions"] = grid.directions
-        if grid.cell_layers is not None:
-            self._entries["cell_layers"] = grid.cell_layers
-        for name, field in checkpoint.states[0].items():
-            for i in range(len(field.components)):
-                levels = [state[name].components[i] for state in checkpoint.states]
-                self._entries[f"fields/{name}/{i}"] = levels
-        self._entries["checksums"] = _checksums(self)
-
-    def __getitem__(self, name: str) -> Array:
-        entry = self._entries[name]
-        return np.stack(entry, axis=1) if isinstance(entry, list) else entry
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._entries)
+    def __init__(self, levels: list[Array]) -> None:
+        self._levels = levels
 
     def __len__(self) -> int:
-        return len(self._entries)
+        return len(self._levels[0])
+
+    def __getitem__(self, columns: Any) -> Any:
+        axis = int(isinstance(columns, slice))
+        return np.stack([level[columns] for level in self._levels], axis=axis)
 
 
-def _checksums(arrays: Mapping[str, Array]) -> Array:
+def _datasets(checkpoint: Checkpoint) -> dict[str, Rows]:
+    """Those that have a row for each column."""
+    grid = checkpoint.grid
+    rows: dict[str, Rows] = {
+        "positions": grid.positions,
+        "centres": centres(grid.positions),
+        "touches": grid.touches,
+    }
+    if grid.directions is not None:
+        rows["directions"] = grid.directions
+    if grid.cell_layers is not None:
+        rows["cell_layers"] = grid.cell_layers
+    for name, field in checkpoint.states[0].items():
+        for i in range(len(field.components)):
+            levels = [state[name].components[i] for state in checkpoint.states]
+            rows[f"fields/{name}/{i}"] = _Levels(levels)
+    return rows | {"checksums": _checksums(rows)}
+
+
+def _checksums(arrays: Mapping[str, Rows]) -> Array:
     sums = np.zeros(len(arrays["positions"]), dtype=np.uint32)
     for name in sorted(arrays):
         for column, values in enumerate(arrays[name]):
@@ -110,8 +113,9 @@ def write_state_file(path: Path, checkpoint: Checkpoint, comm: Any) -> None:
 
     Each rank passes, checksums and writes its own columns, and sees no others.
     """
+    trim()
     with together(comm):
-        rows, description = _Rows(checkpoint), _description(checkpoint)
+        rows, description = _datasets(checkpoint), _description(checkpoint)
     attributes = {"format": FORMAT, "header_checksum": zlib.crc32(description)}
     write_hdf5(path, attributes, {"header": np.frombuffer(description, np.uint8)}, rows, comm)
 

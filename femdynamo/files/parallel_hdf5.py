@@ -6,8 +6,9 @@ fails on one rank could leave the others waiting.
 """
 
 import io
+import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,11 @@ from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.folder import remove_partials, replacing
 from femdynamo.parallel import on_root, together
+
+Rows = Array | Sequence[Array]
+"""An array, or what gives one for each slice of its rows."""
+
+_BYTES_AT_ONCE = 2**23
 
 
 class _Dataset(NamedTuple):
@@ -73,7 +79,7 @@ def write_hdf5(
     path: Path,
     attributes: Mapping[str, int],
     whole: Mapping[str, Array],
-    rows: Mapping[str, Array],
+    rows: Mapping[str, Rows],
     comm: Any,
 ) -> None:
     """Write or replace a file atomically. If any rank fails, all raise ComputationError.
@@ -120,7 +126,7 @@ def _lay_out(
     path: Path,
     attributes: Mapping[str, int],
     whole: Mapping[str, Array],
-    rows: Mapping[str, Array],
+    rows: Mapping[str, Rows],
     total: int,
 ) -> dict[str, _Dataset]:
     """Write all but the rows. Those get contiguous space, which is left as holes."""
@@ -128,7 +134,8 @@ def _lay_out(
     with h5py.File(layout, "w", libver=("v108", "v108")) as file:
         file.attrs.update(attributes)
         file.update(whole)
-        for name, values in rows.items():
+        for name, entry in rows.items():
+            values = np.asarray(entry[:0])
             creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
@@ -141,13 +148,15 @@ def _lay_out(
 
 
 def _write_rows(
-    path: Path, datasets: Mapping[str, _Dataset], rows: Mapping[str, Array], first: int
+    path: Path, datasets: Mapping[str, _Dataset], rows: Mapping[str, Rows], first: int
 ) -> None:
     # Without O_DSYNC, Linux's NFS client may widen a write to whole pages, over others' rows.
     with open(os.open(path, os.O_WRONLY | os.O_DSYNC), "wb") as stream:
         for name, (offset, dtype, row_shape) in datasets.items():
-            values = np.ascontiguousarray(rows[name], dtype)
-            if len(values):
+            row_bytes = dtype.itemsize * math.prod(row_shape)
+            stream.seek(offset + first * row_bytes)
+            count = max(_BYTES_AT_ONCE // row_bytes, 1)
+            for start in range(0, len(rows[name]), count):
+                values = np.ascontiguousarray(rows[name][start : start + count], dtype)
                 assert values.shape[1:] == row_shape, name
-                stream.seek(offset + first * values[0].nbytes)
                 stream.write(values.data)

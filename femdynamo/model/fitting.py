@@ -14,6 +14,7 @@ from femdynamo.fem.operators import Assembler, Jacobian
 from femdynamo.fem.resampling import quadrature_places, stretched
 from femdynamo.fem.spaces import Extent, Space, about_axis
 from femdynamo.files.origins import EVERYWHERE, MeshSource, Source, solid_layers
+from femdynamo.memory import trim
 from femdynamo.model.derived import derive
 from femdynamo.model.model import Model
 from femdynamo.solvers.linear.krylov import LinearSolver
@@ -99,8 +100,9 @@ def transfer(model: Model, grid: Grid, fields: dict[str, ColumnField]) -> Array:
 
 def continuous_field(model: Model, potential: ColumnField) -> ColumnField:
     """B projected onto continuous elements. curl A jumps at faces, and is least accurate there."""
+    trim()
     edges = model.layout.spaces["potential"]
-    known = edges.field()
+    known = model.scratch(["potential"]).by_name["potential"]
     edges.spread(edges.unknowns(potential.components), known.buffer)
     nodes = Space(
         model.domain, Element("vector", model.degree), -edges.parity, Extent(edges.extent.layers)

@@ -13,6 +13,7 @@ from femdynamo.exterior.boundary_elements.clusters import SEPARATION, Cluster
 from femdynamo.exterior.boundary_elements.quadrature import Corrections
 from femdynamo.exterior.boundary_elements.surface import Surface, kernel
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.exchange import exchange
 
 _TOLERANCE = 1e-7
 _SAMPLES = 400
@@ -117,6 +118,20 @@ class Layer:
                 )
                 matrix = surface.interaction(targets.points[cluster], points, derivative)
                 self._panels.append(_Panel(targets.places[cluster], places, matrix))
+        if surface.comm:
+            self._ask_for_sources()
+
+    def _ask_for_sources(self) -> None:
+        """Tell each rank which of its values the panels read, and number those as they come."""
+        needed = np.unique(np.concatenate([np.zeros(0, int), *(p.columns for p in self._panels)]))
+        owners = np.searchsorted(self._starts, needed, side="right") - 1
+        asking = {r: needed[owners == r] - self._starts[r] for r in np.unique(owners).tolist()}
+        asked = exchange(self._surface.comm, asking)
+        self._given = np.concatenate([np.zeros(0, int), *asked.values()])
+        self._counts = np.array(
+            [[len(lists.get(r, ())) for r in range(len(self._sizes))] for lists in (asked, asking)]
+        )
+        self._panels = [p._replace(columns=needed.searchsorted(p.columns)) for p in self._panels]
 
     def _places(self, faces: Array) -> tuple[Array, Array]:
         """Of these faces' Gauss points: in their rank's long vector, and in all those joined."""
@@ -157,8 +172,9 @@ class Layer:
         for rows, columns, matrix in self._sources.transfers:
             known[rows] = matrix @ known[columns]
         if comm:
-            ours, known = known, np.empty((self._sizes.sum(), *shape))
-            comm.Allgatherv(ours, (known, self._sizes * int(np.prod(shape))))
+            sent, received = self._counts * int(np.prod(shape))
+            ours, known = known[self._given], np.empty((self._counts[1].sum(), *shape))
+            comm.Alltoallv((ours, sent), (known, received))
         found = np.zeros((self._targets.size, *shape))
         for rows, columns, matrix in self._panels:
             found[rows] += matrix @ known.take(columns, axis=0)

@@ -4,12 +4,13 @@ With a communicator, every rank has its own part of the grid and asks for its ow
 between cells, the value is the mean of theirs.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 
 from femdynamo.fem.columns.elements import Array, Element, lagrange
+from femdynamo.fem.columns.exchange import exchange, near_ranks
 from femdynamo.fem.columns.grid import INNER, OUTER, ColumnField, Grid, turn
 from femdynamo.fem.columns.locating import (
     frames,
@@ -22,6 +23,8 @@ from femdynamo.fem.columns.locating import (
 Quantity = Literal["value", "curl"]
 Part = Callable[[ColumnField, int, int | None], Array]
 """One reference component of a field, or its derivative along a reference axis."""
+
+_MARGIN = 0.1  # of a cell's size: more than it bulges between its nodes, or a place may lie beyond
 
 
 def _cartesian(grid: Grid, field: ColumnField, quantity: Quantity, part: Part) -> Array:
@@ -49,15 +52,32 @@ class _Folded:
         self.unfold[self._south, 2, 2] = -1
         self.places = np.einsum("nij,ni->nj", self.unfold, places)
 
-    def of_all_ranks(self) -> list[Array]:
-        return self.comm.allgather(self.places) if self.comm else [self.places]
+    def ask(self, shapes: Array) -> Array:
+        """Send each place to the ranks that may have it, and return those that come to this one.
+
+        `shapes` are this rank's cells or faces, by the positions of their nodes.
+        """
+        nodes = shapes.reshape(len(shapes), -1, 3) if len(shapes) else np.zeros((0, 1, 3))
+        margin = _MARGIN * np.linalg.norm(np.ptp(nodes, axis=1), axis=1).max(initial=0)
+        self._sent = near_ranks(self.comm, nodes.reshape(-1, 3), self.places, margin)
+        asked = exchange(self.comm, {rank: self.places[some] for rank, some in self._sent.items()})
+        self._askers = list(asked)
+        self._starts = np.cumsum([0, *map(len, asked.values())])
+        return np.concatenate([np.zeros((0, 3)), *asked.values()])
 
     def answer(
-        self, answers: Sequence[tuple[Array, ...]], field: ColumnField, quantity: Quantity
+        self, asked: Array, excess: Array, values: Array, field: ColumnField, quantity: Quantity
     ) -> Array:
-        """From each rank's (place, excess, values [place, any, component]) for each rank."""
-        answers = self.comm.alltoall(answers) if self.comm else answers
-        mean = mean_of_best(len(self.places), *map(np.concatenate, zip(*answers, strict=True)))
+        """From values [hit, any, component] for those places, to the values at this rank's own."""
+        asker, replies = np.searchsorted(self._starts, asked, side="right") - 1, {}
+        for number, rank in enumerate(self._askers):
+            its = np.flatnonzero(asker == number) if len(self._askers) > 1 else slice(None)
+            replies[rank] = asked[its] - self._starts[number], excess[its], values[its]
+        found = [(asked[:0], excess[:0], values[:0])]
+        found += [
+            (self._sent[r][i], *rest) for r, (i, *rest) in exchange(self.comm, replies).items()
+        ]
+        mean = mean_of_best(len(self.places), *map(np.concatenate, zip(*found, strict=True)))
         mean[self._south] *= -field.parity if quantity == "curl" else field.parity
         return mean if field.element.components == 1 else mean @ self.unfold.swapaxes(1, 2)
 
@@ -71,16 +91,16 @@ class PointSampler:
         cells = np.moveaxis(grid.positions[:, :, :, layers], 3, 1).reshape(
             -1, *[grid.degree + 1] * 3, 3
         )
-        self._hits = [locate_points(cells, asked) for asked in self._folded.of_all_ranks()]
+        self._hits = locate_points(cells, self._folded.ask(cells))
 
     def __call__(self, field: ColumnField, quantity: Quantity = "value") -> Array:
         """The Cartesian components of a field, or of an edge field's curl: [point, component]."""
-        answers = []
-        for points, cells, place, excess in self._hits:
-            chunks = np.array_split(np.arange(len(cells)), 1 + len(cells) // 20000)
-            values = [self._evaluate(field, quantity, cells[c], place[c]) for c in chunks]
-            answers.append((points, excess, np.concatenate(values)[:, None]))
-        return self._folded.answer(answers, field, quantity)[:, 0]
+        points, cells, place, excess = self._hits
+        chunks = np.array_split(np.arange(len(cells)), 1 + len(cells) // 20000)
+        values = np.concatenate(
+            [self._evaluate(field, quantity, cells[c], place[c]) for c in chunks]
+        )
+        return self._folded.answer(points, excess, values[:, None], field, quantity)[:, 0]
 
     def _evaluate(
         self, field: ColumnField, quantity: Quantity, cells: Array, place: Array
@@ -110,7 +130,7 @@ class Sampler:
             self._walls = np.array([self._wall_points(edge) for edge in range(grid.layers + 1)])
             self._located: tuple[bytes, PointSampler] | None = None
         else:
-            self._hits = [locate_rays(grid.directions, d) for d in self._folded.of_all_ranks()]
+            self._hits = locate_rays(grid.directions, self._folded.ask(grid.directions))
 
     def __call__(self, field: ColumnField, radii: Array, quantity: Quantity = "value") -> Array:
         """Cartesian components of a field, or of an edge field's curl: [direction, radius, i]."""
@@ -120,11 +140,9 @@ class Sampler:
         if self.grid.directions is None:
             values = self._point_sampler(radii)(field, quantity)
             return values.reshape(len(self._folded.places), len(radii), field.element.components)
-        answers = [
-            (points, excess, self._evaluate(field, quantity, columns, place, radii))
-            for points, columns, place, excess in self._hits
-        ]
-        return self._folded.answer(answers, field, quantity)
+        points, columns, place, excess = self._hits
+        values = self._evaluate(field, quantity, columns, place, radii)
+        return self._folded.answer(points, excess, values, field, quantity)
 
     def positions(self, radii: Array) -> Array:
         """Where the samples lie: [direction, radius, 3]."""

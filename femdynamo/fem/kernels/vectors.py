@@ -14,7 +14,8 @@ _SOURCE = Path(__file__).with_suffix(".c").read_text()
 
 
 def _addresses(vectors: Sequence[Array]) -> Any:
-    return (c_void_p * len(vectors))(*map(address, vectors))
+    assert all(vector.flags.c_contiguous for vector in vectors)
+    return (c_void_p * len(vectors))(*[vector.ctypes.data for vector in vectors])
 
 
 def _arguments(rows: Sequence[Array], vectors: Sequence[Array]) -> list[Any]:

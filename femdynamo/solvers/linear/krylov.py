@@ -13,6 +13,7 @@ from femdynamo.errors import ComputationError, FemdynamoError, InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.layout import Layout
 from femdynamo.fem.operators import Jacobian
+from femdynamo.memory import trim
 from femdynamo.solvers.linear.preconditioners import BlockApproximation
 from femdynamo.solvers.linear.presets import KRYLOV, is_nearly_exact, options_for
 from femdynamo.timers import Timer
@@ -20,6 +21,9 @@ from femdynamo.timers import Timer
 _REASONS = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 # A pass that leaves at most this share of the tolerance is trusted for so many more solves.
 _MARGIN, _TRUSTED = 0.5, 15
+# A nearly exact preconditioner gets so many restarts with a short basis, which saves memory.
+_SHORT_BASIS, _RESTARTS = 4, 5
+_QUICK = 0.02  # passes go on while each leaves less than this share of its residual
 
 
 class NotConvergedError(ComputationError):
@@ -99,7 +103,10 @@ class LinearSolver:
             (self.ksp.pc if self.passes else self.ksp).setUp()  # the latter allocates its basis
             # Nested solvers read their options on first use.
             self._x.set(0)
-            self.ksp.pc.apply(self._x, self._x.duplicate())
+            result = self._x.duplicate()
+            self.ksp.pc.apply(self._x, result)
+            result.destroy()
+        trim()
 
     @property
     def right_side(self) -> Array:
@@ -133,11 +140,22 @@ class LinearSolver:
             self._has_basis = False
             self.ksp.setType("preonly")
             self.ksp.setType(KRYLOV["ksp_type"])
+            trim()
 
     def _iterate(self, b: Any, x: Any, rtol: float, atol: float) -> None:
         self.ksp.setTolerances(rtol=rtol, atol=atol + 1e-300)
-        self.ksp.solve(b, x)
-        self.iterations += self.ksp.its
+        operator, attempts = self.operator, [(KRYLOV["ksp_gmres_restart"], KRYLOV["ksp_max_it"])]
+        is_quick = len(operator.rows.spaces) == 1 or operator.approximation.splitting
+        if self.passes and is_quick and operator.model.is_bare_shell:
+            attempts.insert(0, (_SHORT_BASIS, _SHORT_BASIS * _RESTARTS))
+        for restart, most in attempts:
+            if self.passes:  # otherwise the options are the user's
+                self.ksp.setGMRESRestart(restart)
+                self.ksp.setTolerances(max_it=most)
+            self.ksp.solve(b, x)
+            self.iterations += self.ksp.its
+            if self.ksp.reason > 0:
+                break
         self._has_basis = True
         require_converged(self.ksp, self.name)
 
@@ -152,11 +170,7 @@ class LinearSolver:
         """Whether a good pass was checked does not change the result, so a resumed run agrees."""
         self.ksp.pc.apply(self._b, self._x)
         if self.passes == 2:
-            left, more = self._residual(), self._x.duplicate()
-            self.ksp.pc.apply(left, more)
-            self._x.axpy(1, more)
-            left.destroy()
-            more.destroy()
+            self._correct(self._residual())
         self.iterations += self.passes
         if self._unchecked:
             self._unchecked -= 1
@@ -165,7 +179,21 @@ class LinearSolver:
         wanted, found = max(rtol * self._b.norm(), atol), left.norm()
         if found <= _MARGIN * wanted:
             self._unchecked = _TRUSTED * (found > 0)
-        elif found > wanted and np.isfinite(found):
+        before = self._b.norm()
+        while wanted < found < _QUICK * before:  # further passes need no Krylov basis
+            self._correct(left)
+            self.iterations += 1
+            left = self._residual()
+            before, found = found, left.norm()
+        if found > wanted and np.isfinite(found):
             self._iterate(left, self._b, 0.0, wanted)
             self._x.axpy(1, self._b)
         left.destroy()
+
+    def _correct(self, left: Any) -> None:
+        """Add a pass on this residual to the solution, and destroy the residual."""
+        more = self._x.duplicate()
+        self.ksp.pc.apply(left, more)
+        self._x.axpy(1, more)
+        left.destroy()
+        more.destroy()

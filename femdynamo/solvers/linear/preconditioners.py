@@ -175,7 +175,7 @@ class TensorPC(_OneFieldPC):
         )
         backends: dict[str, Backend] = {
             "cholesky": SurfaceCholesky,
-            "multigrid": lambda pair: SurfaceMultigrid(pair, f"{prefix}surface_"),
+            "multigrid": lambda surface: SurfaceMultigrid(surface, f"{prefix}surface_"),
         }
         self._surface = PETSc.Options(prefix).getString("tensor_surface", "cholesky")
         if self._surface not in backends:

@@ -170,7 +170,7 @@ def is_nearly_exact(case: Case, name: str) -> bool:
     tuned = any(key.startswith(f"{name}_") for key in case.solver.options)
     plain = _preset(case) == "tensor" and not case.hyperdiffusion
     added = any(term.implicit for term in case.terms.get(name, ()))
-    return name in _equations(case) and plain and not tuned and not added
+    return name in (*_equations(case), "fit") and plain and not tuned and not added
 
 
 def modes_options(case: Case, direct: bool, doubled: bool) -> Options:

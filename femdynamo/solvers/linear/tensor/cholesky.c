@@ -40,11 +40,12 @@ SPECIALISED update(lanes (*work)[BLOCK], const int *rows, int count, const lanes
   }
 }
 
-/* The matrix comes as the columns of its lower triangle. `exact` receives L D, and `pivots` 1/D.
+/* Each lane's matrix is a sum of two, `a`, with its `weights`. They come as the columns of their lower
+   triangle. `exact` receives L D, and `pivots` 1/D.
    The columns of each block are interleaved in `factor`: first their triangle, then row by row. */
 static void eliminate(int n, int interior, int blocks, const int *a_start, const int *a_rows,
-                      const lanes *a, const int *start, const int *rows, lanes *exact, lanes *pivots,
-                      const int *edges, singles *factor) {
+                      const double (*a)[2], const lanes *weights, const int *start, const int *rows,
+                      lanes *exact, lanes *pivots, const int *edges, singles *factor) {
   lanes (*work)[BLOCK] = aligned_alloc(sizeof(lanes), (n + 1) * sizeof *work);
   memset(work, 0, n * sizeof *work);
   /* waiting[j] starts the list of blocks whose next unused row is j. It is the at[k]th below k. */
@@ -53,7 +54,8 @@ static void eliminate(int n, int interior, int blocks, const int *a_start, const
   for (int block = 0, first = 0, end; first < n; block++, first = end) {
     end = block < blocks ? edges[block + 1] : first + BLOCK < n ? first + BLOCK : n;
     for (int j = first; j < end; j++)
-      for (int p = a_start[j]; p < a_start[j + 1]; p++) COPY(work[a_rows[p]][j - first], a[p]);
+      for (int p = a_start[j]; p < a_start[j + 1]; p++)
+        UNROLLED EACH_PACK work[a_rows[p]][j - first][h] = a[p][0] * weights[0][h] + a[p][1] * weights[1][h];
     for (int j = first; j < end; j++)
       for (int k = waiting[j], following; k >= 0; k = following) {
         following = link[k];
@@ -96,7 +98,8 @@ static void eliminate(int n, int interior, int blocks, const int *a_start, const
   free(waiting);
 }
 
-void factorise(int n, int interior, int blocks, const int *a_start, const int *a_rows, const lanes *a,
-               const int *start, const int *rows, lanes *exact, lanes *pivots, const int *edges,
-               singles *factor)
-    FLUSHING(eliminate(n, interior, blocks, a_start, a_rows, a, start, rows, exact, pivots, edges, factor))
+void factorise(int n, int interior, int blocks, const int *a_start, const int *a_rows,
+               const double (*a)[2], const lanes *weights, const int *start, const int *rows,
+               lanes *exact, lanes *pivots, const int *edges, singles *factor)
+    FLUSHING(eliminate(n, interior, blocks, a_start, a_rows, a, weights, start, rows, exact, pivots,
+                       edges, factor))

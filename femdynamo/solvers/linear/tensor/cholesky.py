@@ -2,9 +2,9 @@
 
 import ctypes
 import math
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -12,10 +12,12 @@ from mpi4py import MPI
 from scipy import sparse
 
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.domain import Domain
 from femdynamo.fem.kernels.build import address, aligned, load
 from femdynamo.fem.kernels.symbols import LANES
-from femdynamo.fem.separable import RadialModes, SurfacePair
-from femdynamo.solvers.linear.tensor.fronts import SharedSystem
+from femdynamo.fem.separable import RadialModes, surface_pair
+from femdynamo.fem.symmetry import Unknowns
+from femdynamo.solvers.linear.tensor.fronts import Seams, SharedSystem
 
 _SOURCE = "".join(Path(__file__).with_name(n).read_text() for n in ("sweeps.c", "cholesky.c"))
 _BLOCK = 4  # as in sweeps.c
@@ -50,12 +52,20 @@ def _block_edges(start: Array, rows: Array, columns: int) -> Array:
     return np.append(edges, columns).astype(np.int32)
 
 
-class _Factors:
-    """L D Lᵀ for a symmetric pattern, with the unknowns `kept` left uneliminated at the end."""
+class _Pattern:
+    """A surface problem's two matrices, and the places of the entries in their factor.
 
-    def __init__(self, library: Any, pattern: sparse.csr_array, kept: Array, given: int) -> None:
-        self.library, self.given = library, given
+    The unknowns that other ranks have too come last, and are not eliminated.
+    """
+
+    def __init__(self, library: Any, space: Unknowns, width: int) -> None:
+        comm, pair = space.domain.comm, surface_pair(space)
+        stiffness, mass = (matrix[::width, ::width] for matrix in (pair.stiffness, pair.mass))
+        pattern = abs(stiffness) + abs(mass)
         self.n = n = pattern.shape[0]
+        self.given = space.owned // width
+        self.seams = Seams(comm, space.ids[::width] // width, self.given) if comm.size > 1 else None
+        kept = self.seams.shared if self.seams else np.zeros(0, dtype=int)
         rest = np.setdiff1d(np.arange(n), kept)
         self.interior = len(rest)
         rest = rest[_fill_reducing_order(pattern[rest][:, rest])]
@@ -67,95 +77,79 @@ class _Factors:
         self.start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
         self.rows = np.empty(self.start[-1], dtype=np.int32)
         library.find_fill(n, *rows, address(self.start.copy()), address(self.rows))
-        self._edges = _block_edges(self.start, self.rows, self.interior)
-        counts, last = np.diff(self.start), self._edges[1:] - 1
-        self._first_rows = np.append(0, np.cumsum(counts[last])).astype(np.int32)
-        self._block_rows = self.rows[np.repeat(np.isin(np.arange(n), last), counts)]
+        self.edges = _block_edges(self.start, self.rows, self.interior)
+        counts, last = np.diff(self.start), self.edges[1:] - 1
+        self.first_rows = np.append(0, np.cumsum(counts[last])).astype(np.int32)
+        self.block_rows = self.rows[np.repeat(np.isin(np.arange(n), last), counts)]
         lower = lower.tocsc()
-        self._columns = [address(part.astype(np.int32)) for part in (lower.indptr, lower.indices)]
-        #: The matrix entries that `factorise` takes, as (row, column).
-        self.entries = self.order[lower.indices], np.repeat(self.order, np.diff(lower.indptr))
+        self.columns = [address(part.astype(np.int32)) for part in (lower.indptr, lower.indices)]
+        entries = self.order[lower.indices], np.repeat(self.order, np.diff(lower.indptr))
+        #: The entries [entry, 2] of the stiffness and the mass, by columns of the lower triangle.
+        self.values = np.stack([np.ravel(matrix[entries]) for matrix in (stiffness, mass)], axis=1)
 
-    def complement(self, entries: Array) -> Array:
-        """From what `factorise` returns, each mode's dense matrix: [mode, kept, kept]."""
-        diagonal = np.arange(self.n - self.interior)
-        rows = np.append(diagonal, self.rows[self.start[self.interior] :] - self.interior)
-        columns = np.append(diagonal, np.repeat(diagonal, np.diff(self.start[self.interior :])))
-        dense = np.zeros((entries.shape[1] * LANES, len(diagonal), len(diagonal)))
-        dense[:, rows, columns] = dense[:, columns, rows] = entries.reshape(-1, len(dense)).T
+    def complement(self, diagonal: Array, entries: Array) -> Array:
+        """From the last pivots and entries of a factor, the Schur complements [lane, i, j]."""
+        numbers, start = np.arange(len(diagonal)), self.start[self.interior :]
+        rows, columns = self.rows[start[0] :] - self.interior, np.repeat(numbers, np.diff(start))
+        dense = np.zeros((LANES, len(numbers), len(numbers)))
+        dense[:, rows, columns] = dense[:, columns, rows] = entries.T
+        dense[:, numbers, numbers] = diagonal.T
         return dense
 
-    def factorise(self, groups: int, width: int, uniform: bool, matrices: Iterable[Array]) -> Array:
-        """From each group's entries [entry, lane], the Schur complement [entry, group, lane].
 
-        Solves will take `width` right-hand sides for each matrix. If the matrices are `uniform`,
-        only the first group is given.
-        """
-        stored, distinct = self.start[self.interior], 1 if uniform else groups
-        self._factor: Array = np.zeros(0)  # so that the old and the new are not both held
-        self.work: Array = np.zeros(0)
-        self._factor = aligned((distinct, stored, LANES), np.float32)
-        self._pivots = aligned((distinct, self.n, LANES), np.float32)
-        rows = aligned((groups * self.n * width + _SPARE_ROWS, LANES), np.float32)
-        self.work = rows[:-_SPARE_ROWS].reshape(groups, self.n, width, LANES)
-        exact, pivots = aligned((len(self.rows), LANES)), aligned((self.n, LANES))
-        complement = []
-        for values, kept, factor in zip(matrices, self._pivots, self._factor, strict=True):
-            given = (np.ascontiguousarray(values), self.start, self.rows)
-            arrays = (*given, exact, pivots, self._edges, factor)
-            counts = self.n, self.interior, len(self._edges) - 1
-            self.library.factorise(*counts, *self._columns, *map(address, arrays))
-            kept[:] = pivots
-            complement.append(np.vstack([pivots[self.interior :], exact[stored:]]))
-        if uniform:
-            self._factor = self._factor[0, :, 0].copy()
-        pattern = (self._edges, self._first_rows, self._block_rows, self.order, self.start)
-        held = (*pattern, self._factor, self._pivots, self.work)
-        sizes = [self.n, self.interior, groups, self.given, width, uniform, len(self._edges) - 1]
-        fields = [*sizes, *(a.ctypes.data for a in held)]
-        self.handle = (ctypes.c_long * len(fields))(*fields)
-        return np.stack(complement, axis=1)
+_PATTERNS: WeakKeyDictionary[Domain, dict[Any, _Pattern]] = WeakKeyDictionary()
 
 
 class SurfaceCholesky:
     """Each rank eliminates the unknowns that it alone has, and a `SharedSystem` takes the rest."""
 
-    def __init__(self, pair: SurfacePair) -> None:
-        space = pair.space
-        self._comm, self._timer = space.domain.comm, space.domain.communication
+    def __init__(self, space: Unknowns) -> None:
+        domain, is_vector = space.domain, space.element.family == "vector"
+        self._comm, self._timer = domain.comm, domain.communication
         self._library = load(_SOURCE, self._comm)
+        self._modes: RadialModes | None = None
         # With no symmetry, a vector's components have one matrix. Reading it is most of the cost.
-        alike = space.element.family == "vector" and space.domain.copies == 1
-        self._width = width = 3 if alike else 1
-        ids, owned = space.ids[::width], space.owned // width
-        stiffness, mass = (matrix[::width, ::width] for matrix in (pair.stiffness, pair.mass))
-        self._shared = SharedSystem(self._comm, ids, owned) if self._comm.size > 1 else None
-        kept = self._shared.shared if self._shared else np.zeros(0, dtype=int)
-        self._local = _Factors(self._library, abs(stiffness) + abs(mass), kept, owned)
-        self._stiffness, self._mass = (
-            np.asarray(matrix[self._local.entries])[:, None] for matrix in (stiffness, mass)
-        )
+        self._width = 3 if is_vector and domain.copies == 1 else 1
+        parity = space.parity * domain.grid.mirrored
+        key = space.edges, space.element.degree, is_vector and self._width == 1, parity
+        if key not in (known := _PATTERNS.setdefault(domain, {})):
+            known[key] = _Pattern(self._library, space, self._width)
+        self._pattern = pattern = known[key]
+        self._shared = SharedSystem(pattern.seams, self._width) if pattern.seams else None
 
     def prepare(self, stiffness: Array, mass: Array) -> None:
         """Mode j is to have the matrix stiffness[j] K + mass[j] M. Modes come in eights."""
-        groups, width = len(mass) // LANES, self._width
+        pattern, groups, width = self._pattern, len(mass) // LANES, self._width
+        n, interior, stored = pattern.n, pattern.interior, pattern.start[pattern.interior]
         uniform = not stiffness.any() and np.allclose(mass, mass[0])
-        distinct = 1 if uniform else groups
-        weights = zip(
-            *(w.reshape(groups, LANES)[:distinct] for w in (stiffness, mass)), strict=True
-        )
-        complement = self._local.factorise(
-            groups, width, uniform, (self._stiffness * k + self._mass * m for k, m in weights)
-        )
+        distinct, blocks = 1 if uniform else groups, len(pattern.edges) - 1
+        self._factor: Array = np.zeros(0)  # so that the old and the new are not both held
+        self._factor = aligned((distinct, stored, LANES), np.float32)
+        self._pivots = aligned((distinct, n, LANES), np.float32)
+        rows = aligned((groups * n * width + _SPARE_ROWS, LANES), np.float32)
+        self._work = rows[:-_SPARE_ROWS].reshape(groups, n, width, LANES)
+        exact, pivots = aligned((len(pattern.rows), LANES)), aligned((n, LANES))
+        weights, complements = np.stack([stiffness, mass]).reshape(2, groups, LANES), []
+        for group in range(distinct):
+            given = (pattern.values, weights[:, group].copy(), pattern.start, pattern.rows)
+            arrays = (*given, exact, pivots, pattern.edges, self._factor[group])
+            self._library.factorise(n, interior, blocks, *pattern.columns, *map(address, arrays))
+            self._pivots[group] = pivots
+            complements.append(pattern.complement(pivots[interior:], exact[stored:]))
+        if uniform:
+            self._factor = self._factor[0, :, 0].copy()
+        held = (pattern.edges, pattern.first_rows, pattern.block_rows, pattern.order, pattern.start)
+        fields = [n, interior, groups, pattern.given, width, uniform, blocks]
+        fields += [array.ctypes.data for array in (*held, self._factor, self._pivots, self._work)]
+        self._handle = (ctypes.c_long * len(fields))(*fields)
         if self._shared:
-            matrices = self._local.complement(complement)
-            if uniform:
-                matrices = np.broadcast_to(matrices[0], (len(mass), *matrices.shape[1:]))
-            self._shared.factorise(matrices, width)
+            self._shared.factorise(np.concatenate(complements * (groups // distinct)))
 
     def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
-        library, local, nodes = self._library, self._local, ctypes.c_long(values.shape[1])
-        analysis, synthesis = (address(matrix.astype(np.float32)) for matrix in modes)
+        library, handle, nodes = self._library, self._handle, ctypes.c_long(values.shape[1])
+        if modes is not self._modes:
+            self._modes, self._singles = modes, [address(m.astype(np.float32)) for m in modes]
+        analysis, synthesis = self._singles
         square = np.array([np.vdot(values, values)])
         if self._shared:
             with self._timer:
@@ -163,15 +157,15 @@ class SurfaceCholesky:
         # A power of two brings any values within the range of single precision.
         _, exponent = math.frexp(square[0] ** 0.5)
         down, up = (ctypes.c_double(2.0**power) for power in (-exponent, exponent))
-        library.to_modes(local.handle, nodes, address(values), analysis, down)
+        library.to_modes(handle, nodes, address(values), analysis, down)
         if self._shared:
-            library.forward(local.handle)
-            kept = local.work[:, local.interior :].transpose(0, 3, 1, 2)
+            library.forward(handle)
+            kept = self._work[:, self._pattern.interior :].transpose(0, 3, 1, 2)
             by_mode = kept.astype(float, order="C")
             with self._timer:
                 self._shared.solve(by_mode)
             kept[:] = by_mode
-            library.backward(local.handle)
+            library.backward(handle)
         else:
-            library.solve(local.handle)
-        library.from_modes(local.handle, nodes, address(out), synthesis, up, ctypes.c_long(add))
+            library.solve(handle)
+        library.from_modes(handle, nodes, address(out), synthesis, up, ctypes.c_long(add))

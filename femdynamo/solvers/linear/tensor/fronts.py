@@ -78,18 +78,44 @@ def _first_modes(modes: int, ranks: int) -> Array:
     return np.asarray(-(-np.arange(ranks + 1) * modes // ranks))
 
 
+class _Cut(NamedTuple):
+    """A group's front has `size` unknowns, of which the first `seams` are eliminated. Those that
+    this rank's part passes on go to these `places`."""
+
+    group: _Group
+    seams: int
+    size: int
+    places: Array
+
+
+class Seams:
+    """`ids` are the global numbers of this rank's unknowns, the `owned` ones first. Those that
+    other ranks have too are `shared`."""
+
+    def __init__(self, comm: Any, ids: Array, owned: int) -> None:
+        lowest, highest = _sharers(comm, ids, owned)
+        self.shared = np.flatnonzero(lowest < highest)
+        self.cuts: list[_Cut] = []
+        below = ids[self.shared]
+        for group in _groups(comm):
+            in_part, in_group = (
+                (ranks.start <= lowest) & (highest < ranks.stop)
+                for ranks in (group.part, group.ranks)
+            )
+            told = group.comm.allgather((ids[in_group & ~in_part], ids[~in_group]))
+            seams, rim = (np.unique(np.concatenate(lists)) for lists in zip(*told, strict=True))
+            order = np.argsort(front := np.concatenate([seams, rim]))
+            places = order[np.searchsorted(front[order], below)]
+            self.cuts.append(_Cut(group, len(seams), len(front), places))
+            below = rim
+
+
 class _Front:
-    """The unknowns `seams` and then `rim`, by their global numbers. `below` are those that this
-    rank's part passes on. Vectors are [mode, unknown, right-hand side]."""
+    """This rank's modes of a front. Vectors are [mode, unknown, right-hand side]."""
 
-    def __init__(self, group: _Group, seams: Array, rim: Array, below: Array) -> None:
-        self._group, self._seams, self._size = group, len(seams), len(seams) + len(rim)
-        ids = np.concatenate([seams, rim])
-        order = np.argsort(ids)
-        self._places = order[np.searchsorted(ids[order], below)]
-
-    def connect(self, modes: int, width: int) -> None:
-        comm, ranks, part = self._group
+    def __init__(self, cut: _Cut, modes: int, width: int) -> None:
+        self._group, self._seams, self._size, self._places = cut
+        comm, ranks, part = cut.group
         firsts, rank = _first_modes(modes, len(ranks)), ranks[comm.rank]
         given = np.arange(*_first_modes(modes, len(part))[rank - part.start :][:2])
         self._owners = np.searchsorted(firsts, given, side="right") - 1
@@ -154,29 +180,16 @@ def _rid_of_tails(matrix: Array) -> Array:
 
 
 class SharedSystem:
-    """`ids` are the global numbers of this rank's unknowns, the `owned` ones first. Those that
-    other ranks have too are `shared`."""
+    """Solves for `width` right-hand sides of each mode."""
 
-    def __init__(self, comm: Any, ids: Array, owned: int) -> None:
-        lowest, highest = _sharers(comm, ids, owned)
-        self.shared = np.flatnonzero(lowest < highest)
-        self._fronts, below, self._modes = [], ids[self.shared], 0
-        for group in _groups(comm):
-            in_part, in_group = (
-                (ranks.start <= lowest) & (highest < ranks.stop)
-                for ranks in (group.part, group.ranks)
-            )
-            told = group.comm.allgather((ids[in_group & ~in_part], ids[~in_group]))
-            seams, rim = (np.unique(np.concatenate(lists)) for lists in zip(*told, strict=True))
-            self._fronts.append(_Front(group, seams, rim, below))
-            below = rim
+    def __init__(self, seams: Seams, width: int) -> None:
+        self._cuts, self._width = seams.cuts, width
+        self._fronts: list[_Front] = []
 
-    def factorise(self, complement: Array, width: int) -> None:
-        """From this rank's share of each mode's matrix [mode, i, j], for `width` right sides."""
-        if not self._modes:
-            self._modes = len(complement)
-            for front in self._fronts:
-                front.connect(self._modes, width)
+    def factorise(self, complement: Array) -> None:
+        """From this rank's share of each mode's matrix: [mode, i, j]."""
+        if not self._fronts:
+            self._fronts = [_Front(cut, len(complement), self._width) for cut in self._cuts]
         for front in self._fronts:
             complement = front.factorise(complement)
 

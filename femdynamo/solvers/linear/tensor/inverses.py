@@ -10,7 +10,7 @@ from femdynamo.fem.coarsening import surface_map
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.domain import Block
 from femdynamo.fem.kernels.symbols import LANES
-from femdynamo.fem.separable import RadialBasis, RadialModes, SurfacePair, surface_pair
+from femdynamo.fem.separable import RadialBasis, RadialModes
 from femdynamo.fem.spaces import Space, distributed_matrix
 from femdynamo.fem.symmetry import Unknowns
 
@@ -19,10 +19,13 @@ class SurfaceSolver(Protocol):
     def prepare(self, stiffness: Array, mass: Array) -> None: ...
 
     def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
-        """For values [owned unknown, radial node]. The result may be added to `out`."""
+        """For values [owned unknown, radial node]. The result may be added to `out`.
+
+        `modes` must not change once they have been used.
+        """
 
 
-Backend = Callable[[SurfacePair], SurfaceSolver]
+Backend = Callable[[Unknowns], SurfaceSolver]
 
 
 class Profiles(NamedTuple):
@@ -36,7 +39,7 @@ class _Separable:
     """Solves (K ⊗ with_stiffness + M ⊗ with_mass) x = b, with K and M the surface matrices."""
 
     def __init__(self, block: Block, backend: Backend) -> None:
-        self._solver = backend(surface_pair(block.surface))
+        self._solver = backend(block.surface)
 
     def prepare(self, with_stiffness: Array, with_mass: Array) -> tuple[Array, Array]:
         """Returns the radial modes, and the share of `with_mass` in each."""
@@ -97,7 +100,7 @@ class PressureSchur:
         viscous = np.maximum(profiles.stiffness, 1e-6 * profiles.mass)
         self._mass = self._along.T @ np.linalg.solve(integral(f, f, 0, viscous), self._along)
         self._short.prepare(0 * self._mass, self._mass)
-        self._short_modes = self._short.modes.synthesis.copy()
+        self._short_modes = self._short.modes
 
     def prepare(self, mass: float, stiffness: float) -> None:
         integral, f, df, up = self._u.integral, self._u.values, self._u.slopes, self._vertical
@@ -110,7 +113,8 @@ class PressureSchur:
         )
         twice = stiffness * share / np.sum(modes * (self._mass @ modes), axis=0)
         self._long.modes.synthesis[: len(twice)] *= np.clip(1 - twice, 0, 1)[:, None]
-        self._short.modes.synthesis[:] = stiffness * self._short_modes
+        analysis, synthesis = self._short_modes
+        self._short.modes = RadialModes(analysis, stiffness * synthesis)
 
     def apply(self, x: Array, out: Array) -> None:
         self._long.solve(self._block.view(x), self._block.view(out))

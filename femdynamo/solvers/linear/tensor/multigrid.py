@@ -7,8 +7,9 @@ from scipy import sparse
 from femdynamo.fem.coarsening import surface_map
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.extruded import ExtrudedDomain
-from femdynamo.fem.separable import RadialModes, SurfacePair
+from femdynamo.fem.separable import RadialModes, surface_pair
 from femdynamo.fem.spaces import distributed_matrix
+from femdynamo.fem.symmetry import Unknowns
 
 
 def _by_mode(ids: Array, modes: int) -> Array:
@@ -19,8 +20,8 @@ class SurfaceMultigrid:
     """All modes make one PETSc matrix, with a solver whose options are `prefix` + "nodes_" or
     "edges_". If that is of type mg, its coarse level is the elements of degree 1."""
 
-    def __init__(self, pair: SurfacePair, prefix: str) -> None:
-        self._space = space = pair.space
+    def __init__(self, space: Unknowns, prefix: str) -> None:
+        self._space, pair = space, surface_pair(space)
         self._entries = (abs(pair.stiffness) + abs(pair.mass)).nonzero()
         self._stiffness, self._mass = (m[self._entries] for m in (pair.stiffness, pair.mass))
         self._ksp = PETSc.KSP().create(space.domain.comm)
