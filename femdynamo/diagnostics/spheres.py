@@ -6,12 +6,13 @@ In other shapes the surfaces are those of nominal radius. Each rank has some of 
 from functools import cached_property
 
 import numpy as np
-from scipy.special import sph_legendre_p_all
+from scipy.special import sph_legendre_p, sph_legendre_p_all
 
 from femdynamo.case import Case
 from femdynamo.case.functions import background, evaluate
 from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.fem.columns.elements import Array, gauss
+from femdynamo.fem.columns.exchange import exchange
 from femdynamo.fem.columns.grid import ColumnField
 from femdynamo.fem.columns.sampling import Quantity, Sampler
 from femdynamo.meshes.extrusion import radial_nodes
@@ -63,15 +64,9 @@ class Spheres:
         phi = 2 * np.pi * np.arange(self._count) / (self._count * grid.symmetry)
         self._frames = _frames(self.theta[:, None], phi)
         self._sampler = Sampler(grid, self._frames[:, :, 0].reshape(-1, 3), self.comm)
-        tables = sph_legendre_p_all(highest, highest, self.theta, diff_n=1)[:, :, self.orders]
-        self._plain, slopes = np.moveaxis(tables, 2, 1)  # [m, l, parallel]
         #: √(l(l + 1)), and infinity for l = 0: [l, 1, 1].
         self.roots = np.sqrt(self.degrees * (self.degrees + 1.0))[:, None, None]
         self.roots[0] = np.inf
-        self._slopes = slopes / self.roots[:, 0]
-        self._turns = (
-            self._plain * self.orders[:, None, None] / np.sin(self.theta) / self.roots[:, 0]
-        )
         self._measure()
 
     def _measure(self) -> None:
@@ -109,26 +104,71 @@ class Spheres:
 
     def power(self, values: Array) -> Array:
         """The integral of a field's square over the fluid, by harmonic: [part, l, m]."""
-        squares = abs(self.analyse(values * np.sqrt(self.volumes)[..., None])) ** 2
-        return np.asarray(squares @ self.thickness * (2 - (self.orders == 0)))
+        waves = self._waves(values * np.sqrt(self.volumes)[..., None])
+        shares = np.array_split(np.arange(len(self.orders)), self.comm.size)
+        parcels = {rank: waves[:, m] for rank, m in enumerate(shares) if len(m) and len(waves)}
+        ours = np.zeros((values.shape[-1], len(self.degrees), 0))
+        if received := exchange(self.comm, parcels):
+            coefficients = self._own_orders.analyse(np.concatenate(list(received.values())))
+            ours = abs(coefficients) ** 2 @ self.thickness
+        return np.asarray(np.concatenate(self.comm.allgather(ours), -1) * (2 - (self.orders == 0)))
+
+    @cached_property
+    def _own_parallels(self) -> "_Legendre":
+        highest = self.degrees[-1]
+        tables = sph_legendre_p_all(highest, highest, self.theta, diff_n=1)[:, :, self.orders]
+        return _Legendre(np.moveaxis(tables, 2, 1), self.orders, self.theta, self.roots)
+
+    @cached_property
+    def _own_orders(self) -> "_Legendre":
+        """For spectra, each rank transforms some orders, and so holds only their coefficients."""
+        if self.comm.size == 1:
+            return self._own_parallels
+        orders, theta = (
+            np.array_split(self.orders, self.comm.size)[self.comm.rank],
+            self.colatitudes,
+        )
+        tables = sph_legendre_p(self.degrees[:, None], orders[:, None, None], theta, diff_n=1)
+        return _Legendre(tables, orders, theta, self.roots)
 
     def surface_integral(self, values: Array) -> Array:
         """∫ dΩ, of values [parallel, longitude, …]."""
         return self.comm.allreduce(np.tensordot(self.angles[:, 0], values.sum(axis=1), 1))
 
+    def _waves(self, values: Array) -> Array:
+        """[parallel, m, radius, component], with the parallels' weights."""
+        return np.fft.rfft(values, axis=1)[:, : len(self.orders)] * self.angles[..., None, None]
+
     def analyse(self, values: Array) -> Array:
-        """From values to harmonic coefficients."""
-        waves = np.fft.rfft(values, axis=1)[:, : len(self.orders)] * self.angles[..., None, None]
+        """From values to harmonic coefficients, all of which every rank gets."""
+        return np.asarray(self.comm.allreduce(self._own_parallels.analyse(self._waves(values))))
+
+    def synthesise(self, coefficients: Array) -> Array:
+        """From harmonic coefficients to values."""
+        waves = self._own_parallels.synthesise(coefficients)
+        return np.fft.irfft(waves, self._count, axis=1, norm="forward")
+
+
+class _Legendre:
+    """Between waves [parallel, m, radius, component] and coefficients [part, l, m, radius].
+
+    `tables` are the functions and their slopes, each [m, l, parallel].
+    """
+
+    def __init__(self, tables: Array, orders: Array, theta: Array, roots: Array) -> None:
+        self._plain, self._slopes = tables[0], tables[1] / roots[:, 0]
+        self._turns = self._plain * orders[:, None, None] / np.sin(theta) / roots[:, 0]
+
+    def analyse(self, waves: Array) -> Array:
         radial, *horizontal = waves.transpose(3, 1, 0, 2)
         parts = [self._plain @ radial]
         if horizontal:
             south, east = horizontal
             parts.append(self._slopes @ south - 1j * (self._turns @ east))
             parts.append(-1j * (self._turns @ south) - self._slopes @ east)
-        return self.comm.allreduce(np.swapaxes(parts, 1, 2))
+        return np.swapaxes(parts, 1, 2)
 
     def synthesise(self, coefficients: Array) -> Array:
-        """From harmonic coefficients to values."""
         plain, slopes, turns = (t.swapaxes(1, 2) for t in (self._plain, self._slopes, self._turns))
         radial, *horizontal = coefficients.swapaxes(1, 2)
         waves = [plain @ radial]
@@ -136,7 +176,7 @@ class Spheres:
             spheroidal, toroidal = horizontal
             waves.append(slopes @ spheroidal + 1j * (turns @ toroidal))
             waves.append(1j * (turns @ spheroidal) - slopes @ toroidal)
-        return np.fft.irfft(np.transpose(waves, (2, 1, 3, 0)), self._count, axis=1, norm="forward")
+        return np.transpose(waves, (2, 1, 3, 0))
 
 
 def _northern_rule(count: int, sparse: bool) -> tuple[Array, Array]:

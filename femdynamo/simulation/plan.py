@@ -12,15 +12,16 @@ from femdynamo.solvers.linear.presets import factorises_flow
 from femdynamo.stack import MOST_32_BIT_UNKNOWNS
 
 # Core seconds for each unknown in a step, and how many times that `multigrid` takes.
-_PER_UNKNOWN = 2e-7
-_MULTIGRID = 5
-_PYTHON_SECONDS = 5e-3  # in a step, whatever the mesh
+_PER_UNKNOWN = 8e-8
+_MULTIGRID = 12
+_PYTHON_SECONDS = 4e-3  # in a step, whatever the mesh
+_PYTHON_PER_EXCHANGE = 2.5e-5  # of a front
 # What a rank of a cluster is taken to have.
 _LATENCY = 2e-6
 _NETWORK_BYTES_PER_SECOND = 1e9
 _MEMORY_BYTES_PER_SECOND = 5e9
 # In a step: messages to 8 neighbours, collectives, and bytes for each unknown on a patch's rim.
-_MESSAGES, _COLLECTIVES, _PER_RIM_UNKNOWN = 200, 50, 50
+_MESSAGES, _COLLECTIVES, _PER_RIM_UNKNOWN = 130, 25, 50
 # The step, times Ra/E and the nodes along a quarter of the equator, in two measured dynamos.
 _BUOYANT_STEP = 1500
 
@@ -48,8 +49,7 @@ class Plan(Sizes):
         lines = [
             super().__str__(),
             f"ranks       {self.ranks:,}, with about {self.unknowns // self.ranks:,} unknowns each",
-            f"each rank   about {self.rank_bytes / 1e9:,.2f} GB of memory for run, of which "
-            f"{self.shared.held / 1e9:,.2f} GB is a system that all ranks hold",
+            f"each rank   about {self.rank_bytes / 1e9:,.2f} GB of memory for run",
         ]
         if hours := self.core_hours:
             origin = "time.step" if self.step_is_given else "a guess; set time.step to improve it"
@@ -98,8 +98,9 @@ def _step_seconds(case: Case, found: Sizes, share: float, ranks: int) -> float:
         return seconds
     rim = 4 * unknowns / math.sqrt(share * found.columns) / found.mesh.degree
     messages = work * _MESSAGES + _COLLECTIVES * 2 * math.log2(ranks)
-    sent = work * _PER_RIM_UNKNOWN * rim + 2 * found.shared.reduced
+    sent = work * _PER_RIM_UNKNOWN * rim + found.shared.received
     waiting = messages * _LATENCY + sent / _NETWORK_BYTES_PER_SECOND
+    waiting += found.shared.exchanges * (_PYTHON_PER_EXCHANGE + 4 * _LATENCY)
     return seconds + waiting + found.shared.read / _MEMORY_BYTES_PER_SECOND
 
 

@@ -1,8 +1,6 @@
-"""The size of the system that every rank holds for the nodes that ranks share.
+"""The size of the fronts that a rank holds for the nodes that ranks share.
 
-The preset `tensor` solves its surface problems directly (solvers/linear/tensor/cholesky.py). Each
-rank eliminates its own nodes, and all factorise and solve what is left. That does not shrink with
-more ranks, but grows.
+See solvers/linear/tensor/fronts.py. The groups of ranks grow fourfold from level to level.
 """
 
 import math
@@ -14,58 +12,58 @@ _LANES = 8  # radial modes come in groups of so many
 class SurfaceProblem(NamedTuple):
     """A field's problem on the surface, for each of its radial `modes`.
 
-    There are `matrices` for the field's `components`, since components may share one. A time step
-    has about so many `solves`.
+    `coupled` components are one system, and a step has so many `solves`.
     """
 
     degree: int
     modes: int
-    components: int = 1
-    matrices: int = 1
+    coupled: int = 1
     solves: int = 1
 
 
-class SharedCounts(NamedTuple):
-    """The shared nodes, and the entries in a triangle of their matrix and of its factor."""
+class Front(NamedTuple):
+    """The nodes on the seams within a group of so many `ranks`, and on its rim."""
 
-    nodes: float
-    entries: float
-    factor: float
+    ranks: int
+    seams: float
+    rim: float
 
 
-def shared_counts(columns: int, degree: int, ranks: int) -> SharedCounts:
-    """Each rank's patch couples all the nodes on its rim, and nested dissection orders them.
-
-    The factors are fitted to real partitions of the cubed sphere; see docs/clusters.md.
-    """
-    if ranks == 1:
-        return SharedCounts(0, 0, 0)
-    # A few large patches on a sphere have shorter rims than squares of their area.
-    surface = columns * degree**2 * (1 - 1.2 / math.sqrt(ranks))
-    entries, factor = 10 * surface, 5.2 * surface * math.log2(ranks)
-    return SharedCounts(2.3 * math.sqrt(surface * ranks), entries, max(entries, factor))
+def fronts(columns: int, degree: int, ranks: int) -> list[Front]:
+    """The largest of each level, from the top. Fitted to real partitions of the cubed sphere."""
+    found, group = [], ranks
+    while group > 1:
+        side = degree * math.sqrt(columns * group / ranks)
+        if group == ranks:  # one or two great circles
+            found.append(Front(group, (3.4 if group > 2 else 1.7) * side, 0.0))
+        else:
+            found.append(Front(group, (2.5 if group > 2 else 0.75) * side, 4.5 * side))
+        group = math.ceil(group / 4)
+    return found
 
 
 class SharedCost(NamedTuple):
-    """Bytes on each rank: `held` at the peak, and `read` and `reduced` in a time step."""
+    """Bytes on the busiest rank: `held` at the peak, and `read` and `received` in a time step.
+    A step has so many `exchanges`, one after the other."""
 
     held: float
     read: float
-    reduced: float
+    received: float
+    exchanges: int
 
 
 def shared_cost(problems: list[SurfaceProblem], columns: int, ranks: int) -> SharedCost:
     """The sum over the surface problems of a case."""
-    held = factorising = read = reduced = 0.0
+    held = factorising = read = received = 0.0
+    exchanges = 0
     for problem in problems:
-        nodes, entries, factor = shared_counts(columns, problem.degree, ranks)
-        entries, factor = problem.matrices * entries, problem.matrices * factor
-        modes = _LANES * math.ceil(problem.modes / _LANES)
-        vector = 4 * modes * nodes * problem.components
-        # The factor has 4-byte indices. It and the two vectors beside it are in single precision.
-        held += 4 * (modes + 1) * factor + 12 * entries + 2 * vector
-        # One problem at a time also has its matrices, and a group's factor, in double precision.
-        factorising = max(factorising, 8 * modes * entries + 8 * _LANES * factor)
-        read += problem.solves * 2 * 4 * modes * factor
-        reduced += problem.solves * vector
-    return SharedCost(held + factorising, read, reduced)
+        for group, *nodes in fronts(columns, problem.degree, ranks):
+            seams, rim = (problem.coupled * count for count in nodes)
+            modes = math.ceil(_LANES * math.ceil(problem.modes / _LANES) / group)
+            held += 4 * modes * seams * (seams + rim)
+            # The parts' complements come, and the group's own is made, in double precision.
+            factorising = max(factorising, 8 * (modes + 2) * (seams + rim) ** 2)
+            read += problem.solves * 4 * modes * seams * (seams + 2 * rim)
+            received += problem.solves * 8 * modes * 2 * (seams + rim)
+            exchanges += problem.solves * 2
+    return SharedCost(held + factorising, read, received, exchanges)

@@ -27,7 +27,6 @@ _PER_SEPARABLE_UNKNOWN = 800  # in time steps with the preset `tensor`, on a mes
 _PER_KRYLOV_UNKNOWN = 8 * 100
 _DIRECT = 105  # times the unknowns, the number at each node, and the degree cubed
 _FACTORISATION = 3000  # times the number of unknowns to the power 4/3
-_FLOW_ITERATIONS = 4
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Sizes:
     """Counts are for the sector, but `surface_nodes` and `resolution` for the whole shell.
 
     `indices` are the most unknowns that any study numbers. The bytes are those of all ranks
-    together, but for the system that each of them holds, which is `shared`.
+    together, but for those of `shared`: the busiest rank's part of the system for their seams.
     """
 
     mesh: Resolution
@@ -112,9 +111,9 @@ def _surface_problems(case: Case, layers: int) -> list[SurfaceProblem]:
     problems = [SurfaceProblem(k, layers * k + 1), SurfaceProblem(k, layers * k)]
     problems = problems * _edge_fields(case) + [SurfaceProblem(k, fluid)] * _scalars(case)
     if case.physics.has_flow and not factorises_flow(case):
-        matrices = 3 if geometry.symmetry > 1 or geometry.mirrored else 1
-        velocity = SurfaceProblem(k, fluid, 3, matrices, _FLOW_ITERATIONS)
-        pressure = SurfaceProblem(k - 1, mesh.layers * (k - 1) + 1, solves=_FLOW_ITERATIONS)
+        coupled = 3 if geometry.symmetry > 1 or geometry.mirrored else 1
+        velocity = SurfaceProblem(k, fluid, coupled, solves=2)
+        pressure = SurfaceProblem(k - 1, mesh.layers * (k - 1) + 1)
         problems += [velocity, pressure, pressure]
     return problems
 
@@ -132,9 +131,10 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
 
     count = unknowns(mesh.degree)
     shared = shared_cost(_surface_problems(case, layers), columns, min(ranks, columns))
-    run = ranks * (_PER_RANK + shared.held) + _PER_UNKNOWN * count
+    fixed = ranks * (_PER_RANK + shared.held)
     is_separable = case.solver.preset == "tensor" and is_extruded(case)
-    stepping = run - is_separable * (_PER_UNKNOWN - _PER_SEPARABLE_UNKNOWN) * count
+    stepping = fixed + (_PER_SEPARABLE_UNKNOWN if is_separable else _PER_UNKNOWN) * count
+    coupled = fixed + _PER_UNKNOWN * count
     direct = case.solver.preset == "direct"
     factorised = unknowns(mesh.degree if direct else 2, gauged=True)
     whole = columns * geometry.symmetry * (2 if geometry.mirrored else 1)
@@ -151,8 +151,9 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
         if is_extruded(case)
         else whole * mesh.degree**3 // radial,
         run_bytes=stepping + factorises_flow(case) * _FACTORISATION * count ** (4 / 3) / 2,
-        direct_bytes=run + _DIRECT * unknowns(mesh.degree, gauged=True) ** 2 / (columns * layers),
-        steady_bytes=run + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
+        direct_bytes=coupled
+        + _DIRECT * unknowns(mesh.degree, gauged=True) ** 2 / (columns * layers),
+        steady_bytes=coupled + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
         shared=shared,
     )
 
@@ -173,8 +174,7 @@ def require_room(found: Sizes, needed: float, comm: Any) -> None:
         lacks.append(
             f"about {needed / 1e9:,.1f} GB of memory, but there are {memory / 1e9:,.1f} GB"
         )
-        crowded = ranks * found.shared.held > needed / 2
-        remedies.append('solver.preset = "multigrid"' if crowded else "more nodes")
+        remedies.append("more nodes")
     if not petsc_can_number(found.indices):
         lacks.append("64-bit indices, but this PETSc has 32-bit ones")
         remedies.append("a PETSc that is built with them")

@@ -2,23 +2,19 @@
 
 import numpy as np
 import pytest
-from firedrake import COMM_SELF
-from scipy import sparse
 
 from femdynamo import Case, InputError, ScalarField, override
-from femdynamo.fem.kernels.build import load
 from femdynamo.meshes.cubed_sphere import cubed_sphere
-from femdynamo.meshes.partition import bisect
+from femdynamo.meshes.partition import bisect, quarters
 from femdynamo.model.model import Model
 from femdynamo.simulation import sizes as module
 from femdynamo.simulation.plan import plan
-from femdynamo.simulation.shared_system import shared_counts
+from femdynamo.simulation.shared_system import fronts
 from femdynamo.simulation.sizes import require_room, sizes
-from femdynamo.solvers.linear.tensor import cholesky
 
 
-def real_shared_counts(cells, degree, ranks):
-    """From a real mesh and partition, and the solver's own ordering and symbolic factorisation."""
+def real_fronts(cells, degree, ranks):
+    """The entries in each level's largest front, from a real mesh and partition."""
     points, quads = cubed_sphere(cells)
     ends = np.sort(np.stack([quads, np.roll(quads, 1, axis=1)], axis=-1), axis=-1).reshape(-1, 2)
     edges = np.unique(ends, axis=0, return_inverse=True)[1].reshape(-1, 4, 1)
@@ -26,18 +22,32 @@ def real_shared_counts(cells, degree, ranks):
     rims = np.hstack([quads, on_edges.reshape(len(quads), -1)])
     parts = [np.unique(rims[part]) for part in bisect(points[quads].mean(axis=1), ranks)]
     owners = np.repeat(np.arange(ranks), list(map(len, parts)))
-    touches = sparse.csr_array((np.ones(len(owners)), (np.concatenate(parts), owners)))
-    shared = touches[touches.sum(axis=1) > 1]
-    nodes = shared.shape[0]
-    library = load(cholesky._SOURCE, COMM_SELF)
-    factors = cholesky._Factors(library, shared @ shared.T, np.zeros(0, dtype=int), nodes)
-    return nodes, len(factors.entries[0]), len(factors.rows)
+    nodes = np.concatenate(parts)
+    lowest, highest = np.full(nodes.max() + 1, ranks), np.zeros(nodes.max() + 1, dtype=int)
+    np.minimum.at(lowest, nodes, owners)
+    np.maximum.at(highest, nodes, owners)
+
+    def rim(group):
+        held = np.unique(np.concatenate(parts[group.start : group.stop]))
+        return held[(lowest[held] < group.start) | (highest[held] >= group.stop)]
+
+    def entries(group):
+        size = len(np.unique(np.concatenate([rim(part) for part in quarters(group)])))
+        return size * (size - len(rim(group)))
+
+    groups, largest = [range(ranks)], []
+    while groups:
+        largest.append(max(map(entries, groups)))
+        groups = [part for group in groups for part in quarters(group) if len(part) > 1]
+    return largest
 
 
-@pytest.mark.parametrize(("cells", "degree", "ranks"), [(8, 4, 8), (12, 3, 50), (20, 4, 256)])
-def test_the_shared_system_is_that_of_real_partitions(cells, degree, ranks):
-    estimate = shared_counts(6 * cells**2, degree, ranks)
-    assert estimate == pytest.approx(real_shared_counts(cells, degree, ranks), rel=0.25)
+@pytest.mark.parametrize(
+    ("cells", "degree", "ranks"), [(8, 4, 8), (12, 3, 50), (20, 4, 256), (52, 4, 4096)]
+)
+def test_the_fronts_are_those_of_real_partitions(cells, degree, ranks):
+    estimates = [seams * (seams + rim) for _, seams, rim in fronts(6 * cells**2, degree, ranks)]
+    assert estimates == pytest.approx(real_fronts(cells, degree, ranks), rel=0.4)
 
 
 def test_the_count_of_unknowns_follows_the_table_of_fields(small_case):
@@ -56,7 +66,7 @@ LARGE = override(Case(), {"mesh.cells": 32, "mesh.layers": 16, "time.step": 1e-5
 def test_a_plan_counts_what_every_rank_holds_and_ignores_this_machine(monkeypatch):
     monkeypatch.setattr(module, "available_memory", lambda comm: 1e9)
     few, many = plan(LARGE, 64), plan(LARGE, 1024)
-    assert many.shared.held > few.shared.held > plan(LARGE, 1).shared.held == 0
+    assert 3 * few.shared.held > many.shared.held > plan(LARGE, 1).shared.held == 0
     assert many.rank_bytes > many.shared.held
     assert 1024 * many.rank_bytes == pytest.approx(many.run_bytes)  # six columns on each
     assert plan(LARGE, 1023).rank_bytes * 1023 > plan(LARGE, 1023).run_bytes  # seven on some
