@@ -1,6 +1,7 @@
 """What a UFL integrand computes at one quadrature point, in reference coordinates."""
 
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import firedrake as fd
 import numpy as np
@@ -42,6 +43,37 @@ def _family(e: Any) -> str | None:
     return field.element.family if isinstance(field, Field) else None
 
 
+_LOWERED: WeakKeyDictionary[Any, tuple[Any, dict[Any, Field]]] = WeakKeyDictionary()
+
+
+def _lowered(expression: Any) -> tuple[Any, dict[Any, Field]]:
+    """In terms of components and their gradients, and the edge field for each stand-in for a curl.
+
+    It is remembered while the expression lives, since every block of a Jacobian needs the same.
+    """
+    if expression._ufl_is_terminal_:
+        return expression, {}
+    if (found := _LOWERED.get(expression)) is None:
+        curls: dict[Any, Field] = {}
+        named = _name_curls(expression, curls)
+        found = _LOWERED[expression] = apply_derivatives(apply_algebra_lowering(named)), curls
+    return found
+
+
+def _name_curls(expression: Any, curls: dict[Any, Field]) -> Any:
+    """Hide each curl of an edge field, which needs no derivative of the metric, from UFL."""
+    if isinstance(expression, classes.Curl):
+        (field,) = expression.ufl_operands
+        if _family(field) == "edge":
+            stand_in = ufl.Coefficient(field.ufl_function_space())
+            curls[stand_in] = field
+            return stand_in
+    if expression._ufl_is_terminal_:
+        return expression
+    operands = (_name_curls(operand, curls) for operand in expression.ufl_operands)
+    return expression._ufl_expr_reconstruct_(*operands)
+
+
 class Pointwise:
     """Translates UFL into one scalar graph.
 
@@ -65,26 +97,15 @@ class Pointwise:
 
     def translate(self, expression: Any) -> Node:
         """The node for a scalar UFL expression."""
-        lowered = apply_algebra_lowering(self._name_curls(ufl.as_ufl(expression)))
-        root = self._at(apply_derivatives(lowered), (), {})
+        lowered, curls = _lowered(ufl.as_ufl(expression))
+        self._curls |= curls
+        root = self._at(lowered, (), {})
         if not self.on_walls:
             return root
         # Keep the terms that have the delta function, less that factor. At the rule's points off
         # the walls, given values are zero, and a term may be undefined.
         g = self.graph
         return g.select(self.weight, g.tangent(root, {g.leaf(WALL): g.one}), g.zero)
-
-    def _name_curls(self, expression: Any) -> Any:
-        """Hide each curl of an edge field, which needs no derivative of the metric, from UFL."""
-        if isinstance(expression, classes.Curl):
-            (field,) = expression.ufl_operands
-            if _family(field) == "edge":
-                stand_in = ufl.Coefficient(field.ufl_function_space())
-                self._curls[stand_in] = field
-                return stand_in
-        if expression._ufl_is_terminal_:
-            return expression
-        return expression._ufl_expr_reconstruct_(*map(self._name_curls, expression.ufl_operands))
 
     def _at(self, e: Any, component: tuple[int, ...], indices: dict[int, int]) -> Node:
         key = (e, component, tuple(indices[i] for i in e.ufl_free_indices))
