@@ -23,7 +23,7 @@ from drivers.launch import (
 from drivers.magic import STEPS_PER_ROW, Magic, Outcome, settled_from
 from drivers.references import QUANTITIES, errors
 from drivers.report import Row, table, write_report
-from drivers.turns import Ours, Theirs, in_pairs, median_ratio
+from drivers.turns import Ours, Theirs, in_pairs, median_ratio, meshes_in_turns
 
 _SATURATED = 0.6  # by when flow and field have about their final strength
 _INSULATING = Path(__file__).resolve().parent / "cases" / "insulating.toml"
@@ -87,6 +87,21 @@ def from_the_start(magic: Magic, arguments: Namespace) -> None:
 
 
 def to_one_per_cent(magic: Magic, arguments: Namespace) -> None:
+    rows: list[Row] = []
+    for _ in range(arguments.pairs):
+        rows += _race(magic, arguments)
+    headings = {"code": "code", "seconds": "wall seconds", "time": "stepped to t", "steps": "steps"}
+    headings |= {key: f"{label}, %" for key, label in QUANTITIES.items()}
+    method = (
+        "From the published start to errors within 1%, timing whole processes. femdynamo runs "
+        "`benchmark insulating`: steps and then Newton's method, on an octant. MagIC has fourfold "
+        f"symmetry, and only its energies are judged. It ran to t = {arguments.magic_end:g} to "
+        "show that they stay within 1%, and is not charged for the steps after they got there."
+    )
+    _report(magic, arguments.out, "peer-to-one-per-cent", rows, method, headings)
+
+
+def _race(magic: Magic, arguments: Namespace) -> list[Row]:
     runs = arguments.out / "runs"
     outcome = magic.run(runs / "magic-fourfold", symmetry=4, end=arguments.magic_end)
     series, first = outcome.series, settled_from(outcome.series)
@@ -96,22 +111,12 @@ def to_one_per_cent(magic: Magic, arguments: Namespace) -> None:
     surplus = (len(series) - 1 - first) * STEPS_PER_ROW * outcome.step_seconds
     theirs = {"code": "MagIC", "time": series[first]["time"], "steps": first * STEPS_PER_ROW}
     theirs |= {"seconds": outcome.wall_seconds - surplus} | errors("insulating", series[first])
-    seconds = benchmark(
-        magic.launch, "insulating", runs / "femdynamo-octant", *as_options(arguments.set)
-    )
-    summary = summary_of(runs / "femdynamo-octant")
+    folder = runs / "femdynamo-octant"
+    seconds = benchmark(magic.launch, "insulating", folder, *as_options(arguments.set))
+    summary = summary_of(folder)
     ours = {"code": "femdynamo", "time": summary["time"], "steps": summary["steps"]}
-    ours |= {"seconds": seconds} | errors("insulating", summary)
-    headings = {"code": "code", "seconds": "wall seconds", "time": "stepped to t", "steps": "steps"}
-    headings |= {key: f"{label}, %" for key, label in QUANTITIES.items()}
-    method = (
-        "From the published start to errors within 1%, timing whole processes. femdynamo runs "
-        "`benchmark insulating`: steps and then Newton's method, on an octant. MagIC has fourfold "
-        f"symmetry, and only its energies are judged. It ran to t = {series[-1]['time']:.3g} to "
-        "show that they stay within 1%, and is not charged for the steps after they got there."
-    )
-    ours["ratio"] = seconds / theirs["seconds"]
-    _report(magic, arguments.out, "peer-to-one-per-cent", [theirs, ours], method, headings)
+    ours |= {"seconds": seconds, "ratio": seconds / theirs["seconds"]}
+    return [theirs, ours | errors("insulating", summary)]
 
 
 def _chaotic(magic: Magic, case: chaotic.Chaotic, runs: Path) -> tuple[Magic, Outcome]:
@@ -142,38 +147,30 @@ def production(magic: Magic, arguments: Namespace) -> None:
 
 
 def shapes(magic: Magic, arguments: Namespace) -> None:
-    runs, duration = arguments.out / "runs" / "production", arguments.duration or 5e-4
-    magic, state = _chaotic(magic, chaotic.PRODUCTION, runs)
-    cases = {
-        name: chaotic.from_state(magic, state, runs / name, arguments.set | keys)
-        for name, keys in ({"sphere": {}} | _SHAPES).items()
-    }
+    magic, state = _chaotic(magic, chaotic.PRODUCTION, arguments.out / "runs" / "production")
+    start = {"initial.file": state.checkpoint}
+    meshes = {name: start | keys for name, keys in ({"sphere": {}} | _SHAPES).items()}
+    task = {"case": chaotic.CASE, "start": 4e-4, "duration": arguments.duration or 2.5e-4}
     method = "The production case in other shapes, from one state. Ratios are to the sphere."
-    _beside_the_first(cases, duration, arguments, "peer-shapes", method)
-
-
-def _beside_the_first(
-    cases: dict[str, Ours], duration: float, arguments: Namespace, name: str, method: str
-) -> None:
-    rows: list[Row] = []
-    for turn in range(arguments.pairs + 1):
-        costs = [ours.advance(duration) | {"code": label} for label, ours in cases.items()]
-        if turn:  # the first has the short steps of a start
-            rows += [row | {"ratio": row["seconds"] / costs[0]["seconds"]} for row in costs]
-    text = table(rows, _COSTS | {"code": "mesh", "unknowns": "unknowns"})
-    write_report(arguments.out, name, {"rows": rows}, method, text)
+    _beside_the_first(magic.launch, meshes, task, arguments, "peer-shapes", method)
 
 
 def tetrahedra(magic: Magic, arguments: Namespace) -> None:
-    runs, duration = arguments.out / "runs", arguments.duration or 2e-3
-    meshes = {"layers": {}, "tetrahedra": {"mesh.kind": "tetrahedra"}}
-    sector = {"geometry.symmetry": 4, "geometry.equator": "dipole"} | arguments.set
-    cases = {
-        name: Ours(magic.launch, runs / f"sector-{name}", _INSULATING, sector | keys)
-        for name, keys in meshes.items()
-    }
+    octant = {"geometry.symmetry": 4, "geometry.equator": "dipole"}
+    meshes = {"layers": octant, "tetrahedra": octant | {"mesh.kind": "tetrahedra"}}
+    task = {"case": _INSULATING, "start": 5e-4, "duration": arguments.duration or 2.5e-4}
     method = "The benchmark on an octant, soon after its start. Ratios are to the mesh in layers."
-    _beside_the_first(cases, duration, arguments, "peer-tetrahedra", method)
+    _beside_the_first(magic.launch, meshes, task, arguments, "peer-tetrahedra", method)
+
+
+def _beside_the_first(
+    launch: Launcher, meshes: dict[str, Row], task: Row, given: Namespace, name: str, method: str
+) -> None:
+    """The turns begin at the task's `start`, when the short first steps are over."""
+    meshes = {label: keys | given.set for label, keys in meshes.items()}
+    rows = meshes_in_turns(launch, meshes, task | {"turns": given.pairs}, given.out / "runs" / name)
+    text = table(rows, _COSTS | {"code": "mesh", "unknowns": "unknowns", "set_up": "set-up"})
+    write_report(given.out, name, {"rows": rows}, method, text)
 
 
 def low_ekman(magic: Magic, arguments: Namespace) -> None:

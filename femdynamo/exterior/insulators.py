@@ -4,6 +4,9 @@ Its energy is a quadratic form in the flux B·n through the wall. Adding that fo
 form makes B match the potential field, with no unknowns outside the conductor.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -13,6 +16,7 @@ from femdynamo.case import Case
 from femdynamo.case.rules.shapes import is_sphere
 from femdynamo.exterior.boundary_elements import BoundaryElements, Surface
 from femdynamo.exterior.harmonics import Harmonics, Moments, flux_weights
+from femdynamo.exterior.history import History
 from femdynamo.fem.columns.elements import Array, gauss
 from femdynamo.fem.columns.grid import INNER, SIDES
 from femdynamo.fem.spaces import Space
@@ -44,6 +48,10 @@ class Insulators:
         self.faces = {side: grid.faces(side, edge) for side, edge in edges.items()}
         self._radii = {side: float(grid.radii[edge]) for side, edge in edges.items()}
         self._exteriors: dict[int, PotentialField] = {}
+        self._local_degree: float | None = None
+        #: Whether products are dear enough for time steps to avoid them.
+        self.are_costly = any(uses_boundary_elements(case, side) for side in sides)
+        self.history = History(space.domain.comm)
         points = gauss(element.degree)[0]
         curl = np.hstack([-element.on_surface(0, points, 1), element.on_surface(1, points, 0)])
         ends = [grid.at_edge(side, edge) for side, edge in edges.items()]
@@ -96,8 +104,25 @@ class Insulators:
 
     def add(self, weight: float, potential: Array, test: Array) -> None:
         """Add `weight` times the term for the buffer `potential` to the buffer `test`."""
-        gradients = [self.exteriors[side](flux) for side, flux in self.fluxes(potential).items()]
-        test[self._places] += self._transpose @ (weight * np.concatenate(gradients))
+        flux = self._flux @ potential[self._places]
+        if self._local_degree is None:
+            gradient = self.history.value(self._gradient, flux)
+        else:
+            gradient = self._local_factors(self._local_degree) * flux
+        test[self._places] += self._transpose @ (weight * gradient)
+
+    def _gradient(self, flux: Array) -> Array:
+        parts = zip(self.sides, np.split(flux, self._cuts), strict=True)
+        return np.concatenate([self.exteriors[side](part) for side, part in parts])
+
+    @contextmanager
+    def approximated(self, degree: float) -> Iterator[None]:
+        """Within this, `add` takes costly exteriors to act as on a harmonic of this degree."""
+        self._local_degree = degree if self.are_costly else None
+        try:
+            yield
+        finally:
+            self._local_degree = None
 
     def product(self, first: Array, second: Array) -> float:
         """∫B·B′ beyond the walls of the sector, for two buffers of the potential."""
@@ -115,11 +140,16 @@ class Insulators:
             -side: length / self._radii[side] ** 2 for side, length in self._lengths(degree).items()
         }
 
+    @cached_property
+    def _flux_weights(self) -> dict[int, Array]:
+        return {s: flux_weights(f, self.space.element.degree) for s, f in self.faces.items()}
+
+    def _local_factors(self, degree: float) -> Array:
+        lengths = self._lengths(degree)
+        return np.concatenate([lengths[side] * self._flux_weights[side] for side in self.sides])
+
     def local_matrix(self, degree: float) -> sparse.csr_array:
         """That approximation, as a matrix on buffers."""
-        k, lengths = self.space.element.degree, self._lengths(degree)
-        weights = np.concatenate(
-            [lengths[side] * flux_weights(f, k) for side, f in self.faces.items()]
-        )
+        weights = self._local_factors(degree)
         flux = self._flux @ sparse.eye_array(self.space.buffer_size, format="csr")[self._places]
         return sparse.csr_array(flux.T @ sparse.diags_array(weights) @ flux)

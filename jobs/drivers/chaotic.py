@@ -12,7 +12,7 @@ from drivers.report import Row
 from drivers.turns import Ours
 
 ENERGIES = ("kinetic_energy", "magnetic_energy")
-_CASE = Path(__file__).resolve().parents[1] / "cases" / "production.toml"
+CASE = Path(__file__).resolve().parents[1] / "cases" / "production.toml"
 _NOISE_AND_DIPOLE = {"init_s1": 1, "amp_s1": 0.05, "init_b1": 3, "amp_b1": 4.0}
 
 
@@ -57,7 +57,7 @@ def from_state(magic: Magic, state: Outcome, folder: Path, settings: Mapping[str
     """A run of ours from that state, yet to be started. Its own time counts from zero."""
     physics = {f"physics.{key}": getattr(magic.dynamo, key) for key in Dynamo._fields[:3]}
     start = physics | {"initial.file": state.checkpoint, **settings}
-    return Ours(magic.launch, folder, _CASE, start)
+    return Ours(magic.launch, folder, CASE, start)
 
 
 def energies_at(outcome: Outcome, time: float) -> Row:

@@ -1,6 +1,8 @@
 """Runs of both codes that go on in turns, so that a slow spell of the machine hits both alike."""
 
+import json
 import statistics
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -68,6 +70,24 @@ def in_pairs(first: Ours | Theirs, second: Ours, duration: float, pairs: int) ->
         one, other = first.advance(duration), second.advance(duration)
         rows += [one, other | {"ratio": other["seconds"] / one["seconds"]}]
     return rows
+
+
+def meshes_in_turns(launch: Launcher, meshes: dict[str, Row], task: Row, stem: Path) -> list[Row]:
+    """Each turn's cost, with its `ratio` to that of the first mesh. See meshes_in_turns.py."""
+    settings = {name: as_options(keys)[1::2] for name, keys in meshes.items()}
+    asked, found = stem.with_suffix(".task"), stem.with_suffix(".json")
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    asked.write_text(json.dumps(task | {"meshes": settings}, default=str))
+    program = Path(__file__).resolve().with_name("meshes_in_turns.py")
+    launch([sys.executable, program, asked, found], stem.with_suffix(".log"))
+    rows = [
+        row | stepping_cost(row["code"], row["step_seconds"], row["steps"], row["duration"])
+        for row in json.loads(found.read_text())
+    ]
+    return [
+        row | {"ratio": row["seconds"] / rows[number - number % len(meshes)]["seconds"]}
+        for number, row in enumerate(rows)
+    ]
 
 
 def median_ratio(rows: Sequence[Row]) -> float:

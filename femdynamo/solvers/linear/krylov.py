@@ -1,7 +1,7 @@
 """A PETSc Krylov solver for a matrix-free operator."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -170,7 +170,10 @@ class LinearSolver:
         """Whether a good pass was checked does not change the result, so a resumed run agrees."""
         self.ksp.pc.apply(self._b, self._x)
         if self.passes == 2:
-            self._correct(self._residual())
+            # The second pass is for the distortion, and can do with the first one's exterior.
+            exterior, degree = self.operator.model.exterior, self.operator.approximation.wall_degree
+            with exterior.approximated(degree) if exterior else nullcontext():
+                self._correct(self._residual())
         self.iterations += self.passes
         if self._unchecked:
             self._unchecked -= 1
