@@ -74,9 +74,8 @@ class _Folded:
             its = np.flatnonzero(asker == number) if len(self._askers) > 1 else slice(None)
             replies[rank] = asked[its] - self._starts[number], excess[its], values[its]
         found = [(asked[:0], excess[:0], values[:0])]
-        found += [
-            (self._sent[r][i], *rest) for r, (i, *rest) in exchange(self.comm, replies).items()
-        ]
+        for rank, (numbers, outside, answers) in exchange(self.comm, replies).items():
+            found.append((self._sent[rank][numbers], outside, answers))
         mean = mean_of_best(len(self.places), *map(np.concatenate, zip(*found, strict=True)))
         mean[self._south] *= -field.parity if quantity == "curl" else field.parity
         return mean if field.element.components == 1 else mean @ self.unfold.swapaxes(1, 2)

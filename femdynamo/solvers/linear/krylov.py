@@ -146,7 +146,7 @@ class LinearSolver:
         self.ksp.setTolerances(rtol=rtol, atol=atol + 1e-300)
         operator, attempts = self.operator, [(KRYLOV["ksp_gmres_restart"], KRYLOV["ksp_max_it"])]
         is_quick = len(operator.rows.spaces) == 1 or operator.approximation.splitting
-        if self.passes and is_quick and operator.model.is_bare_shell:
+        if self.passes and is_quick and operator.model.case.geometry.inner_radius > 0:
             attempts.insert(0, (_SHORT_BASIS, _SHORT_BASIS * _RESTARTS))
         for restart, most in attempts:
             if self.passes:  # otherwise the options are the user's

@@ -10,8 +10,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from firedrake.petsc import PETSc
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.exchange import exchange
