@@ -49,7 +49,8 @@ def _counted(action: Callable[[], object], libraries: int, repeats: int = 1) -> 
 def main(cells: str, layers: str, folder: str) -> None:
     libraries = _entry("status", "VmRSS")
     keys = {"mesh.cells": int(cells), "mesh.layers": int(layers), "time.step": _STEP}
-    case = femdynamo.override(femdynamo.load_case(_CASE), keys)
+    recorded = {"output.diagnostics": ["energy-parts", "nusselt", "numbers", "dipole", "spectra"]}
+    case = femdynamo.override(femdynamo.load_case(_CASE), keys | recorded)
     with run.start(case, folder, overwrite=True) as writer:
         loop = TimeLoop.at_start(case)
         recorder = Recorder.of_a_new_run(writer, loop)
