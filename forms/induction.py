@@ -47,12 +47,19 @@ def alpha_effect(state: Fields, test: Fields, setting: Setting) -> Expr:
     return -setting.conductivity * dot(setting.alpha * setting.whole_field(state), test.potential)
 
 
+def imposed_change(_: Fields, test: Fields, setting: Setting) -> Expr:
+    """σ ∂A₀/∂t · w, for an imposed field ∇×A₀ that varies in time."""
+    return setting.conductivity * dot(setting.imposed_rate, test.potential)
+
+
 def comoving_electric_field(state: Fields, setting: Setting) -> Expr:
     """u×B + αB − ∂A/∂t − ∇Φ. By Ohm's law it is ∇×B/(σ Pm), which the elements lack."""
     field, electric = setting.whole_field(state), -state.potential_rate
     velocity = setting.flow if state.velocity is None else state.velocity
     if velocity is not None:
         electric += cross(velocity, field)
+    if setting.imposed_rate is not None:
+        electric -= setting.imposed_rate
     return electric if setting.alpha is None else electric + setting.alpha * field
 
 
@@ -113,6 +120,7 @@ INDUCTION = Equation(
     explicit=(
         Term(electromotive_force),
         Term(alpha_effect, needs=("alpha",), power="forcing"),
+        Term(imposed_change, needs=("imposed_rate",), power="forcing"),
         Term(hyperdiffusion, needs=("magnetic_hyperdiffusion",), power="hyperdiffusion"),
     ),
     region="conductor",

@@ -54,8 +54,11 @@ def pressure_gradient(state: Fields, test: Fields, setting: Setting) -> Expr:
 
 
 def continuity(state: Fields, test: Fields, setting: Setting) -> Expr:
-    """ρ u · ∇q, which is −q ∇·(ρu) since nothing crosses the walls."""
-    return setting.density * dot(state.velocity, grad(test.pressure))
+    """ρ u · ∇q, less q ρu·n on any wall that the fluid crosses. That is −q ∇·(ρu)."""
+    inside = setting.density * dot(state.velocity, grad(test.pressure))
+    if setting.wall_outflow is None:
+        return inside
+    return inside - setting.on_wall * setting.wall_outflow * test.pressure
 
 
 def buoyancy(state: Fields, test: Fields, setting: Setting) -> Expr:
@@ -66,6 +69,18 @@ def buoyancy(state: Fields, test: Fields, setting: Setting) -> Expr:
         if scalar.rayleigh is not None
     )
     return -lightness / setting.ekman * setting.density * dot(setting.gravity, test.velocity)
+
+
+def centrifugal_buoyancy(state: Fields, test: Fields, setting: Setting) -> Expr:
+    """(Ra T + Ra_C C) Fr ρ s · v/E, with s the vector from the axis."""
+    lightness = sum(
+        scalar.rayleigh * getattr(state, name)
+        for name, scalar in setting.scalars.items()
+        if scalar.rayleigh is not None
+    )
+    outward = cross(cross(AXIS, setting.position), AXIS)
+    strength = setting.centrifugal / setting.ekman * setting.density
+    return lightness * strength * dot(outward, test.velocity)
 
 
 def lorentz_force(state: Fields, test: Fields, setting: Setting) -> Expr:
@@ -107,6 +122,7 @@ FLOW = Equation(
     explicit=(
         Term(advection, needs=("inertia",)),
         Term(buoyancy, needs=("gravity",), power="buoyancy"),
+        Term(centrifugal_buoyancy, needs=("gravity", "centrifugal"), power="buoyancy", torque=True),
         Term(lorentz_force, needs=("current",), region="conductor"),
         Term(imposed_lorentz_force, needs=("imposed_current",), power="forcing", torque=True),
         Term(poincare_force, needs=("frame_rotation",), power="forcing", torque=True),

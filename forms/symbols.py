@@ -96,9 +96,12 @@ class Setting:
 
     frame_rotation: Expr = None  # the frame's angular velocity, less ẑ/E
     spin_up: Expr = None  # its rate of change
+    centrifugal: Expr = None  # the Froude number Ω²d/g
     force: Expr = None
+    wall_outflow: Expr = None  # ρu·n on the walls, with n pointing out of the fluid
     imposed_field: Expr = None
     imposed_current: Expr = None  # its curl
+    imposed_rate: Expr = None  # the rate of change of its vector potential
     flow: Expr = None  # a prescribed velocity
     alpha: Expr = None
 

@@ -44,6 +44,11 @@ class Transport:
         correction = grad(theta * lowered(value) - value * lowered(theta))
         return setting.density * dot(velocity / 2, skew + correction)
 
+    def outflow(self, state: Fields, test: Fields, setting: Setting) -> Expr:
+        """½ (ρu·n) T Πθ on a wall that the fluid crosses, which `advection` leaves out."""
+        value, theta = self._of(state, test)
+        return setting.on_wall * setting.wall_outflow / 2 * value * lowered(theta)
+
     def stratification(self, state: Fields, test: Fields, setting: Setting) -> Expr:
         """ρ (u·G) θ, with G a further background gradient."""
         background = setting.scalars[self.name].background_gradient
@@ -89,6 +94,7 @@ class Transport:
             ),
             explicit=(
                 Term(self.advection),
+                Term(self.outflow, needs=("wall_outflow",)),
                 Term(self.stratification, needs=("velocity",)),
                 Term(self.source),
                 Term(self.wall_flux),

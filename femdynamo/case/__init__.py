@@ -15,7 +15,7 @@ from femdynamo.case.schema.output import Diagnostic, Output
 from femdynamo.case.schema.patterns import Harmonic, Pattern, Profile, RadialTable
 from femdynamo.case.schema.physics import Physics
 from femdynamo.case.schema.potentials import Potential
-from femdynamo.case.schema.walls import Wall
+from femdynamo.case.schema.walls import Oscillation, Wall
 
 __all__ = [
     "Anelastic",
@@ -37,6 +37,7 @@ __all__ = [
     "NamedTemperature",
     "Noise",
     "Onset",
+    "Oscillation",
     "Output",
     "Pattern",
     "Physics",

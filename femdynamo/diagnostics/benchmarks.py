@@ -4,6 +4,7 @@ import numpy as np
 from ufl import grad, inner
 
 from femdynamo.case.functions import background
+from femdynamo.case.functions.walls import rotation_rate
 from femdynamo.fem.columns.elements import Array, gauss
 from femdynamo.fem.columns.sampling import Sampler
 from femdynamo.fem.kernels.kernel import Values
@@ -43,7 +44,7 @@ def driving_torque(model: Model, state: Array) -> float:
     fields.pick(state, model.layout)
     u = fields.fields.velocity
     power = Values(model.rule, [inner(viscous_stress(u, model.setting), grad(u))]).integrals()[0]
-    return float(model.domain.copies * power / model.case.inner.rotation)
+    return float(model.domain.copies * power / rotation_rate(model.case, "inner"))
 
 
 EXTRAS = {"zonal_energy": zonal_energy, "driving_torque": driving_torque}

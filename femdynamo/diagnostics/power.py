@@ -23,22 +23,22 @@ def _storage(context: DiagnosticContext) -> Expr:
     return density
 
 
-def _work_of_walls(context: DiagnosticContext) -> Expr:
+def _work_of_walls(context: DiagnosticContext, held: Variables) -> Expr:
     """The power that moving walls and solids give to the fluid and to the field.
 
     Where the velocity is prescribed, the momentum equation is not solved, and its residual is the
     force that keeps up the motion. That force times the velocity is the power. A solid that turns
-    freely gives what its own kinetic energy loses.
+    freely gives what its own kinetic energy loses. `held` is zero but on the walls.
     """
     model, fields, setting = context.model, context.fields, context.model.setting
     walls = model.fields["velocity"].walls if "velocity" in model.fields else ()
     density = 0
     if any(wall.value for wall in walls):
         flow = next(e for e in model.equations if "velocity" in e.unknowns)
-        held = Variables(model.layout.part(flow.unknowns))
-        held.load(np.zeros(held.layout.size))
         terms = {"rate": context.rates, "implicit": fields, "explicit": fields}
         density += residual([flow], held.fields, setting, **terms)
+    if setting.wall_outflow is not None:  # the pressure then does work too
+        density -= setting.fluid * momentum.pressure_gradient(fields, fields, setting)
     if any(wall.turns for wall in walls) and setting.inertia is not None:
         density -= (1 - setting.fluid) * momentum.acceleration(context.rates, fields, setting)
     return density
@@ -48,13 +48,15 @@ def power(context: DiagnosticContext) -> Measure:
     """Each term's declared column, and the numerical error as `imbalance`."""
     model, fields = context.model, context.fields
     densities = dict.fromkeys(_ALWAYS, 0) | power_densities(model.equations, fields, model.setting)
-    densities |= {"rate": _storage(context), "walls": _work_of_walls(context)}
+    held = Variables(model.layout.part(model.equations[0].unknowns))
+    densities |= {"rate": _storage(context), "walls": _work_of_walls(context, held)}
     integrators = [context.integrator(densities)]
     if not model.traits.in_the_volume:
         integrators.append(context.surface_integrator(densities))
 
     def measure() -> Row:
         context.find_current()
+        held.load(np.zeros(held.layout.size))
         parts, physics = [integrate() for integrate in integrators], model.case.physics
         row = {name: sum(part[name] for part in parts) for name in densities}
         if model.insulators:

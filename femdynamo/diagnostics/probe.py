@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from femdynamo.diagnostics.context import DiagnosticContext, Measure, Row, shown_fields
-from femdynamo.diagnostics.spheres import imposed_field
+from femdynamo.diagnostics.context import (
+    DiagnosticContext,
+    Measure,
+    Row,
+    imposed_field_now,
+    shown_fields,
+)
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import ColumnField
 from femdynamo.fem.columns.sampling import PointSampler, Sampler
@@ -27,7 +32,7 @@ def probes(context: DiagnosticContext) -> Measure:
             values = sampler(context.columns(name), "value" if shown == name else "curl")
             if shown != name:
                 inside = np.isfinite(values[:, 0])
-                values[inside] += imposed_field(model.case, points[inside])
+                values[inside] += imposed_field_now(model, points[inside])
             row[shown] = values[:, 0] if values.shape[1] == 1 else values
         return row
 

@@ -154,6 +154,26 @@ class Space:
         keep = (values != 0) & ~np.isin(places, old_places)
         self._wall_values = np.append(old_places, places[keep]), np.append(old_values, values[keep])
 
+    def wall_nodes(self, side: int) -> tuple[Array, Array]:
+        """The places that one side holds, and for each a row of its position and its component."""
+        width = self.element.components
+
+        def entries(column: int) -> tuple[Array, Array]:
+            def repeated(x: Array) -> Array:
+                values = np.arange(width) if column == 3 else x[:, column, None]
+                return np.broadcast_to(values, (len(x), width))
+
+            return self._on_side(side, repeated)
+
+        places, columns = zip(*map(entries, range(4)), strict=True)
+        return places[0], np.column_stack(columns)
+
+    def hold_values(self, places: Array, values: Array) -> None:
+        """Hold those places at these values from now on."""
+        old_places, old_values = self._wall_values
+        keep = ~np.isin(old_places, places)
+        self._wall_values = np.append(old_places[keep], places), np.append(old_values[keep], values)
+
     def release(self) -> None:
         """Undo every `hold`."""
         self._wall_values = np.zeros(0, dtype=int), np.zeros(0)

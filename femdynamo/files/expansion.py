@@ -8,6 +8,7 @@ import numpy as np
 
 from femdynamo.case import Case
 from femdynamo.case.functions.background import density
+from femdynamo.case.functions.walls import rotation_rate
 from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.case.schema.values import Array
 from femdynamo.errors import InputError
@@ -81,9 +82,9 @@ def _density(case: Case, radii: Array) -> Array:
 
 
 def _rotation(stored: Stored, side: str) -> float:
-    rate, edges = stored.case.wall(side).rotation, stored.grid.radii
-    if rate != "free":
-        return float(rate)
+    edges = stored.grid.radii
+    if stored.case.wall(side).rotation != "free":
+        return rotation_rate(stored.case, side, stored.time)
     # These nodes move with the solid even if the fluid slides over it.
     degree, field = stored.grid.degree, stored.columns["velocity"]
     node = 1 if side == "inner" else (len(edges) - 1) * degree

@@ -86,7 +86,7 @@ class Stored:
         if not isinstance(imposed, Potentials):
             return np.array(imposed)
         x = points()
-        return imposed(x.reshape(-1, 3)).reshape(x.shape)
+        return imposed(x.reshape(-1, 3), self.time).reshape(x.shape)
 
     def at(self, name: str, points: Array, exterior: bool = False) -> Array:
         """At points [point, 3]. With `exterior`, B goes on beyond the insulating walls."""

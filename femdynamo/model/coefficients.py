@@ -12,17 +12,20 @@ import ufl
 from femdynamo.case import Case
 from femdynamo.case.functions import background, evaluate, flows
 from femdynamo.case.functions.differences import curl, gradient
-from femdynamo.case.functions.scalars import ScalarCase, hydrostatic_profile, scalar_cases
+from femdynamo.case.functions.imposed import imposed_potential_rate
+from femdynamo.case.functions.scalars import Keyed, ScalarCase, hydrostatic_profile, scalar_cases
 from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array, Element
-from femdynamo.fem.columns.grid import INNER, OUTER
+from femdynamo.fem.columns.grid import INNER, OUTER, SIDES
 from femdynamo.fem.domain import Domain
-from femdynamo.fem.kernels.symbols import PointValues, WallMeasure, in_batches
+from femdynamo.fem.kernels.symbols import PointValues, WallMeasure, in_batches, out_of_batches
 from femdynamo.forms.induction import hyperdiffusion_factors
 from femdynamo.forms.symbols import Scalar, Setting
 from femdynamo.parallel import together
 
 Function = Callable[[Array], Array]
+Samples = tuple[Array | None, Array | None]
+"""Values [cell, point, component] in the cells, and on the walls."""
 
 
 class Coefficients:
@@ -48,8 +51,8 @@ class Coefficients:
         self._fluid = domain.in_layers(*domain.grid.fluid)
         self._indicators: dict[tuple[int, int], PointValues] = {}
         self._time = fd.Constant(0.0)
-        #: The symbols that change in time, each with its function of position at a given time.
-        self._varying: dict[Any, Callable[[float], Function]] = {}
+        #: The symbols that change in time, each with the way to its values at a given time.
+        self._varying: dict[Any, Callable[[float], Samples]] = {}
         self.setting = self._setting()
         self.set_time(0.0)
         self._symbols, self._made = self._made, []
@@ -106,9 +109,18 @@ class Coefficients:
         """A function of position in the fluid, and zero in the solids unless it is `everywhere`."""
         return self._kept(*self._samples(function, everywhere))
 
-    def _resample(self, symbol: PointValues, function: Function) -> None:
-        buffers = symbol.buffer, symbol.wall_buffer
-        for buffer, values in zip(buffers, self._samples(function), strict=True):
+    def _in_time(self, samples: Callable[[float], Samples], varies: bool) -> PointValues:
+        symbol = self._kept(*samples(0.0))
+        if varies:
+            self._varying[symbol] = samples
+        return symbol
+
+    def _of_time(self, function: Callable[..., Array], varies: bool, solids: bool) -> PointValues:
+        """A function of position and `time`, in the fluid and perhaps in the `solids`."""
+        return self._in_time(lambda t: self._samples(partial(function, time=t), solids), varies)
+
+    def _resample(self, symbol: PointValues, samples: Samples) -> None:
+        for buffer, values in zip((symbol.buffer, symbol.wall_buffer), samples, strict=True):
             if buffer is not None and values is not None:
                 buffer[:] = in_batches(values)
 
@@ -123,7 +135,7 @@ class Coefficients:
     def _watch(self, symbol: PointValues, spec: Any, key: str) -> None:
         self._varying.pop(symbol, None)
         if evaluate.depends_on_time(spec):
-            self._varying[symbol] = partial(self._at_time, spec, key)
+            self._varying[symbol] = lambda time: self._samples(self._at_time(spec, key, time))
 
     def _own(self, name: str, spec: Any) -> Any:
         if isinstance(spec, tuple):
@@ -141,7 +153,7 @@ class Coefficients:
         if sample.shape[1:] != symbol.ufl_shape:
             raise InputError(f"{key}: has the shape {symbol.ufl_shape}, not {sample.shape[1:]}")
         if isinstance(symbol, PointValues):
-            self._resample(symbol, function)
+            self._resample(symbol, self._samples(function))
             self._watch(symbol, spec, key)
         elif isinstance(spec, float | tuple):
             parts = symbol.ufl_operands or [symbol]
@@ -183,11 +195,33 @@ class Coefficients:
             self._indicators[low, high] = self._per_cell(self.domain.in_layers(low, high))
         return self._indicators[low, high]
 
-    def _on_walls(self, functions: dict[int, Function]) -> PointValues:
-        parts = (
-            self._values(f, self.domain.wall_points(side), True) for side, f in functions.items()
-        )
-        return self._kept(None, sum(parts))  # type: ignore[arg-type]
+    def on_wall(self, side: int, function: Function) -> Array:
+        """A function's values at the points of the wall rule, and 0 at those off this wall."""
+        return self._values(function, self.domain.wall_points(side), True)
+
+    def _outward(self, side: int, wall: Keyed, time: float) -> Array:
+        """Of a pattern that counts upwards, the values that count out of the fluid."""
+        upward = partial(evaluate.pattern, wall.spec, key=wall.key, time=time)
+        return (2 * side - 1) * self.on_wall(side, upward)
+
+    def _on_walls(
+        self, walls: dict[int, Keyed], values: Callable[[int, Keyed, float], Array]
+    ) -> PointValues | None:
+        def samples(time: float) -> Samples:
+            return None, np.sum([values(side, wall, time) for side, wall in walls.items()], axis=0)
+
+        varies = any(evaluate.depends_on_time(wall.spec) for wall in walls.values())
+        return self._in_time(samples, varies) if walls else None
+
+    def _outflow(self, side: int, wall: Keyed, time: float) -> Array:
+        """ρu·n, less the mean that quadrature leaves, since no pressure could balance that."""
+        assert self.rule.walls
+        points = self.domain.wall_points(side)[..., None]
+        areas = points * out_of_batches(self.rule.walls.metric[:, :, 9:], self.rule.cells)
+        density = self.on_wall(side, partial(background.density, self.case))
+        flux = density * self._outward(side, wall, time)
+        total, area = self.domain.comm.allreduce(np.array([np.sum(areas * flux), areas.sum()]))
+        return np.asarray(flux - points * total / area)
 
     def _scalar(self, scalar: ScalarCase, position: Any) -> Scalar:
         case = self.case
@@ -199,12 +233,7 @@ class Coefficients:
         )
         squared = ufl.dot(scaled, scaled)
         level, inverse, square = map(self._constant, hydrostatic_profile(case, scalar))
-
-        def outward(side: int) -> Function:
-            key, spec = scalar.walls[side]
-            return lambda x: (2 * side - 1) * evaluate.pattern(spec, x, key)
-
-        fluxes = {side: outward(side) for side in self.domain.sides if scalar.fixes_flux[side]}
+        fluxes = {side: scalar.walls[side] for side in self.domain.sides if scalar.fixes_flux[side]}
         slope = self._profile(scalar.stratification, "physics.stratification", 0.0)
         anelastic: dict[str, Any] = {}
         if case.anelastic and scalar.name == "temperature":
@@ -219,7 +248,7 @@ class Coefficients:
             rayleigh=None if scalar.rayleigh is None else self._constant(scalar.rayleigh),
             hydrostatic=level + inverse / ufl.sqrt(squared) + square * squared,
             source=self._profile(scalar.source.spec, scalar.source.key, 0.0),
-            wall_flux=self._on_walls(fluxes) if fluxes else None,
+            wall_flux=self._on_walls(fluxes, self._outward),
             background_gradient=None
             if slope is None
             else slope * ufl.grad(squared) / (2 * ufl.sqrt(squared)),
@@ -299,9 +328,23 @@ class Coefficients:
             effects["force"] = self._given_in_time(physics.force, "physics.force")
         if physics.imposed_field is not None:
             imposed = partial(evaluate.vector, physics.imposed_field, key="physics.imposed_field")
-            effects["imposed_field"] = self.sampled(imposed, everywhere=True)
+            varies = evaluate.depends_on_time(physics.imposed_field)
+            effects["imposed_field"] = self._of_time(imposed, varies, solids=True)
             if callable(physics.imposed_field) and physics.has_flow:
-                effects["imposed_current"] = self.sampled(partial(curl, imposed))
+                effects["imposed_current"] = self._of_time(
+                    lambda x, time: curl(partial(imposed, time=time), x), varies, solids=False
+                )
+            if varies:
+                rate = partial(imposed_potential_rate, case)
+                effects["imposed_rate"] = self._of_time(rate, varies, solids=True)
+        if physics.centrifugal:
+            effects["centrifugal"] = self._constant(physics.centrifugal)
+        crossed = {
+            side: Keyed(f"{SIDES[side]}.radial_velocity", spec)
+            for side in self.domain.sides
+            if (spec := case.wall(SIDES[side]).radial_velocity) is not None
+        }
+        effects["wall_outflow"] = self._on_walls(crossed, self._outflow)
         if hyper := case.hyperdiffusion:
             magnetic, stabiliser = hyperdiffusion_factors(hyper.magnetic, case.mesh.degree)
             factors = {
@@ -334,8 +377,8 @@ class Coefficients:
 
     def set_time(self, time: float) -> None:
         self._time.assign(time)
-        for symbol, function in self._varying.items():
-            self._resample(symbol, function(time))
+        for symbol, samples in self._varying.items():
+            self._resample(symbol, samples(time))
         if self.setting.frame_rotation is not None:
             values = np.concatenate(_frame(self.case, time))
             for constant, value in zip(self._frame_rotation + self._spin_up, values, strict=True):

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-import numpy as np
-
 from femdynamo.case import Case
 from femdynamo.case.functions import evaluate
 from femdynamo.case.functions.scalars import ScalarCase, scalar_cases
+from femdynamo.case.functions.timing import varying_motion
+from femdynamo.case.functions.walls import wall_velocity
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import SIDES
 from femdynamo.forms.induction import hyperdiffusion_factors
-
-Function = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -22,7 +20,9 @@ class WallCondition:
     """A wall leaves a field free, holds it, or holds only a vector's normal part ("slides")."""
 
     kind: Literal["free", "held", "slides"] = "free"
-    value: Function | None = None  # what it, or the solid it slides on, is held at, if not zero
+    value: Callable[..., Array] | None = None
+    """What it, or the solid it slides on, is held at, if not zero: of x and any `time`."""
+    varies: bool = False  # whether that depends on the time
     turns: bool = False  # whether the solid beyond the wall adds a rigid rotation to the unknowns
 
 
@@ -73,19 +73,14 @@ def _walls(case: Case, condition: Callable[[int], WallCondition]) -> tuple[WallC
     return tuple(condition(i) if s in case.sides else WallCondition() for i, s in enumerate(SIDES))
 
 
-def _turning(rate: float, x: Array) -> Array:
-    return np.cross([0, 0, rate], x)
-
-
 def _flow(case: Case) -> list[FieldEntry]:
     def condition(side: int) -> WallCondition:
-        wall, key = case.wall(SIDES[side]), f"{SIDES[side]}.velocity"
-        if callable(wall.velocity):
-            return WallCondition("held", partial(evaluate.vector, wall.velocity, key=key))
+        wall = case.wall(SIDES[side])
         kind: Literal["slides", "held"] = "slides" if wall.velocity == "stress-free" else "held"
-        if wall.rotation == "free":
-            return WallCondition(kind, turns=True)
-        return WallCondition(kind, partial(_turning, wall.rotation) if wall.rotation else None)
+        if not wall.is_driven:
+            return WallCondition(kind, turns=wall.rotation == "free")
+        varies = bool(varying_motion(case, SIDES[side]))
+        return WallCondition(kind, partial(wall_velocity, case, SIDES[side]), varies)
 
     walls = _walls(case, condition)
     return [
@@ -101,7 +96,8 @@ def _scalar(case: Case, scalar: ScalarCase) -> FieldEntry:
         if scalar.fixes_flux[side]:
             return WallCondition()
         key, spec = scalar.walls[side]
-        return WallCondition("held", partial(evaluate.pattern, spec, key=key))
+        varies = evaluate.depends_on_time(spec)
+        return WallCondition("held", partial(evaluate.pattern, spec, key=key), varies)
 
     return FieldEntry(
         scalar.name,

@@ -9,9 +9,9 @@ import numpy as np
 
 from femdynamo.case import Case
 from femdynamo.case.functions.differences import gradient
-from femdynamo.case.functions.evaluate import depends_on_time
 from femdynamo.case.functions.scalars import hydrostatic_profile, scalar_cases
 from femdynamo.case.functions.surfaces import height_above, wall_points
+from femdynamo.case.functions.timing import varying
 from femdynamo.case.io.overrides import value_of
 from femdynamo.case.schema.section import Section
 from femdynamo.fem.columns.elements import Array, gauss
@@ -355,9 +355,9 @@ class _Pairing:
             "libration": spin * case.libration.frequency if case.libration else 0.0,
         }
         keys = [k for k, rate in rates.items() if abs(math.sin(rate * source.time / 2)) > 1e-3]
-        keys += ["physics.force"] * bool(source.time and depends_on_time(case.physics.force))
+        keys += [key for key in varying(case) if source.time and key not in rates]
         for key in keys:
-            if self.old is None or value_of(self.old, key) is not None:
+            if self.old is None or key.startswith("fields.") or value_of(self.old, key) is not None:
                 yield (
                     f"{self.key}: {source.path} is at t = {source.time:.6g}, but the clock starts "
                     f"again at 0, so the flow loses its phase against {key}"

@@ -10,6 +10,7 @@ import numpy as np
 import ufl
 
 from femdynamo.case import Case
+from femdynamo.case.functions.timing import central_difference
 from femdynamo.case.rules.shapes import is_sphere, is_spherical
 from femdynamo.exterior.insulators import Insulators
 from femdynamo.fem.columns.elements import Array, Element
@@ -18,6 +19,7 @@ from femdynamo.fem.discretisation import Discretisation
 from femdynamo.fem.distortion import Distortion
 from femdynamo.fem.domain import Domain
 from femdynamo.fem.extruded import ExtrudedDomain
+from femdynamo.fem.layout import Variables
 from femdynamo.fem.slipping import SlippingSpace
 from femdynamo.fem.spaces import Extent, Space
 from femdynamo.fem.unstructured import UnstructuredDomain
@@ -26,6 +28,7 @@ from femdynamo.meshes.recipes import is_extruded
 from femdynamo.model.coefficients import Coefficients
 from femdynamo.model.equations import equations_of
 from femdynamo.model.fields import FieldEntry, field_table
+from femdynamo.model.moving import MovingWalls
 from femdynamo.model.terms import check_terms
 
 
@@ -55,10 +58,28 @@ class Model(Discretisation):
         self.fields, self.equations = field_table(case, gauged), equations_of(case)
         self.domain = domain = domain or make_domain(case, comm)
         with_walls |= any(entry.over != "fluid" for entry in case.output.recorded.values())
+        with_walls |= any(case.wall(side).radial_velocity is not None for side in case.sides)
         self.coefficients = Coefficients(case, domain, with_walls or not self.traits.in_the_volume)
         self.setting, self.given = self.coefficients.setting, self.coefficients.given
         self._parity, self._diffusion = 1, 1.0
         super().__init__(case, domain, self.coefficients.rule, self._spaces(domain.degree))
+        self.moving = MovingWalls(self.layout, self.fields)
+
+    def set_time(self, time: float) -> None:
+        """Give the coefficients, and the walls of any state loaded later, this time's values."""
+        self.coefficients.set_time(time)
+        self.moving.hold(time)
+
+    def keep_up(self, time: float) -> None:
+        """The same, but only if the fields themselves have a given part that varies."""
+        if self.moving.names or self.setting.imposed_rate is not None:
+            self.set_time(time)
+
+    def load_rate(self, variables: Variables, rate: Array, time: float) -> None:
+        """Load a state's time derivative, with that of the values that its walls hold."""
+        variables.load(rate, walls=False)
+        for name in sorted(self.moving.names):
+            self.moving.put(variables, name, central_difference(self.case, time))
 
     def with_spaces(self, spaces: dict[str, Space]) -> Self:
         other = super().with_spaces(spaces)

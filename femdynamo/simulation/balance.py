@@ -124,7 +124,7 @@ class EnergyBalance:
     def __call__(self, stepper: Stepper) -> Budget:
         model, (new, old), step = self._model, stepper.states[:2], -np.diff(stepper.times[:2])[0]
         self._state.load(new)
-        self._rate.load((new - old) / step, walls=False)
+        model.load_rate(self._rate, (new - old) / step, stepper.time - step / 2)
         if self._unheld:
             self._unheld.pick(new, model.layout, walls=False)
         self._step.assign(step)

@@ -287,7 +287,7 @@ class Simulation:
         """
         model, stepper = self._loop.model, self._loop.stepper
         rate, state = Variables(model.layout), self.state
-        rate.load(np.nan_to_num(stepper.rate()), walls=False)
+        model.load_rate(rate, np.nan_to_num(stepper.rate()), self.time)
         model.coefficients.set_time(self.time)
         terms = {"rate": rate.fields, "implicit": state, "explicit": state}
         integrand = residual(model.equations, model.test.fields, model.setting, **terms)

@@ -18,7 +18,6 @@ from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import on_root
 from femdynamo.simulation.check import (
     factorises,
-    require_autonomous,
     require_feasible,
     require_inputs,
 )
@@ -28,6 +27,7 @@ from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
 from femdynamo.solvers.steady.system import SteadySystem
 from femdynamo.stack import require_slepc
 from femdynamo.studies import steady
+from femdynamo.studies.autonomy import require_steady_forcing
 
 _SEED = 1e-3  # a mode's greatest nodal value, in the state that a run can start from
 
@@ -45,7 +45,7 @@ def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
         with steady.start(case, out, overwrite, Study("modes")) as writer:
             return about_steady(writer, steady.settle(writer))
     require_inputs(case, "modes")
-    require_autonomous(case, "modes")
+    require_steady_forcing(case, "modes")
     stored = None if case.modes.about == "rest" else steady.stored_solution(case, "modes.about")
     require_feasible(case, steady=True, direct=factorises(case))
     with ResultsWriter.new(case, out, overwrite, Study("modes")) as writer:

@@ -8,11 +8,12 @@ from femdynamo.files.results import Results
 from femdynamo.meshes.resolution import onset_mesh
 from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import together, world
-from femdynamo.simulation.check import require_autonomous, require_feasible, require_inputs
+from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.eigen.eigensolver import Mode
 from femdynamo.stack import require_slepc
+from femdynamo.studies.autonomy import require_steady_forcing
 from femdynamo.studies.marginal import Marginal, Point, control_key
 from femdynamo.studies.modes import save_modes
 
@@ -57,7 +58,7 @@ def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
 
 def _orders(case: Case) -> list[int | None]:
     """The orders to search. [None] means all at once, since the case is not axisymmetric."""
-    require_autonomous(case, "onset")
+    require_steady_forcing(case, "onset")
     if not case.physics.has_heat and case.flow is None:
         raise InputError(
             "onset: needs a model with heat, or the model 'induction' with a [flow]; "

@@ -23,7 +23,7 @@ from femdynamo.model.fitting import transfer
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, world
-from femdynamo.simulation.check import require_autonomous, require_feasible, require_inputs
+from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.interrupts import Interrupts, StoppedError
 from femdynamo.simulation.loop import TimeLoop
 from femdynamo.simulation.observers import ProgressReport, ResolutionWarning
@@ -35,6 +35,7 @@ from femdynamo.simulation.study_state import Solved, Study, solved_in
 from femdynamo.simulation.writer import Place, ResultsWriter
 from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.solvers.steady.newton import Newton
+from femdynamo.studies.autonomy import require_steady_forcing
 from femdynamo.studies.mesh_sequence import Settling, mesh_sequence
 
 _ATTEMPTS = 6
@@ -77,7 +78,7 @@ def steady(case: Case, out: Place | None = None, *, overwrite: bool = False) -> 
 def start(case: Case, out: Place | None, overwrite: bool, study: Study) -> ResultsWriter:
     """Check a case for any study that begins by finding its steady state, and take the folder."""
     require_inputs(case, study.study)
-    require_autonomous(case, study.study)
+    require_steady_forcing(case, study.study)
     require_feasible(case, steady=True)
     return ResultsWriter.new(case, out, overwrite, study)
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from femdynamo.case.schema.case import Case
 from femdynamo.case.schema.patterns import Harmonic, Pattern, Profile, RadialTable, terms
+from femdynamo.case.schema.section import Section
 from femdynamo.case.schema.values import Array, show_point
 from femdynamo.errors import InputError
 from femdynamo.harmonics import real_harmonic
@@ -32,14 +33,15 @@ def is_constant(spec: object) -> bool:
     return all(isinstance(term, int | float) for term in terms(spec))
 
 
-def pattern(spec: Pattern, x: Array, key: str) -> Array:
+def pattern(spec: Pattern, x: Array, key: str, time: float = 0.0) -> Array:
     """Values of shape (n,). A harmonic depends only on the direction of x from the origin."""
     if callable(spec):
-        return call(spec, x, key, ())
+        return call(_at_time(spec, time), x, key, ())
     values = np.zeros(len(x))
     for term in spec if isinstance(spec, tuple) else (spec,):
         if isinstance(term, Harmonic):
-            values += term.amplitude * real_harmonic(term.l, term.m, x, term.phase)
+            phase = term.phase + term.frequency * time
+            values += term.amplitude * real_harmonic(term.l, term.m, x, phase)
         else:
             values += term
     return values
@@ -65,23 +67,31 @@ def vector(
     """Cartesian vectors of shape (n, 3). `time` goes to a function of (x, t)."""
     if not callable(spec):
         return np.tile(np.array(spec, dtype=float), (len(x), 1))
-    if depends_on_time(spec):
-        return call(lambda points: spec(points, time), x, key, (3,))
-    return call(spec, x, key, (3,))
+    return call(_at_time(spec, time), x, key, (3,))
 
 
 def coefficient(case: Case, spec: Any, x: Array, key: str, time: float = 0.0) -> Array:
     """One of a case's own coefficients, of shape (n,), (n, 3) or (n, 3, 3)."""
     if not callable(spec):
         return vector(spec, x, key) if isinstance(spec, tuple) else profile(case, spec, x, key)
-    function = (lambda points: spec(points, time)) if depends_on_time(spec) else spec
-    return call(function, x, key, (), (3,), (3, 3))
+    return call(_at_time(spec, time), x, key, (), (3,), (3, 3))
+
+
+def _at_time(function: Callable[..., ArrayLike], time: float) -> Callable[[Array], ArrayLike]:
+    return (lambda points: function(points, time)) if depends_on_time(function) else function
+
+
+def frequencies(spec: object) -> list[float]:
+    """Those of the terms of a value that oscillate."""
+    tables = (term for term in terms(spec) if isinstance(term, Section))
+    return [rate for term in tables if (rate := getattr(term, "frequency", 0.0))]
 
 
 def depends_on_time(spec: object) -> bool:
-    """Whether a value is a function whose second argument is required, or is called t or time."""
-    if not callable(spec):
-        return False
+    """Whether a value has a term with a frequency, or is a function whose second argument is
+    required, or is called t or time."""
+    if isinstance(spec, tuple) or not callable(spec):
+        return bool(frequencies(spec))
     try:
         parameters = inspect.signature(spec).parameters.values()
     except (TypeError, ValueError):

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femdynamo.case.functions import evaluate
+from femdynamo.case.functions import background, evaluate
 from femdynamo.case.io.overrides import value_of
 from femdynamo.case.schema.case import Case
+from femdynamo.case.schema.values import Array
 
 _SIDES = ("inner", "outer")
 
@@ -118,3 +119,20 @@ def hydrostatic_profile(case: Case, scalar: ScalarCase) -> tuple[float, float, f
         means.append(mean + 2 * square * r if is_flux else mean - square * r**2)
     level, inverse = np.linalg.lstsq(np.array(rows), np.array(means))[0]
     return float(level), float(inverse) * (radii[0] > 0), square
+
+
+def hydrostatic_pressure(case: Case, x: Array) -> Array:
+    """The pressure that the buoyancy of those profiles would add: 0 at the outer nominal radius."""
+    radii, pressure = evaluate.nominal_radius(case, x), np.zeros(len(x))
+    buoyant = [scalar for scalar in scalar_cases(case).values() if scalar.rayleigh]
+    if not buoyant:
+        return pressure
+    level, inverse, square = sum(
+        s.rayleigh * np.array(hydrostatic_profile(case, s)) for s in buoyant
+    )
+    height, up = radii - case.geometry.outer_radius, x / radii[:, None]
+    for node, weight in zip(*np.polynomial.legendre.leggauss(12), strict=True):
+        r = radii - height * (1 + node) / 2
+        gravity = np.sum(background.gravity(case, r[:, None] * up) * up, axis=1)
+        pressure += weight / 2 * height * gravity * (level + inverse / r + square * r**2)
+    return pressure / case.physics.ekman

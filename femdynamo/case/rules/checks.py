@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 from femdynamo.case.functions.background import reference_temperature
-from femdynamo.case.functions.evaluate import depends_on_time, profile, vector
+from femdynamo.case.functions.evaluate import profile
 from femdynamo.case.functions.surfaces import (
     height_above,
     is_sphere,
@@ -15,10 +15,11 @@ from femdynamo.case.functions.surfaces import (
     wall_points,
 )
 from femdynamo.case.rules.ingredients import forcing, profiles, wall_shape
+from femdynamo.case.rules.motions import check_fixed_in_time, check_imposed_field, check_motion
 from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.case.schema.case import Case
 from femdynamo.case.schema.combinations import ball_faults, inviscid_faults
-from femdynamo.case.schema.values import Function, show_point
+from femdynamo.case.schema.values import show_point
 from femdynamo.errors import InputError
 
 # About 1.4 degrees apart.
@@ -31,13 +32,14 @@ def check_case(case: Case) -> None:
     if case.geometry.file and not os.path.exists(case.geometry.file):
         return  # with no mesh there is nowhere to sample; whatever reads the file refuses it
     _check_file(case)
+    check_fixed_in_time(case)
     _check_gap(case)
     _check_centre(case)
-    _check_steady(case)
     for side in case.sides:
         _check_wall(case, side)
     for part in forcing(case):
         part.check(case.geometry)
+    check_imposed_field(case)
     _check_signs(case)
     if "cylinders" in case.output.diagnostics and not is_spherical(case):
         raise InputError("output.diagnostics.cylinders: needs spherical walls")
@@ -91,30 +93,11 @@ def _check_centre(case: Case) -> None:
         raise InputError(f"inner.offset: leaves the origin in the fluid, where {cause} is infinite")
 
 
-def _check_steady(case: Case) -> None:
-    """These are sampled once, so a function of time would stay at its value for t = 0."""
-    sampled_once = {
-        "physics.imposed_field": case.physics.imposed_field,
-        "flow.velocity": case.flow and case.flow.velocity,
-        **{f"{side}.velocity": case.wall(side).velocity for side in case.sides},
-    }
-    for key, spec in sampled_once.items():
-        if depends_on_time(spec):
-            raise InputError(
-                f"{key}: must be a function of position alone; only physics.force may take the time"
-            )
-
-
 def _check_wall(case: Case, side: str) -> None:
     wall = case.wall(side)
     for part in wall_shape(case, side):
         part.check(case.geometry)
-        if wall.rotation != 0 and case.geometry.shape != "file" and not part.is_axisymmetric():
-            raise InputError(
-                f"{side}.rotation: a wall that turns must be axisymmetric, which {part.key} is not"
-            )
-    if case.physics.has_flow and callable(wall.velocity) and case.geometry.shape != "file":
-        _check_tangential(case, side, wall.velocity)
+    check_motion(case, side)
     # No insulator lies within a conducting core, but one lies beyond a conducting mantle.
     insulated = wall.magnetic == "insulating" or (wall.magnetic, side) == ("conducting", "outer")
     by_harmonics = case.physics.has_field and insulated and case.mesh.exterior == "harmonic"
@@ -122,18 +105,6 @@ def _check_wall(case: Case, side: str) -> None:
         raise InputError(
             f"mesh.exterior: 'harmonic' needs a centred sphere, which the {side} wall is not; "
             "use 'auto' or 'boundary-element'"
-        )
-
-
-def _check_tangential(case: Case, side: str, function: Function) -> None:
-    x = wall_points(case, side, sample_directions())
-    velocity = vector(function, x, f"{side}.velocity")
-    normals = np.transpose([height_above(case, side, x + 1e-6 * axis) for axis in np.eye(3)])
-    across = abs(np.sum(velocity * normals, axis=1)) / np.linalg.norm(normals, axis=1)
-    if across.max() > 1e-3 * abs(velocity).max():
-        raise InputError(
-            f"{side}.velocity: must lie along the wall, but crosses it with a speed of "
-            f"{across.max():.3g} at {show_point(x[across.argmax()])}"
         )
 
 

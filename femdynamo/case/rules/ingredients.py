@@ -23,6 +23,7 @@ from femdynamo.case.functions.surfaces import (
     wall_points,
     wall_radius,
 )
+from femdynamo.case.functions.walls import rotation_rate
 from femdynamo.case.rules.symmetry import Sampled, Spectral, field_parity
 from femdynamo.case.schema.case import Case
 from femdynamo.case.schema.patterns import Pattern, Profile
@@ -31,7 +32,12 @@ from femdynamo.case.schema.values import Array
 Ingredient: TypeAlias = Sampled | Spectral
 
 # A force may vanish at the start, or at any round time.
-_TIMES = (0.0, 0.0137, 0.731)
+TIMES = (0.0, 0.0137, 0.731)
+
+
+def times_of(spec: object) -> tuple[float, ...]:
+    """At which to sample a value."""
+    return TIMES if depends_on_time(spec) else TIMES[:1]
 
 
 def wall_shape(case: Case, side: str) -> Iterator[Ingredient]:
@@ -40,7 +46,7 @@ def wall_shape(case: Case, side: str) -> Iterator[Ingredient]:
     key = "geometry.axes" if wall.axes is None else f"{side}.axes"
     yield Sampled(key, lambda x: np.linalg.norm(x / axes, axis=1), directions)
     yield Sampled(f"{side}.offset", partial(vector, wall.offset, key=f"{side}.offset"), directions)
-    yield _pattern(f"{side}.topography", wall.topography, wall_radius(case, side) * directions)
+    yield from _pattern(f"{side}.topography", wall.topography, wall_radius(case, side) * directions)
 
 
 def profiles(case: Case) -> dict[str, Profile]:
@@ -73,17 +79,19 @@ def forcing(case: Case) -> Iterator[Ingredient]:
     if physics.has_heat and callable(physics.gravity):
         yield Sampled("physics.gravity", partial(gravity, case), x)
     if physics.force is not None:
-        for time in _TIMES if depends_on_time(physics.force) else _TIMES[:1]:
+        for time in times_of(physics.force):
             key = "physics.force"
             yield Sampled(key, partial(vector, physics.force, key=key, time=time), x)
     for name, spec in case.coefficients.items():
-        for time in _TIMES if depends_on_time(spec) else _TIMES[:1]:
+        for time in times_of(spec):
             key = f"coefficients.{name}"
             # Whether it should be even or odd in the mirror depends on the term that uses it.
             yield Sampled(key, partial(coefficient, case, spec, key=key, time=time), x, parity=0)
     if physics.imposed_field is not None:
         key, parity = "physics.imposed_field", field_parity(case.geometry)
-        yield Sampled(key, partial(vector, physics.imposed_field, key=key), x, parity)
+        for time in times_of(physics.imposed_field):
+            field = partial(vector, physics.imposed_field, key=key, time=time)
+            yield Sampled(key, field, x, parity)
     if case.flow is not None:
         keys = ("name", "toroidal", "poloidal", "velocity")
         given = " and ".join(f"flow.{key}" for key in keys if getattr(case.flow, key) is not None)
@@ -96,15 +104,20 @@ def _wall_conditions(case: Case, side: str) -> Iterator[Ingredient]:
     wall, x = case.wall(side), wall_points(case, side, sample_directions())
     if case.physics.has_flow and callable(wall.velocity):
         key = f"{side}.velocity"
-        yield Sampled(key, partial(vector, wall.velocity, key=key), x)
+        for time in times_of(wall.velocity):
+            yield Sampled(key, partial(vector, wall.velocity, key=key, time=time), x)
+    if case.physics.has_flow and callable(wall.rotation):
+        rotation_rate(case, side)  # it has every symmetry, if it can be evaluated
+    if wall.radial_velocity is not None:
+        yield from _pattern(f"{side}.radial_velocity", wall.radial_velocity, x)
     for scalar in scalar_cases(case).values():
-        yield _pattern(*scalar.walls[side == "outer"], x)
+        yield from _pattern(*scalar.walls[side == "outer"], x)
 
 
-def _pattern(key: str, spec: Pattern, x: Array) -> Ingredient:
+def _pattern(key: str, spec: Pattern, x: Array) -> list[Ingredient]:
     if callable(spec):
-        return Sampled(key, partial(pattern, spec, key=key), x)
-    return Spectral(key, spec)
+        return [Sampled(key, partial(pattern, spec, key=key, time=t), x) for t in times_of(spec)]
+    return [Spectral(key, spec)]
 
 
 def _alpha(case: Case, x: Array) -> Array:

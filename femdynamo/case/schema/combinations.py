@@ -57,6 +57,8 @@ def _effects(case: Case) -> Iterator[str]:
         ("libration", case.libration, physics.has_flow, "a model that solves for the flow"),
         ("physics.force", physics.force, physics.has_flow, "a model that solves for the flow"),
         ("physics.imposed_field", physics.imposed_field, physics.has_field, "a model with a field"),
+        ("inner.radial_velocity", case.inner.radial_velocity, physics.has_flow, "a solved flow"),
+        ("outer.radial_velocity", case.outer.radial_velocity, physics.has_flow, "a solved flow"),
         ("flow", case.flow, not physics.has_flow, "the model 'induction'"),
     ):
         if value is not None and not suits:

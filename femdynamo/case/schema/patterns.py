@@ -17,7 +17,7 @@ def check_order(degree: int, order: int) -> None:
 
 
 class Harmonic(Section):
-    """amplitude × P × cos(mφ - phase), where P exp(imφ) is the orthonormal Y_l^m."""
+    """amplitude × P × cos(mφ - phase - frequency t), where P exp(imφ) is the orthonormal Y_l^m."""
 
     places = ("initial.temperature",)
 
@@ -30,6 +30,9 @@ class Harmonic(Section):
     sign."""
     phase: Number = 0.0
     """The phase in radians: the pattern varies as cos(mφ − phase)."""
+    frequency: Number = 0.0
+    """In a wall's condition, the rate at which the phase grows: the pattern drifts eastwards at
+    this over m, or oscillates if m = 0."""
 
     @model_validator(mode="after")
     def _order_within_degree(self) -> Self:

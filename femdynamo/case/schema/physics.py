@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 from numpy.typing import ArrayLike
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from femdynamo.case.schema.patterns import (
     NonNegativeProfile,
@@ -56,6 +56,9 @@ class Physics(Section):
     ] = "linear"
     """`"linear"`, `"uniform"` or `"inverse-square"` (the default for a polytrope), each 1 at the
     outer wall. Or `{ radii, values }` of its strength, or a function that gives the potential Φ."""
+    centrifugal: Annotated[Number, Field(ge=0)] = 0.0
+    """The Froude number Ω²d/g₀, at least 0. It gives buoyant scalars a centrifugal buoyancy, which
+    drives light fluid towards the axis."""
     viscosity: NonNegativeProfile = 1.0
     """A profile that multiplies ν. It may reach 0 if all walls are stress-free."""
     thermal_diffusivity: PositiveProfile = 1.0
@@ -65,11 +68,11 @@ class Physics(Section):
     force: Annotated[Callable[..., ArrayLike] | None, Kinds(optional=True).validator()] = None
     """A force per unit mass: a function of x, or of x and t."""
     imposed_field: Annotated[
-        tuple[float, float, float] | Function | None,
+        tuple[float, float, float] | Callable[..., ArrayLike] | None,
         potentials_or(Kinds(triple=True, optional=True)),
     ] = None
-    """A steady field B₀: `[Bx, By, Bz]`, a function, or one or a list of the terms
-    `{ l, m, power, poloidal, toroidal, phase }`."""
+    """A field B₀: `[Bx, By, Bz]`, a function of x or of x and t, or one or a list of the terms
+    `{ l, m, power, poloidal, toroidal, phase, frequency }`."""
     magic_rayleigh: Number | None = None
     """MagIC's `ra` = Ra Pr/E (Ra/E if Pr is infinite), in place of `rayleigh`. It becomes that key
     on reading."""

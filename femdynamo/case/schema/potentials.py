@@ -30,23 +30,33 @@ class Potential(Section):
     """The factor of T on the same."""
     phase: Number = 0.0
     """The phase in radians."""
+    frequency: Number = 0.0
+    """In an imposed field, the rate at which the phase grows."""
 
     @model_validator(mode="after")
     def _order_within_degree(self) -> Self:
         check_order(self.l, self.m)
         return self
 
-    def at(self, x: Array) -> Array:
+    def at(self, x: Array, time: float = 0.0) -> Array:
         """The field at positions of shape (n, 3)."""
         r = np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-12)
         # Any direction serves at the centre, where a regular field does not depend on it.
         outward = np.where(r > 1e-12, x / r, [0.0, 0.0, 1.0])
-        radial = real_harmonic(self.l, self.m, outward, self.phase)[:, None] * outward
-        along = solid_gradient(self.l, self.m, outward, self.phase) - self.l * radial
+        phase = self.phase + self.frequency * time
+        radial = real_harmonic(self.l, self.m, outward, phase)[:, None] * outward
+        along = solid_gradient(self.l, self.m, outward, phase) - self.l * radial
         poloidal = self.l * (self.l + 1) * radial + (self.power + 1) * along
         toroidal = r * np.cross(along, outward)
         field: Array = r ** (self.power - 1) * (self.poloidal * poloidal + self.toroidal * toroidal)
         return field
+
+    def vector_potential(self, x: Array, time: float) -> Array:
+        """∇×(P **r**) + T **r**, whose curl is the field."""
+        uncurled = self.model_copy(update={"poloidal": 0.0, "toroidal": self.poloidal})
+        scalar = real_harmonic(self.l, self.m, x, self.phase + self.frequency * time)
+        scalar = self.toroidal * np.linalg.norm(x, axis=1) ** self.power * scalar
+        return uncurled.at(x, time) + scalar[:, None] * x
 
 
 class Potentials(tuple[Potential, ...]):
@@ -54,9 +64,9 @@ class Potentials(tuple[Potential, ...]):
 
     __slots__ = ()
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Array, time: float = 0.0) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):  # its caller names what is not finite
-            return sum((term.at(x) for term in self), np.zeros((len(x), 3)))
+            return sum((term.at(x, time) for term in self), np.zeros((len(x), 3)))
 
 
 def potentials_or(kinds: Kinds) -> PlainValidator:

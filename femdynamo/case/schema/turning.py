@@ -31,5 +31,5 @@ def turning_faults(case: Case) -> Iterator[str]:
     for side in ("inner", "outer"):
         wall = case.wall(side)
         turns = wall.rotation not in (0, "free") and case.time.angular_momentum != "zero-equatorial"
-        if turns or callable(wall.velocity):
+        if turns or callable(wall.velocity) or wall.radial_velocity is not None:
             yield f"time.angular_momentum: cannot be held beside the moving {side} wall; use 'free'"

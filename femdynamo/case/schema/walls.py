@@ -1,13 +1,28 @@
 """The tables [inner] and [outer]."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
+from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from femdynamo.case.schema.patterns import PatternKey
 from femdynamo.case.schema.section import KeyedError, Section
 from femdynamo.case.schema.unions import Kinds
-from femdynamo.case.schema.values import Axes, Function, Positive, Text, Triple
+from femdynamo.case.schema.values import Axes, Number, Positive, Text, Triple
+
+
+class Oscillation(Section):
+    """A term amplitude × cos(frequency t + phase) of a wall's angular velocity."""
+
+    places = ("inner.rotation", "outer.rotation")
+
+    amplitude: Number
+    """The greatest angular velocity."""
+    frequency: Number
+    """The angular frequency."""
+    phase: Number = 0.0
+    """The phase in radians at t = 0."""
 
 
 class Wall(Section):
@@ -28,15 +43,26 @@ class Wall(Section):
     topography: PatternKey = 0.0
     """A pattern that is added to the radius, before the stretch and the offset."""
     velocity: Annotated[
-        Literal["no-slip", "stress-free"] | Function,
-        Kinds(words=("no-slip", "stress-free")).validator(),
+        Literal["no-slip", "stress-free", "bulge"] | Callable[..., ArrayLike],
+        Kinds(words=("no-slip", "stress-free", "bulge")).validator(),
     ] = "no-slip"
-    """`"no-slip"`, `"stress-free"`, or a function that gives a velocity along the wall."""
+    """`"no-slip"`, `"stress-free"`, or a function of x, or of x and t, that gives a velocity along
+    the wall. A tidal `"bulge"` is a no-slip ellipsoid that keeps its place, while its material
+    flows round it at the rate `rotation`."""
     rotation: Annotated[
-        float | Literal["free"], Kinds(number=True, words=("free",), function=False).validator()
+        float
+        | Literal["free"]
+        | Oscillation
+        | tuple[float | Oscillation, ...]
+        | Callable[[float], float],
+        Kinds(number=True, words=("free",), tables=(Oscillation,), sums=True).validator(),
     ] = 0.0
-    """The wall's angular velocity about z, or `"free"` to let it follow the torques. A stress-free
+    """The wall's angular velocity about z: a number, `{ amplitude, frequency, phase }`, a list of
+    both, which is summed, or a function of t. `"free"` lets it follow the torques. A stress-free
     wall can turn only if it conducts."""
+    radial_velocity: PatternKey | None = None
+    """The pattern of a flow through a spherical wall, as from a tide. It is positive away from the
+    centre, and its mean must be 0."""
     inertia: Positive | None = None
     """The moment of inertia of a free mantle, which requires it. Outer wall only."""
     temperature: PatternKey = 0.0
@@ -70,7 +96,22 @@ class Wall(Section):
             raise KeyedError(
                 "rotation: cannot go with a prescribed velocity; put the rotation in the function"
             )
+        if self.velocity == "bulge" and self.rotation == "free":
+            raise KeyedError("rotation: a 'bulge' needs a given rate, not 'free'")
+        if self.velocity == "bulge" and self.magnetic == "conducting":
+            raise KeyedError("velocity: a 'bulge' cannot be a conducting solid")
+        has_solid = self.rotation == "free" or self.magnetic == "conducting"
+        if self.radial_velocity is not None and (self.velocity != "no-slip" or has_solid):
+            raise KeyedError(
+                "radial_velocity: needs a 'no-slip' wall that neither conducts nor turns freely"
+            )
         return self
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether it has a given motion."""
+        crossed = self.radial_velocity is not None
+        return callable(self.velocity) or self.rotation not in (0, "free") or crossed
 
     @property
     def slides_on_conductor(self) -> bool:

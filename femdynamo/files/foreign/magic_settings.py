@@ -39,8 +39,14 @@ TRANSLATED: dict[str, dict[str, Value]] = {
         "imagcon": 0, "tmagcon": 0.0,
     },
     "output_control": {"r_surface": 2.8209},
-    "mantle": {"nrotma": 0, "omega_ma1": 0.0, "rho_ratio_ma": 1.0, "conductance_ma": 0.0},
-    "inner_core": {"sigma_ratio": 0.0, "nrotic": 0, "rho_ratio_ic": 1.0, "omega_ic1": 0.0},
+    "mantle": {
+        "nrotma": 0, "rho_ratio_ma": 1.0, "conductance_ma": 0.0, "amp_tide": 0.0, "omega_tide": 0.0,
+        **{f"{name}_ma{i}": 0.0 for name in ("omega", "omegaosz", "tshift") for i in (1, 2)},
+    },
+    "inner_core": {
+        "sigma_ratio": 0.0, "nrotic": 0, "rho_ratio_ic": 1.0,
+        **{f"{name}_ic{i}": 0.0 for name in ("omega", "omegaosz", "tshift") for i in (1, 2)},
+    },
 }
 """With MagIC's defaults, which also give the types."""
 
@@ -62,13 +68,11 @@ UNSUPPORTED: dict[str, dict[str, tuple[Value, str]]] = {
     "start_field": {"init_phi": (0, "a phase field")},
     "mantle": {
         **{f"amp_rima{x}": (0.0, "a forced inertial mode") for x in ("", "sym", "asym")},
-        "omegaosz_ma1": (0.0, "an oscillating wall"), "omega_ma2": (0.0, "a second rotation rate"),
-        "amp_mode_ma": (0.0, "a forced inertial mode"), "amp_tide": (0.0, "tidal forcing"),
+        "amp_mode_ma": (0.0, "a forced inertial mode"),
         "ellipticity_cmb": (0.0, "flow through the wall"),
     },
     "inner_core": {
         **{f"amp_riic{x}": (0.0, "a forced inertial mode") for x in ("", "sym", "asym")},
-        "omegaosz_ic1": (0.0, "an oscillating wall"), "omega_ic2": (0.0, "a second rotation rate"),
         "bic": (0.0, "a magnetised core"), "amp_mode_ic": (0.0, "a forced inertial mode"),
         "ellipticity_icb": (0.0, "flow through the wall"),
         "gammatau_gravi": (0.0, "gravitational coupling"),
@@ -102,9 +106,9 @@ DEPENDENT = {
         diff_prec_angle""",
     "b_external": "rrmp expo_imp bmax_imp amp_curr",
     "start_field": "amp_xi2",
-    "mantle": """tshift_ma1 omegaosz_ma2 tshift_ma2 omega_mode_ma m_mode_ma mode_symm_ma omega_tide
+    "mantle": """omega_mode_ma m_mode_ma mode_symm_ma
         risymmma omega_rima m_rima omega_rimasym m_rimasym omega_rimaasym m_rimaasym""",
-    "inner_core": """tshift_ic1 omegaosz_ic2 tshift_ic2 omega_mode_ic m_mode_ic mode_symm_ic
+    "inner_core": """omega_mode_ic m_mode_ic mode_symm_ic
         risymmic omega_riic m_riic omega_riicsym m_riicsym omega_riicasym m_riicasym""",
 }
 """These act only together with a setting that is refused, or not at all."""

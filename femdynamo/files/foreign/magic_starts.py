@@ -76,6 +76,9 @@ def _add_file(table: dict[str, Any], deck: Deck, path: Path, fields: set[str], u
     """Turn the deck's own starts into changes to the file's fields."""
     if deck["po"] and not deck["l_reset_t"]:
         deck.refuse("po", "the phase of precession cannot be carried over from a start file")
+    for name in ("amp_tide", *(f"omegaosz_{body}" for body in ("ma1", "ma2", "ic1", "ic2"))):
+        if deck[name] and not deck["l_reset_t"]:
+            deck.refuse(name, "the phase of this forcing cannot be carried over from a start file")
     if deck["tipdipole"] > 0:
         _break_symmetry(table, deck, path, fields, unit)
     if any(table.get(name) for name in (*_SYMBOLS, "noise")):

@@ -26,7 +26,49 @@ def read_walls(
             wall |= _mechanical(deck, side, wall.get("magnetic") == "conducting", background)
         for name, scalar in scalars.items():
             wall |= _scalar(name, scalar.inner if side == "inner" else scalar.outer)
+    if deck["amp_tide"] and "velocity" in fields:
+        walls["outer"] |= _tide(deck, walls["outer"])
     return walls
+
+
+def _tide(deck: Deck, wall: dict[str, Any]) -> dict[str, Any]:
+    """The three tides of an eccentric orbit, and the temperature that their displacement brings."""
+    if deck["minc"] > 2 or deck["l_axi"] or deck.is_anelastic or deck["ktopv"] != 2:
+        deck.refuse("amp_tide", "needs minc = 1 or 2, a Boussinesq fluid, and ktopv = 2")
+    if "heat_flux" in wall:
+        deck.refuse("amp_tide", "needs a fixed temperature on the outer wall")
+    if not (rate := deck["omega_tide"]):
+        deck.refuse("omega_tide", "must not be 0 with a tide")
+    # u_r = (2/7)(3cos²θ − 1) cos ωt + sin²θ (cos(2φ − ωt) + cos(2φ + ωt)/7), times amp_tide.
+    zonal, sectoral = 8 / 7 * math.sqrt(math.pi / 5), 4 * math.sqrt(2 * math.pi / 15)
+    waves = [(0, zonal, rate), (2, sectoral, rate), (2, sectoral / 7, -rate)]
+    flow = [
+        {"l": 2, "m": order, "amplitude": deck["amp_tide"] * size, "frequency": frequency}
+        for order, size, frequency in waves
+    ]
+    if "temperature" not in wall:
+        return {"radial_velocity": flow}
+    # The displacement is the flow's integral over time, and conduction has the slope −radratio.
+    displaced = [
+        wave
+        | {"amplitude": deck["radratio"] * wave["amplitude"] / wave["frequency"]}
+        | {"phase": -math.pi / 2}
+        for wave in flow
+    ]
+    fixed = wall["temperature"] if isinstance(wall["temperature"], list) else [wall["temperature"]]
+    return {"radial_velocity": flow, "temperature": [*fixed, *displaced]}
+
+
+def _given_rotation(deck: Deck, body: str) -> Any:
+    """The sum of two rates, each of which may oscillate."""
+    terms = []
+    for number in (1, 2):
+        size, rate, shift = (deck[f"{n}_{body}{number}"] for n in ("omega", "omegaosz", "tshift"))
+        if size and rate:
+            terms.append({"amplitude": size, "frequency": rate, "phase": rate * shift})
+        elif size:
+            terms.append(size)
+    return terms if len(terms) > 1 else next(iter(terms), 0.0)
 
 
 def held_momentum(deck: Deck, walls: dict[str, Any]) -> str:
@@ -67,7 +109,7 @@ def _mechanical(deck: Deck, side: str, conducting: bool, background: Background)
     if kind == "stress-free" and not conducting:
         # Such a wall has no grip on the fluid, so its rotation does not matter.
         return {"velocity": kind}
-    rate = deck[f"omega_{body}1"]
+    rate = _given_rotation(deck, body)
     rotation = deck.choice(f"nrot{body}", {-1: rate, 0: 0.0, 1: "free"})
     wall = {"velocity": kind, "rotation": rotation}
     if rotation != "free":

@@ -29,6 +29,7 @@ def _suits_splitting(model: Model) -> bool:
     """Its preconditioner must have the mass matrix right, and know the viscosity and the walls."""
     physics = model.case.physics
     known = math.isfinite(physics.prandtl) and not callable(physics.viscosity) and not model.sliding
+    known = known and "velocity" not in model.moving.names
     return known and model.is_bare_shell and model.case.time.scheme == "sbdf2"
 
 
@@ -110,6 +111,23 @@ class Stage:
     def _divergence(self) -> Jacobian:
         return self.operator.block(["pressure"], ["velocity"])
 
+    @cached_property
+    def _continuity(self) -> tuple[Variables, Assembler]:
+        state, rows = Variables(self.layout), self.layout.part(["pressure"])
+        integrand = self._integrand(implicit=self.explicit.replace(**state.by_name))
+        return state, Assembler(self.model, integrand, rows, scales=self._scales)
+
+    def constraint(self, guess: Array, time: float) -> Array | None:
+        """The residual of continuity for a guess at this time, if the walls' velocity varies."""
+        if not self.model.moving.names.intersection(self.layout.spaces, ["velocity"]):
+            return None
+        (state, residual), before = self._continuity, float(self.model.setting.time)
+        self.model.set_time(time)
+        state.load(guess)
+        values = residual()
+        self.model.set_time(before)
+        return values
+
     def _splits_at(self, shift: float) -> bool:
         return self._may_split and abs(coriolis_turn(self.model.case, shift)) <= _SPLITTING_TURN
 
@@ -148,11 +166,13 @@ class Stage:
         forcing: Array | None = None,
         tighten: float = 1.0,
         splitting: bool = False,
+        constraint: Array | None = None,
     ) -> None:
         """The fields `rate` and `implicit` depend on the guess with the given weights.
 
         `forcing` replaces the explicit terms. The pressure is a multiplier: it has no weight, and
-        the constraint is on the new state.
+        the constraint is on the new state. If that state's walls are not those of `implicit`, the
+        caller gives that `constraint`.
         """
         evolving, multiplier = slice(self._evolving.size), slice(self._evolving.size, None)
         if "pressure" in self.layout.spaces:
@@ -163,7 +183,9 @@ class Stage:
             right_side += forcing
         else:
             (self._splitting_terms if splitting else self._all_terms)(right_side)
-        if "pressure" in self.layout.spaces and implicit_weight != 1:
+        if constraint is not None:
+            right_side[multiplier] = implicit_weight * constraint
+        elif "pressure" in self.layout.spaces and implicit_weight != 1:
             right_side[multiplier] = implicit_weight * self._divergence.apply(guess[evolving])
         shift = rate_weight / implicit_weight
         if abs(shift / self._shift.dat.data_ro[0] - 1) > 1e-6:

@@ -79,6 +79,7 @@ class Stepper:
         self.times = list(times[: self._kept])
         for row, state in zip(self._history, states[: self._kept], strict=False):
             row[:] = state
+        self.model.keep_up(self.time)
         #: How far the last step was from its guess, relative to each field: a local error estimate.
         self.errors: dict[str, float] | None = None
 
@@ -136,6 +137,7 @@ class Stepper:
             share = 1 / (step * weights(levels, self.time + scheme.centre * step, 1)[0])
         else:
             new[:], share = self._runge_kutta(scheme, time), 1.0
+        self.model.keep_up(time)
         if self._momentum:
             self._momentum.restore(new, self.state, time - self.time, share)
         if self._zero_momentum:
@@ -146,8 +148,8 @@ class Stepper:
         self.times = [time, *self.times][: self._kept]
 
     def _load_explicit(self, state: Array, time: float) -> None:
+        self.model.set_time(time)
         self._explicit.load(state)
-        self.model.coefficients.set_time(time)
 
     def _multistep(
         self, scheme: Multistep, time: float, new: Array, tighten: float, is_usual: bool
@@ -164,6 +166,7 @@ class Stepper:
         if splitting:  # guesses of higher order would amplify what its one pass leaves
             ahead |= {"velocity": extrapolated, "pressure": np.ones(1)}
         stages = {stage.equation.unknowns[0]: stage for stage in self.stages}
+        put = self.model.moving.put
         for name, part in self.model.layout.slices.items():
             loads = [(self._explicit, extrapolated, True)]
             if name in stages:
@@ -177,6 +180,10 @@ class Stepper:
             )
             for variables, _, walls in loads:
                 variables.complete(name, walls)
+            put(self._explicit, name, zip(extrapolated, self.times, strict=False))
+            if name in stages:
+                put(stages[name].rate, name, zip(slope, levels, strict=True))
+                put(stages[name].implicit, name, zip(value, levels, strict=True))
         self.model.coefficients.set_time(at)
         for name, stage in stages.items():
             stage.correct(
@@ -185,36 +192,45 @@ class Stepper:
                 implicit_weight=value[0],
                 tighten=tighten,
                 splitting=splitting and name == "velocity",
+                constraint=None if scheme.centre == 1 else stage.constraint(new[stage.span], time),
             )
             if name == "velocity":
                 u = self.model.layout.slices[name]
                 velocities = [state[u] for state in (new, *self.states)]
                 self._vectors.combine([value], velocities, [self._explicit.owned(name)])
                 self._explicit.complete(name)
+                put(self._explicit, name, zip(value, levels, strict=True))
         for projection in self._derived:
             projection.correct(new, tighten)
 
     def _runge_kutta(self, scheme: RungeKutta, time: float) -> Array:
         step = time - self.time
         states, forces, fraction = [self.state], [], 0.0
+        moments, put = [self.time], self.model.moving.put
         for implicit_row, explicit_row in zip(scheme.implicit, scheme.explicit, strict=True):
             forces.append(self._explicit_terms(states[-1], self.time + fraction * step))
             fraction = sum(implicit_row)
             new = self._combined(weights(self.times, self.time + fraction * step))
             states.append(new)
+            moments.append(self.time + fraction * step)
+            slope = [(1 / (fraction * step), moments[-1]), (-1 / (fraction * step), self.time)]
             rate = (new - self.state) / (fraction * step)
             implicit = np.dot(np.divide(implicit_row, fraction), states)
             forcing = np.dot(np.divide(explicit_row, fraction), forces)
             for stage in self.stages:
-                part = stage.span
+                part, name = stage.span, stage.equation.unknowns[0]
                 stage.rate.pick(rate, self.model.layout, walls=False)
                 stage.load_unknowns(implicit)
+                put(stage.rate, name, slope)
+                shares = np.divide(implicit_row, fraction)
+                put(stage.implicit, name, zip(shares, moments, strict=True))
                 stage.correct(
                     new[part],
                     rate_weight=1 / (fraction * step),
                     implicit_weight=implicit_row[-1] / fraction,
                     forcing=forcing[part],
                     tighten=_POOR_GUESS,
+                    constraint=stage.constraint(new[part], moments[-1]),
                 )
             for projection in self._derived:
                 projection.correct(new, _POOR_GUESS)

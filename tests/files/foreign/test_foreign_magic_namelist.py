@@ -271,8 +271,8 @@ def test_damage_is_an_input_error(tmp_path):
 def test_magics_own_decks(samples):
     cases = {}
     for path in sorted(samples.glob("magic/*/*.nml")):
-        if path.parent.name in ("phase_field", "tides_radial_velocity"):
-            with pytest.raises(InputError, match="a phase field|tidal forcing"):
+        if path.parent.name == "phase_field":
+            with pytest.raises(InputError, match="a phase field"):
                 load_magic_case(path)
         else:
             case = cases[path.parent.name] = load_magic_case(path)

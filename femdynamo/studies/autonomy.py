@@ -1,0 +1,12 @@
+"""Refuses, for the studies of steady states, what only time steps can follow."""
+
+from femdynamo.case import Case
+from femdynamo.case.functions.timing import varying
+from femdynamo.errors import InputError
+from femdynamo.simulation.check import require_autonomous
+
+
+def require_steady_forcing(case: Case, study: str) -> None:
+    require_autonomous(case, study)
+    for key in varying(case):
+        raise InputError(f"{key}: varies in time, which leaves {study} no steady state; use run")
