@@ -67,6 +67,17 @@ class Scalar:
 
 
 @dataclass(frozen=True)
+class PhaseChange:
+    """The coefficients of melting and freezing."""
+
+    stefan: Expr
+    temperature: Expr  # at which the solid melts
+    tension: Expr
+    rate: Expr  # 6/(5 St Pr ε²)
+    drag: Expr  # 1/(ε²τ²)
+
+
+@dataclass(frozen=True)
 class Setting:
     """The position, the time and the coefficients.
 
@@ -104,6 +115,7 @@ class Setting:
     imposed_rate: Expr = None  # the rate of change of its vector potential
     flow: Expr = None  # a prescribed velocity
     alpha: Expr = None
+    melting: PhaseChange | None = None
 
     hyperviscosity: Expr = None
     scalar_hyperdiffusion: Expr = None
@@ -148,7 +160,9 @@ class Term:
 class Equation:
     """Terms by how time steps treat them. Those in `rate` get the fields' time derivatives.
 
-    The terms hold where the setting's attribute `region` is 1, but those in `rate` everywhere.
+    A term in `rate` may also have that of a field that it `needs`, if an earlier equation solves
+    for it. The terms hold where the setting's attribute `region` is 1, but those in `rate`
+    everywhere.
     """
 
     name: str

@@ -55,12 +55,12 @@ def _libration(folder: Path) -> Outcome:
 
 
 def _static_torque(folder: Path) -> Outcome:
-    """The pressure xy balances this force."""
+    """The pressure xy balances this force, once the flow of the start has died away."""
     case = _ellipsoid(
         {
-            "mesh": {"cells": 6, "layers": 2, "degree": 6, "wall_layer": 0.5},
+            "mesh": {"cells": 4, "layers": 2, "degree": 6, "wall_layer": 0.5},
             "physics.force": lambda x: x[:, [1, 0, 2]] * [1, 1, 0],
-            "time": {"end": 0.1, "step": 0.01},
+            "time": {"end": 1, "step": 0.05},
             "output.diagnostics": {"torques": 1},
         }
     )

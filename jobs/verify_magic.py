@@ -88,9 +88,7 @@ def _decks(folder: Path) -> Outcome:
     A deck that continues another finds the checkpoint that we convert from that other's steps.
     """
     on_root(world(), shutil.copytree, SAMPLES, folder)
-    decks = {
-        path: Deck(path.read_text()) for path in sorted(folder.glob("*/*.nml")) if _is_meant(path)
-    }
+    decks = {path: Deck(path.read_text()) for path in sorted(folder.glob("*/*.nml"))}
     coarse, steps = {"mesh.cells": 2, "mesh.layers": 2}, {}
     for path in sorted(decks, key=lambda path: decks[path]["l_start_file"]):
         case = femdynamo.load_case(path, coarse)
@@ -110,10 +108,6 @@ def _decks(folder: Path) -> Outcome:
         is_finite = np.isfinite(results.summary["kinetic_energy"])
         steps[f"{path.parent.name}/{path.stem}"] = results.summary["steps"] * is_finite
     return dict.fromkeys(steps, Reference(4, absolute=0.5)), steps
-
-
-def _is_meant(path: Path) -> bool:
-    return path.parent.name not in ("phase_field", "tides_radial_velocity")
 
 
 def run_magic(folder: Path, groups: Mapping[str, Mapping[str, Any]]) -> dict[str, np.ndarray]:

@@ -10,6 +10,7 @@ from femdynamo.case.schema.extensions import ScalarField, Term
 from femdynamo.case.schema.geometry import Geometry, Mesh, Refinement
 from femdynamo.case.schema.initial import Initial, NamedField, NamedFlow, NamedTemperature, Noise
 from femdynamo.case.schema.leopack import Leopack
+from femdynamo.case.schema.melting import Melting
 from femdynamo.case.schema.numerics import Hyperdiffusion, Solver, Time
 from femdynamo.case.schema.output import Diagnostic, Output
 from femdynamo.case.schema.patterns import Harmonic, Pattern, Profile, RadialTable
@@ -30,6 +31,7 @@ __all__ = [
     "Initial",
     "Leopack",
     "Libration",
+    "Melting",
     "Mesh",
     "Modes",
     "NamedField",

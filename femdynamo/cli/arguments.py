@@ -117,7 +117,8 @@ def _add_plot_options(command: argparse.ArgumentParser) -> None:
         default=[],
         type=_words,
         metavar="KIND,...",
-        help="of series, spectra, profiles, zonal, maps, equator, meridian, modes, branch and "
+        help="of series, spectra, profiles, zonal, front, particles, test-fields, maps, equator, "
+        "meridian, modes, branch and "
         "movies (default: all that apply)",
     )
     command.add_argument(

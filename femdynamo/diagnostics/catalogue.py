@@ -9,6 +9,7 @@ from femdynamo.diagnostics import dipole, helicity, spectra
 from femdynamo.diagnostics.context import DiagnosticContext, Measure
 from femdynamo.diagnostics.cylinders import cylinders
 from femdynamo.diagnostics.forces import forces
+from femdynamo.diagnostics.melting import melting
 from femdynamo.diagnostics.numbers import numbers
 from femdynamo.diagnostics.nusselt import nusselt
 from femdynamo.diagnostics.own import own
@@ -35,6 +36,7 @@ _MAKERS: dict[str, Callable[[DiagnosticContext], Measure]] = {
     "spectra": spectra.spectra,
     "profiles": spectra.profiles,
     "zonal": spectra.zonal,
+    "melting": melting,
     "probes": probes,
     "resolution": resolution,
 }

@@ -20,7 +20,7 @@ from femdynamo.fem.columns.grid import INNER, OUTER, SIDES
 from femdynamo.fem.domain import Domain
 from femdynamo.fem.kernels.symbols import PointValues, WallMeasure, in_batches, out_of_batches
 from femdynamo.forms.induction import hyperdiffusion_factors
-from femdynamo.forms.symbols import Scalar, Setting
+from femdynamo.forms.symbols import PhaseChange, Scalar, Setting
 from femdynamo.parallel import together
 
 Function = Callable[[Array], Array]
@@ -335,8 +335,12 @@ class Coefficients:
                     lambda x, time: curl(partial(imposed, time=time), x), varies, solids=False
                 )
             if varies:
-                rate = partial(imposed_potential_rate, case)
-                effects["imposed_rate"] = self._of_time(rate, varies, solids=True)
+                change = partial(imposed_potential_rate, case)
+                effects["imposed_rate"] = self._of_time(change, varies, solids=True)
+        if melting := case.melting:
+            rate = melting.mobility / physics.prandtl / melting.width**2
+            numbers = melting.stefan, melting.temperature, melting.tension, rate, melting.drag
+            effects["melting"] = PhaseChange(*map(self._constant, numbers))
         if physics.centrifugal:
             effects["centrifugal"] = self._constant(physics.centrifugal)
         crossed = {

@@ -33,7 +33,9 @@ def _is_felt(model: Model, response: Array, change: Array) -> bool:
 
 
 def resists(model: Model, state: Variables, name: str, change: Array) -> bool:
-    """Whether the terms that the case adds to a field's equation respond to this change of it."""
+    """Whether a field is damped, or the terms that the case adds respond to this change of it."""
+    if model.fields[name].damping:
+        return True
     (equation,) = (e for e in model.equations if name in e.unknowns)
     return _is_felt(model, _response(model, state, equation, change), change)
 

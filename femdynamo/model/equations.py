@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from femdynamo.case import Case
 from femdynamo.forms.induction import CURRENT, INDUCTION
+from femdynamo.forms.melting import LATENT_HEAT, PHASE, SOLID_DRAG
 from femdynamo.forms.momentum import FLOW, buoyancy, lorentz_force
 from femdynamo.forms.symbols import Equation, Term
 from femdynamo.forms.transport import HEAT, Transport
@@ -38,6 +39,10 @@ def _with_added_terms(case: Case, equation: Equation) -> Equation:
 def equations_of(case: Case) -> list[Equation]:
     """In the order of the table of fields."""
     special = {"flow": _flow(case), "heat": HEAT, "induction": INDUCTION}
+    if case.melting:
+        flow = special["flow"]
+        special["flow"] = replace(flow, explicit=(*flow.explicit, SOLID_DRAG))
+        special |= {"heat": replace(HEAT, rate=(*HEAT.rate, LATENT_HEAT)), "phase": PHASE}
     equations = [special.get(name) or Transport(name).equation(name) for name in case.equations]
     derived = [CURRENT] * (case.physics.has_flow and case.physics.has_field)
     return [_with_added_terms(case, equation) for equation in equations] + derived

@@ -55,6 +55,8 @@ class FieldEntry:
     """The factor that makes its square, or that of an edge field's curl, about an energy."""
     smoothing: float = 0.05
     """The share of the fastest rate at which Newton's smoother relaxes it."""
+    damping: float = 0.0
+    """The fastest rate at which explicit terms damp it, which limits the time step."""
 
     def element(self, degree: int) -> Element:
         return Element(self.family, max(degree - self.lower_degree, 1))
@@ -82,10 +84,18 @@ def _flow(case: Case) -> list[FieldEntry]:
         varies = bool(varying_motion(case, SIDES[side]))
         return WallCondition(kind, partial(wall_velocity, case, SIDES[side]), varies)
 
-    walls = _walls(case, condition)
+    walls, drag = _walls(case, condition), case.melting.drag if case.melting else 0.0
     return [
         FieldEntry(
-            "velocity", "u", "flow", "vector", walls=walls, diffusivity=1, scale=1, smoothing=1
+            "velocity",
+            "u",
+            "flow",
+            "vector",
+            walls=walls,
+            diffusivity=1,
+            scale=1,
+            smoothing=1,
+            damping=drag,
         ),
         FieldEntry("pressure", "p", "flow", "scalar", "multiplier", lower_degree=True),
     ]
@@ -107,7 +117,16 @@ def _scalar(case: Case, scalar: ScalarCase) -> FieldEntry:
         walls=_walls(case, condition),
         diffusivity=scalar.diffusivity,
         energy=max(abs(case.physics.rayleigh), 1) / case.physics.ekman,
+        damping=_relaxation_of_phase(case) if scalar.name == "phase" else 0.0,
     )
+
+
+def _relaxation_of_phase(case: Case) -> float:
+    """Away from the front, for temperatures from 0 to 1."""
+    if not (melting := case.melting):
+        return 0.0
+    drive = melting.tension + max(abs(melting.temperature), abs(1 - melting.temperature))
+    return melting.mobility * drive / (case.physics.prandtl * melting.width**2)
 
 
 def _magnetic(case: Case, gauged: bool) -> list[FieldEntry]:

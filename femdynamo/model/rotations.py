@@ -43,7 +43,7 @@ def _rigid_rotation(model: Model, axis: int) -> Array:
 
 def unresisted_axes(model: Model, state: Variables, axes: list[int]) -> list[int]:
     """Those of the free `axes` about which none of the case's own terms resists a rotation."""
-    if "flow" not in model.case.terms:
+    if not axes or not ("flow" in model.case.terms or model.fields["velocity"].damping):
         return axes
     return [a for a in axes if not resists(model, state, "velocity", _rigid_rotation(model, a))]
 

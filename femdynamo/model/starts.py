@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from femdynamo.case.functions import evaluate, starts
+from femdynamo.case.functions.scalars import scalar_cases
 from femdynamo.fem.columns.elements import Array, gauss
 from femdynamo.fem.resampling import in_cells
 from femdynamo.files.origins import Source
@@ -59,6 +60,8 @@ def _own_start(model: Model, name: str, as_change: bool = False) -> Array:
         is_whole = starts.scalar_start(case, name, model.domain.positions()[0, :1])[1]
         if is_whole and not as_change:
             return fit_values(model, name, values)
+        if is_whole and scalar_cases(case)[name].initial.spec is None:
+            return change  # a start that nobody asked for is not added to a stored field
     elif name == "velocity":
         values = _at_points(model, partial(starts.initial_velocity, case))
     elif name == "potential" and (case.initial.magnetic or not as_change):

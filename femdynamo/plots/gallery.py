@@ -29,6 +29,7 @@ _NEEDS = {
     "spectra": "the diagnostic 'spectra' in output.diagnostics",
     "profiles": "the diagnostic 'profiles' in output.diagnostics",
     "zonal": "the diagnostic 'zonal' in output.diagnostics",
+    "front": "the diagnostic 'melting' in output.diagnostics",
     "maps": "a checkpoint",
     "equator": "a checkpoint",
     "meridian": "a checkpoint",
@@ -54,8 +55,9 @@ def plot(
 
     Args:
         source: The folder or the file.
-        kinds: Any of "series", "spectra", "profiles", "zonal", "maps", "equator", "meridian",
-            "modes", "branch" and "movies". By default, all that apply are drawn.
+        kinds: Any of "series", "spectra", "profiles", "zonal", "front", "particles",
+            "test-fields", "maps", "equator", "meridian", "modes", "branch" and "movies". By
+            default, all that apply are drawn.
         out: The folder for the pictures; by default, pictures/ in the results folder.
         fields: The panels of maps and cuts: "temperature", "composition", "pressure", a scalar of
             the case's own, or "u_" or "b_" with "r", "theta", "phi", "s" or "z".
@@ -117,6 +119,7 @@ class _Gallery:
                 "spectra": partial(self._table, "spectra", tables.spectra),
                 "profiles": partial(self._table, "profiles", tables.profiles),
                 "zonal": partial(self._table, "zonal", tables.zonal),
+                "front": self._front,
                 "modes": self._modes,
                 "branch": self._branch,
                 "movies": self._movies,
@@ -168,6 +171,11 @@ class _Gallery:
         table = self._results.diagnostics.get(name, {})
         if len(table) > 1 and len(table["time"]):
             yield self._save(name, draw(table))
+
+    def _front(self) -> Iterator[Path]:
+        table = self._results.diagnostics.get("melting", {})
+        if "front" in table and (figure := tables.front(table, self._results.case)):
+            yield self._save("front", figure)
 
     def _sheet(self, stored: Stored, surface: Surface) -> Figure:
         title, shown = f"$t$ = {stored.time:.5g}", panels(stored, surface, self._view)

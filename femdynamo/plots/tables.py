@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from femdynamo.case import Case
 from femdynamo.fem.columns.elements import Array
 from femdynamo.plots.quantities import BUILT_IN, quantity_named
 from femdynamo.plots.sections import Panel
@@ -119,3 +120,16 @@ def zonal(table: Table) -> Figure:
                 Panel("meridian", name, quantity.label, quantity.signed, x, y, values, [outline])
             )
     return sheet(shown, f"Means over longitude at $t$ = {row['time']:.5g}")
+
+
+def front(table: Table, case: Case) -> Figure | None:
+    """A map of the radius at which the solid begins; None if there is no such front."""
+    row = _newest(table)
+    latitude, longitude = (row[key][np.isfinite(row[key])] for key in ("latitude", "longitude"))
+    radius = np.tile(row["front"][: len(latitude), : len(longitude)], case.geometry.symmetry)
+    if not np.isfinite(radius).any():
+        return None
+    radius = np.pad(np.roll(radius, radius.shape[1] // 2, axis=1), [(0, 0), (0, 1)], "wrap")
+    east, north = np.meshgrid(np.linspace(-np.pi, np.pi, radius.shape[1]), np.radians(latitude))
+    panel = Panel("maps", "front", "Radius of the front", False, east, north, radius)
+    return sheet([panel], f"$t$ = {row['time']:.5g}")

@@ -50,7 +50,7 @@ class TimeLoop:
         self.model, self.steps = model, steps
         self.stepper = Stepper(model, states, times)
         self._control = StepControl(self.stepper, tolerance)
-        self.step: float = model.case.time.step or step or self._control.first()
+        self.step: float = model.case.time.step or step or self._capped(self._control.first())
         self._prepared = self.step
         self.stepper.expect(self.step)
         #: The numbers that a script has given to the case's own coefficients.
@@ -80,8 +80,15 @@ class TimeLoop:
     def restart(self, state: Array) -> None:
         """Go on from another state at the same time, with no history, as from a start."""
         self.stepper.restart([state], [self.time])
-        self.step, self._row, self._failure = self._control.first(), None, None
+        self.step, self._row, self._failure = self._capped(self._control.first()), None, None
         self._sound_until, self._calmest = self.steps, math.inf
+
+    def _capped(self, step: float) -> float:
+        """An adaptive step, made short enough for the explicit terms that damp a field."""
+        time, damping = self.model.case.time, max(e.damping for e in self.model.fields.values())
+        if time.step or not damping:
+            return step
+        return min(step, time.courant * self.stepper.scheme.reach / damping)
 
     def take_coefficients(self, numbers: Mapping[str, Any]) -> None:
         """Set the case's own coefficients as they were at a checkpoint."""
@@ -126,7 +133,7 @@ class TimeLoop:
             with np.errstate(all="ignore"):
                 stepper.advance(end if length == left else self.time + length, self._prepared)
                 self.steps += 1
-                self.step = self._control.next(step, self.steps)
+                self.step = self._capped(self._control.next(step, self.steps))
         except FloatingPointError:
             raise self._fail("the solution is no longer finite") from None
         except NotConvergedError as error:

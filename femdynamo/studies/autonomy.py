@@ -10,3 +10,7 @@ def require_steady_forcing(case: Case, study: str) -> None:
     require_autonomous(case, study)
     for key in varying(case):
         raise InputError(f"{key}: varies in time, which leaves {study} no steady state; use run")
+    if case.melting and (study == "onset" or (study, case.modes.about) == ("modes", "rest")):
+        raise InputError(
+            f"melting: {study} knows no front at rest; use modes with modes.about = 'steady'"
+        )

@@ -36,7 +36,7 @@ class ScalarCase(NamedTuple):
 
 
 def scalar_cases(case: Case) -> dict[str, ScalarCase]:
-    """Each scalar that the case solves for, by name."""
+    """Each scalar that the case solves for, by name, in the order of their equations."""
     physics, scalars = case.physics, []
 
     def keyed(key: str) -> Keyed:
@@ -80,6 +80,8 @@ def scalar_cases(case: Case) -> dict[str, ScalarCase]:
         diffusivity, profile = 1.0, keyed(f"fields.{name}.diffusivity")
         if isinstance(profile.spec, float):
             diffusivity, profile = profile.spec, profile._replace(spec=1.0)
+        if case.melting and name == "phase":
+            diffusivity *= case.melting.tension * case.melting.mobility / physics.prandtl
         scalars.append(
             ScalarCase(
                 name,
@@ -92,17 +94,23 @@ def scalar_cases(case: Case) -> dict[str, ScalarCase]:
                 keyed(f"fields.{name}.initial"),
             )
         )
+    scalars.sort(key=lambda scalar: case.equations.index(scalar.equation))
     return {scalar.name: scalar for scalar in scalars}
 
 
 def hydrostatic_profile(case: Case, scalar: ScalarCase) -> tuple[float, float, float]:
-    """(a, b, c) such that a + b/R + cR² is near the conduction state, with R the nominal radius.
+    """The `conduction_profile`, whose buoyancy the equations leave out, or else zeros.
 
     Gravity depends on R alone, so the buoyancy of any such profile is a gradient. Leaving it out
     spares the pressure its largest part, which would otherwise pollute the velocity.
     """
     if callable(case.physics.gravity) or case.geometry.shape == "file":
         return 0.0, 0.0, 0.0
+    return conduction_profile(case, scalar)
+
+
+def conduction_profile(case: Case, scalar: ScalarCase) -> tuple[float, float, float]:
+    """(a, b, c) such that a + b/R + cR² is near the conduction state, with R the nominal radius."""
     source = scalar.source.spec
     square = -source / (6 * scalar.diffusivity) if isinstance(source, float) else 0.0
     directions = np.random.default_rng(0).normal(size=(200, 3))

@@ -14,6 +14,7 @@ from femdynamo.case.functions.formulas import (
     marti_temperature,
     marti_velocity,
 )
+from femdynamo.case.functions.fronts import initial_phase
 from femdynamo.case.functions.noise import magnetic_noise, scalar_noise
 from femdynamo.case.functions.scalars import scalar_cases
 from femdynamo.case.functions.surfaces import sample_directions, wall_points
@@ -40,17 +41,23 @@ def scalar_start(case: Case, name: str, x: Array) -> tuple[Array, bool]:
     key, start = scalar_cases(case)[name].initial
     if callable(start):
         values = pattern(start, x, key)
+    has_front = case.melting is not None and not callable(case.fields["phase"].initial)
+    solid = initial_phase(case, x) if has_front else 0.0
+    if has_front and name == "phase":
+        values += solid
+    liquid = 1 - solid if name == "temperature" else 1.0  # the solid is not disturbed
     nominal = x / wall_axes(case, "outer") / case.geometry.gap
     for term in terms(start):
         if isinstance(term, Harmonic):
-            values += _envelope(case, term.l, nominal) * pattern(term, nominal, key)
+            values += liquid * _envelope(case, term.l, nominal) * pattern(term, nominal, key)
         elif isinstance(term, NamedTemperature):
             values += term.amplitude * marti_temperature(nominal)
         elif isinstance(term, float):
             values += term
     if case.initial.noise is not None and name not in case.fields:
-        values += scalar_noise(case, case.initial.noise, name, x)
-    return values, callable(start) or any(isinstance(term, float) for term in terms(start))
+        values += liquid * scalar_noise(case, case.initial.noise, name, x)
+    is_whole = callable(start) or any(isinstance(term, float) for term in terms(start))
+    return values, is_whole or (has_front and name == "phase")
 
 
 def with_even_walls(case: Case) -> Case:

@@ -12,6 +12,7 @@ from femdynamo.case.schema.geometry import Geometry, Mesh
 from femdynamo.case.schema.initial import Initial
 from femdynamo.case.schema.leopack import Leopack, standard_tables
 from femdynamo.case.schema.leopack_units import with_leopack_units
+from femdynamo.case.schema.melting import Melting, with_phase
 from femdynamo.case.schema.named import Named
 from femdynamo.case.schema.numerics import Hyperdiffusion, Solver, Time
 from femdynamo.case.schema.output import Output
@@ -45,6 +46,8 @@ class Case(Section):
     """A turning of the axis of rotation."""
     libration: Libration | None = None
     """An oscillation of the rate of rotation."""
+    melting: Melting | None = None
+    """Melting and freezing, by a phase field."""
     hyperdiffusion: Hyperdiffusion | None = None
     """Further dissipation at the scale of the mesh."""
     fields: FieldsKey = Field(default_factory=Named)
@@ -103,6 +106,8 @@ class Case(Section):
             vars(self).update(tabulated(self.anelastic, self.geometry, self.physics))
             self.model_fields_set.add("physics")
         vars(self)["inner"] = self.inner.with_defaults(**INNER_DEFAULTS)
+        if self.melting is not None:
+            vars(self)["fields"] = with_phase(self.fields)
         check_combinations(self)
         if self.hyperdiffusion and self.hyperdiffusion.magnetic:
             # Time steps keep it stable by a bound that skewed cells do not meet.
@@ -123,7 +128,9 @@ class Case(Section):
     def equations(self) -> tuple[str, ...]:
         """The names of the equations that advance in time."""
         physics = self.physics
-        solved = {"flow": physics.has_flow, "heat": physics.has_heat}
+        # The heat that a step releases is known only once the phase has changed.
+        solved = {"flow": physics.has_flow} | ({"phase": True} if self.melting else {})
+        solved["heat"] = physics.has_heat
         solved |= {"composition": self.has_composition} | dict.fromkeys(self.fields, True)
         solved["induction"] = physics.has_field
         return tuple(name for name, is_solved in solved.items() if is_solved)

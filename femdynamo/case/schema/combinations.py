@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
@@ -52,6 +53,7 @@ def _effects(case: Case) -> Iterator[str]:
     physics = case.physics
     for key, value, suits, need in (
         ("composition", case.composition, physics.has_heat, "a model with heat"),
+        ("melting", case.melting, physics.has_heat, "a model with heat"),
         ("anelastic", case.anelastic, physics.has_flow, "a model that solves for the flow"),
         ("precession", case.precession, physics.has_flow, "a model that solves for the flow"),
         ("libration", case.libration, physics.has_flow, "a model that solves for the flow"),
@@ -63,6 +65,8 @@ def _effects(case: Case) -> Iterator[str]:
     ):
         if value is not None and not suits:
             yield f"{key}: needs {need}, not physics.model = {physics.model!r}"
+    if case.melting and (case.anelastic or math.isinf(physics.prandtl)):
+        yield "melting: needs a Boussinesq fluid, with a finite Prandtl number"
     if case.flow is not None and case.flow.name and case.geometry.shape == "shell":
         yield f"flow.name: {case.flow.name!r} fills a ball; set geometry.shape = 'ball'"
 
@@ -158,6 +162,9 @@ def _analysis(case: Case) -> Iterator[str]:
         for name in names:
             if name in case.output.diagnostics and not present:
                 yield f"output.diagnostics.{name}: needs {need}, not {physics.model!r}"
+    for name, section in {"melting": "melting"}.items():
+        if name in case.output.diagnostics and getattr(case, section) is None:
+            yield f"output.diagnostics.{name}: needs the section [{section}]"
 
 
 def _continuation(case: Case) -> Iterator[str]:

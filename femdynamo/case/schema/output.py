@@ -25,6 +25,7 @@ BUILT_IN = (
     *("energy-parts", "power", "nusselt", "torques", "numbers", "dipole", "gauss", "helicity"),
     *("spectra", "profiles", "zonal", "probes", "resolution"),
     *("forces", "cylinders", "scales", "secular-variation", "earth-likeness"),
+    "melting",
 )
 _Time = Annotated[Number, Field(ge=0)]
 

@@ -15,6 +15,7 @@ from femdynamo.files.foreign.magic_background import read_background
 from femdynamo.files.foreign.magic_checkpoint import checkpoint_header
 from femdynamo.files.foreign.magic_deck import Deck
 from femdynamo.files.foreign.magic_fields import imposed_field
+from femdynamo.files.foreign.magic_melting import read_melting
 from femdynamo.files.foreign.magic_scalars import read_scalar
 from femdynamo.files.foreign.magic_settings import LONGEST_STEPS
 from femdynamo.files.foreign.magic_starts import read_start, start_file
@@ -100,6 +101,8 @@ def _translate(deck: Deck, folder: Path) -> dict[str, Any]:
         if table["geometry"]["symmetry"] > 1 or physics["rotation"] == 0:
             deck.refuse("po", "precession needs rotation, minc = 1 and l_axi = .false.")
         table["precession"] = {"rate": deck["po"], "angle": deck["prec_angle"]}
+    if deck["stef"]:
+        table |= read_melting(deck, table)
     if deck["mode"] == _ONSET:
         table["onset"] = {"orders": [deck["m_min"], deck["m_max"] or deck.highest_degree]}
     elif deck["m_min"]:
@@ -197,6 +200,7 @@ def _on_the_decks_grid(case: Case, deck: Deck) -> Case:
     cells = max(min(max(usual.cells, fewest), most), for_start)
     # Chebyshev grids crowd the walls, and finite differences need about twice their points.
     spare = 3 if "FD" in deck["radial_scheme"].upper() else 1.5
+    spare /= 1.5 if deck["stef"] else 1  # a front lies where the layers are thickest
     layers = round(deck["n_r_max"] / (spare * usual.degree))
     settings = {}
     if case.mesh.cells is None and cells != usual.cells:

@@ -29,6 +29,8 @@ TRANSLATED: dict[str, dict[str, Value]] = {
         "con_lambdaout": 0.1, "con_funcwidth": 0.25,
         "nvarentropygrad": 0, "ampstrat": (10.0,), "rstrat": (1.3,), "thickstrat": (0.1,),
         "slopestrat": (20.0,),
+        "stef": 0.0, "tmelt": 0.0, "phasedifffac": 1.0, "epsphase": 0.01, "penaltyfac": 1.0,
+        "ktopphi": 1, "kbotphi": 1,
     },
     "b_external": {"n_imp": 0, "amp_imp": 0.0, "l_imp": 1, "le": 0.0, "loopradratio": 1.46 / 1.89},
     "start_field": {
@@ -36,7 +38,7 @@ TRANSLATED: dict[str, dict[str, Value]] = {
         "init_s1": 0, "amp_s1": 1.0, "init_xi1": 0, "amp_xi1": 0.0, "init_s2": 0, "amp_s2": 0.0,
         "init_b1": 0, "amp_b1": 1.0, "init_v1": 0, "amp_v1": 0.0, "init_xi2": 0,
         "scale_s": 1.0, "scale_xi": 1.0, "scale_b": 1.0, "scale_v": 1.0, "tipdipole": 0.0,
-        "imagcon": 0, "tmagcon": 0.0,
+        "imagcon": 0, "tmagcon": 0.0, "init_phi": 0,
     },
     "output_control": {"r_surface": 2.8209},
     "mantle": {
@@ -61,11 +63,10 @@ UNSUPPORTED: dict[str, dict[str, tuple[Value, str]]] = {
         "imps": (0, "a localised hot spot"), "impxi": (0, "a localised spot of composition"),
         "r_lcr": (2.0, "a layer of low conductivity"),
         "dilution_fac": (0.0, "centrifugal buoyancy"),
-        "stef": (0.0, "a phase field"), "ampforce": (0.0, "a body force"),
+        "ampforce": (0.0, "a body force"),
         "po_diff": (0.0, "a core that precesses by itself"),
     },
     "b_external": {"l_curr": (False, "the current loop of releases before 5.9, unlike Le,")},
-    "start_field": {"init_phi": (0, "a phase field")},
     "mantle": {
         **{f"amp_rima{x}": (0.0, "a forced inertial mode") for x in ("", "sym", "asym")},
         "amp_mode_ma": (0.0, "a forced inertial mode"),
@@ -102,8 +103,7 @@ NUMERICAL = {
 
 DEPENDENT = {
     "control": "ldif ldifexp",
-    "phys_param": """scmb xicmb tmelt phasedifffac penaltyfac epsphase ktopphi kbotphi cmbhflux
-        diff_prec_angle""",
+    "phys_param": "scmb xicmb cmbhflux diff_prec_angle",
     "b_external": "rrmp expo_imp bmax_imp amp_curr",
     "start_field": "amp_xi2",
     "mantle": """omega_mode_ma m_mode_ma mode_symm_ma

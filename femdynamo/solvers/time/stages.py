@@ -36,16 +36,19 @@ def _suits_splitting(model: Model) -> bool:
 class Stage:
     """Corrects a guess so that one equation's residual vanishes.
 
-    The caller loads the fields `explicit`, which all equations share, and `rate` and `implicit`,
-    which are the guess's.
+    The caller loads the fields `explicit` and the other equations' `rates`, which all share, and
+    `rate` and `implicit`, which are the guess's.
     """
 
-    def __init__(self, model: Model, equation: Equation, explicit: Fields, rtol: float) -> None:
+    def __init__(
+        self, model: Model, equation: Equation, explicit: Fields, rates: Fields, rtol: float
+    ) -> None:
         self.model, self.equation, self.explicit = model, equation, explicit
         self.layout = model.layout.part(equation.unknowns)
         self.span = model.layout.span(self.layout)
         self._evolving = self.layout.part(equation.unknowns[:1])
         self.rate, self.implicit = Variables(self._evolving), Variables(self.layout)
+        self._rates = rates.replace(**self.rate.by_name)
         self._scales: dict[str, float] = {}
         self._shift = fd.Constant(1.0)
         name = equation.unknowns[0]
@@ -70,7 +73,7 @@ class Stage:
         return residual([self.equation], self.model.test.fields, self.model.setting, **fields)
 
     def _residual(self, **more: Fields) -> Assembler:
-        integrand = self._integrand(rate=self.rate.fields, implicit=self._solved, **more)
+        integrand = self._integrand(rate=self._rates, implicit=self._solved, **more)
         diffused = self.implicit.by_name.get("potential")
         return Assembler(self.model, integrand, self.layout, diffused=diffused, scales=self._scales)
 
@@ -82,7 +85,7 @@ class Stage:
     def _splitting_terms(self) -> Assembler:
         """The guess is the explicit velocity, which so needs interpolating only once."""
         solved = self.explicit.replace(pressure=self._solved.pressure)
-        integrand = self._integrand(rate=self.rate.fields, implicit=solved, explicit=self.explicit)
+        integrand = self._integrand(rate=self._rates, implicit=solved, explicit=self.explicit)
         return Assembler(self.model, integrand, self.layout, scales=self._scales)
 
     @cached_property

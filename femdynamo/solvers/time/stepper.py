@@ -10,7 +10,7 @@ from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.vectors import Vectors
 from femdynamo.fem.layout import Variables
-from femdynamo.forms.symbols import Equation
+from femdynamo.forms.symbols import Equation, Fields
 from femdynamo.model.derived import Projection, derive
 from femdynamo.model.model import Model
 from femdynamo.model.rotations import AngularMomentum, ZeroMomentum, free_axes
@@ -64,8 +64,16 @@ class Stepper:
             self._zero_momentum.impose(self.state)
         stepped, explicit = model.for_time_steps(), self._explicit
         rtol = {e.name: _solver_tolerance(model, self.scheme, e) for e in model.equations}
+        needed = {name for e in model.equations for term in e.rate for name in term.needs}
+        #: The time derivatives that equations take from earlier ones.
+        self._shared = {
+            name: Variables(model.layout.part([name])) for name in model.fields if name in needed
+        }
+        rates = Fields(**{name: rate.by_name[name] for name, rate in self._shared.items()})
         self.stages = [
-            Stage(stepped, e, explicit.fields, rtol[e.name]) for e in stepped.equations if e.rate
+            Stage(stepped, e, explicit.fields, rates, rtol[e.name])
+            for e in stepped.equations
+            if e.rate
         ]
         self._derived = [
             Projection(model, e, explicit, rtol[e.name]) for e in model.equations if not e.rate
@@ -194,6 +202,7 @@ class Stepper:
                 splitting=splitting and name == "velocity",
                 constraint=None if scheme.centre == 1 else stage.constraint(new[stage.span], time),
             )
+            self._share_rate(name, slope, [new, *self.states], levels)
             if name == "velocity":
                 u = self.model.layout.slices[name]
                 velocities = [state[u] for state in (new, *self.states)]
@@ -202,6 +211,14 @@ class Stepper:
                 put(self._explicit, name, zip(value, levels, strict=True))
         for projection in self._derived:
             projection.correct(new, tighten)
+
+    def _share_rate(self, name: str, slope: Array, states: list[Array], times: list[float]) -> None:
+        """Give the later equations the rate of a field that has just been solved for."""
+        if rate := self._shared.get(name):
+            part = self.model.layout.slices[name]
+            self._vectors.combine([slope], [state[part] for state in states], [rate.owned(name)])
+            rate.complete(name, walls=False)
+            self.model.moving.put(rate, name, zip(slope, times, strict=True))
 
     def _runge_kutta(self, scheme: RungeKutta, time: float) -> Array:
         step = time - self.time
@@ -213,7 +230,7 @@ class Stepper:
             new = self._combined(weights(self.times, self.time + fraction * step))
             states.append(new)
             moments.append(self.time + fraction * step)
-            slope = [(1 / (fraction * step), moments[-1]), (-1 / (fraction * step), self.time)]
+            slope, ends = np.array([1, -1]) / (fraction * step), [moments[-1], self.time]
             rate = (new - self.state) / (fraction * step)
             implicit = np.dot(np.divide(implicit_row, fraction), states)
             forcing = np.dot(np.divide(explicit_row, fraction), forces)
@@ -221,7 +238,7 @@ class Stepper:
                 part, name = stage.span, stage.equation.unknowns[0]
                 stage.rate.pick(rate, self.model.layout, walls=False)
                 stage.load_unknowns(implicit)
-                put(stage.rate, name, slope)
+                put(stage.rate, name, zip(slope, ends, strict=True))
                 shares = np.divide(implicit_row, fraction)
                 put(stage.implicit, name, zip(shares, moments, strict=True))
                 stage.correct(
@@ -232,6 +249,7 @@ class Stepper:
                     tighten=_POOR_GUESS,
                     constraint=stage.constraint(new[part], moments[-1]),
                 )
+                self._share_rate(name, slope, [new, self.state], ends)
             for projection in self._derived:
                 projection.correct(new, _POOR_GUESS)
         return new

@@ -271,13 +271,11 @@ def test_damage_is_an_input_error(tmp_path):
 def test_magics_own_decks(samples):
     cases = {}
     for path in sorted(samples.glob("magic/*/*.nml")):
-        if path.parent.name == "phase_field":
-            with pytest.raises(InputError, match="a phase field"):
-                load_magic_case(path)
-        else:
-            case = cases[path.parent.name] = load_magic_case(path)
-            check_start(case)
-            assert parse_case(dump_case(case)) == case
+        case = cases[path.parent.name] = load_magic_case(path)
+        check_start(case)
+        assert parse_case(dump_case(case)) == case
+    assert cases["phase_field"].melting.front == pytest.approx(1.274160, abs=1e-6)
+    assert len(cases["tides_radial_velocity"].outer.radial_velocity) == 3
     double, ball = cases["doubleDiffusion"], cases["full_sphere"]
     assert (double.physics.rayleigh, double.composition.rayleigh) == pytest.approx((160, 40))
     assert (ball.physics.rayleigh, ball.physics.heating) == pytest.approx((190, 3))
