@@ -1,6 +1,7 @@
 """The power budget, from the equations tested with the state itself."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ufl import dot
 
@@ -23,6 +24,10 @@ def power_densities(
     test = state.replace(potential=state.current)
     columns: dict[str, Expr] = {}
     magnetic = 1 / (setting.ekman * setting.magnetic_prandtl)
+    if setting.beta is not None:  # the terms then hide its loss, so they are taken without it
+        current = setting.conductivity * state.current
+        columns["forcing"] = -magnetic * dot(current, setting.beta * current)
+        setting = replace(setting, beta=None)
     for equation in equations:
         unit = magnetic if "potential" in equation.unknowns else 1
         for term in equation.terms:

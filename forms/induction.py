@@ -14,7 +14,7 @@ then changes by exactly the induction equation tested with j/(E Pm).
 
 from dataclasses import replace
 
-from ufl import cross, curl, dot, grad
+from ufl import Identity, cross, curl, dot, grad, inv
 
 from femdynamo.forms.symbols import Equation, Expr, Fields, Setting, Term, lowered
 
@@ -29,9 +29,25 @@ def hyperdiffusion_factors(strength: float, degree: int) -> tuple[float, float]:
     return strength / ratio, strength * ratio
 
 
+def _resisted(electric: Expr, setting: Setting) -> Expr:
+    """With a turbulent diffusivity, Ohm's law has (I + σ Pm β)⁻¹ e in place of an electric field e.
+
+    That makes −β∇×B implicit, and needs no curl of B.
+    """
+    if setting.beta is None:
+        return electric
+    share = setting.conductivity * setting.magnetic_prandtl * setting.beta
+    return dot(inv(Identity(3) + share), electric) if share.ufl_shape else electric / (1 + share)
+
+
+def _conducted(electric: Expr, test: Fields, setting: Setting) -> Expr:
+    """σe · w"""
+    return setting.conductivity * dot(_resisted(electric, setting), test.potential)
+
+
 def electric_field(rate: Fields, test: Fields, setting: Setting) -> Expr:
     """σ ∂A/∂t · w"""
-    return setting.conductivity * dot(rate.potential, test.potential)
+    return _conducted(rate.potential, test, setting)
 
 
 def electromotive_force(state: Fields, test: Fields, setting: Setting) -> Expr:
@@ -39,17 +55,17 @@ def electromotive_force(state: Fields, test: Fields, setting: Setting) -> Expr:
     velocity = setting.flow if state.velocity is None else state.velocity
     if velocity is None:
         return 0
-    return -setting.conductivity * dot(cross(velocity, setting.whole_field(state)), test.potential)
+    return -_conducted(cross(velocity, setting.whole_field(state)), test, setting)
 
 
 def alpha_effect(state: Fields, test: Fields, setting: Setting) -> Expr:
     """−σ (αB) · w, for a scalar or a tensor α."""
-    return -setting.conductivity * dot(setting.alpha * setting.whole_field(state), test.potential)
+    return -_conducted(setting.alpha * setting.whole_field(state), test, setting)
 
 
 def imposed_change(_: Fields, test: Fields, setting: Setting) -> Expr:
     """σ ∂A₀/∂t · w, for an imposed field ∇×A₀ that varies in time."""
-    return setting.conductivity * dot(setting.imposed_rate, test.potential)
+    return _conducted(setting.imposed_rate, test, setting)
 
 
 def comoving_electric_field(state: Fields, setting: Setting) -> Expr:
@@ -60,7 +76,9 @@ def comoving_electric_field(state: Fields, setting: Setting) -> Expr:
         electric += cross(velocity, field)
     if setting.imposed_rate is not None:
         electric -= setting.imposed_rate
-    return electric if setting.alpha is None else electric + setting.alpha * field
+    if setting.alpha is not None:
+        electric += setting.alpha * field
+    return _resisted(electric, setting)
 
 
 def diffusion(state: Fields, test: Fields, setting: Setting) -> Expr:
@@ -95,7 +113,8 @@ def stabilised(equation: Equation) -> Equation:
 
 def coulomb_gauge(state: Fields, test: Fields, setting: Setting) -> Expr:
     """σ (∇Φ · w + A · ∇ψ)"""
-    pair = dot(grad(state.gauge), test.potential) + dot(state.potential, grad(test.gauge))
+    electric = _resisted(grad(state.gauge), setting)
+    pair = dot(electric, test.potential) + dot(state.potential, grad(test.gauge))
     return setting.conductivity * pair
 
 

@@ -115,6 +115,7 @@ class Setting:
     imposed_rate: Expr = None  # the rate of change of its vector potential
     flow: Expr = None  # a prescribed velocity
     alpha: Expr = None
+    beta: Expr = None  # the turbulent diffusivity
     melting: PhaseChange | None = None
 
     hyperviscosity: Expr = None

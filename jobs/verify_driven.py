@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.integrate import solve_ivp
 from verify_magic import SAMPLES, Outcome
 
 import femdynamo
@@ -68,6 +69,61 @@ def _static_torque(folder: Path) -> Outcome:
     return errors({"torque": _VOLUME * (A**2 - B**2) / 5}, {"torque": torque}, 1e-6)
 
 
+def tilt_growth(size: float, frequency: float) -> float:
+    """The Floquet rate of a tilt of the uniform vorticity in the librating ellipsoid, over Ω."""
+
+    def slope(time: float, flat: np.ndarray) -> np.ndarray:
+        swirl = -2 * A * B * size * math.sin(frequency * time) / (A**2 + B**2)
+        from_y = 2 * A**2 / (A**2 + C**2) - swirl * A / B
+        from_x = swirl * B / A - 2 * B**2 / (B**2 + C**2)
+        return (np.array([[0, from_y], [from_x, 0]]) @ flat.reshape(2, 2)).ravel()
+
+    period = 2 * math.pi / frequency
+    last = solve_ivp(slope, (0, period), np.eye(2).ravel(), rtol=1e-11, atol=1e-12).y[:, -1]
+    return math.log(abs(np.linalg.eigvals(last.reshape(2, 2))).max()) / period
+
+
+def _floquet(folder: Path) -> Outcome:
+    """With no viscosity, at twice the frequency of the tilt, which then resonates."""
+    size, frequency = 0.8, 4 * A * B / math.sqrt((A**2 + C**2) * (B**2 + C**2))
+    case = _ellipsoid(
+        {
+            "geometry": {"shape": "ball", "axes": _AXES},
+            "mesh": {"cells": 2, "layers": 2, "degree": 4, "wall_layer": 0.5},
+            "physics.viscosity": 0,
+            "outer.velocity": "stress-free",
+            "libration": {"amplitude": size, "frequency": frequency},
+            "time.scheme": "sbdf3",
+            "modes.count": 1,
+        }
+    )
+    growth = femdynamo.modes(case, folder).summary["eigenvalues"][0][0]
+    return {"growth": Reference(tilt_growth(size, frequency))}, {"growth": growth}
+
+
+def _tidal_growth(folder: Path) -> Outcome:
+    """The rate is σ + k₁√E + k₂E + …, where 1/E is the rate at which the wall's material turns."""
+    a, b, c = axes = 1.2, 0.8, 1.0
+    exact = math.sqrt((a**2 - c**2) * (c**2 - b**2) / ((a**2 + c**2) * (b**2 + c**2)))
+    ekmans, rates = np.array([2e-3, 1e-3, 5e-4]), []
+    for ekman in ekmans:
+        case = femdynamo.Case(
+            geometry={"shape": "ball", "axes": axes, "equator": "symmetric"},
+            mesh={"cells": 2, "layers": 5, "degree": 4, "wall_layer": 2 * math.sqrt(ekman)},
+            physics={"model": "flow", "rotation": 0},
+            outer={"velocity": "bulge", "rotation": 1 / ekman},
+            initial={"velocity": {"name": "column", "amplitude": 0, "rotation": 1 / ekman}},
+            solver={"preset": "direct"},
+            time={"end": ekman},
+            modes={"about": "steady", "parity": "opposite", "count": 1, "target": [0.2 / ekman, 0]},
+        )
+        summary = femdynamo.modes(case, folder / f"{ekman:g}").summary
+        rates.append(ekman * summary["eigenvalues"][0][0])
+    on_root(world(), print, "E:", ekmans, "growth rates:", rates)
+    growth = np.polynomial.polynomial.polyfit(np.sqrt(ekmans), rates, 2)[0]
+    return {"growth": Reference(exact, 0.02)}, {"growth": growth}
+
+
 def _tide_deck(folder: Path) -> Outcome:
     """The sample's own check: on each parallel of the wall, the greatest T over the greatest u_r.
 
@@ -89,6 +145,7 @@ def _tide_deck(folder: Path) -> Outcome:
     return {"worst difference": Reference(0, absolute=1e-7)}, {"worst difference": worst}
 
 
-CHECKS = {"libration": _libration, "static-torque": _static_torque}
+CHECKS = {"libration": _libration, "static-torque": _static_torque, "floquet": _floquet}
+ON_REQUEST = {"tidal-growth": _tidal_growth}
 if SAMPLES.is_dir():
     CHECKS["magic-tide"] = _tide_deck

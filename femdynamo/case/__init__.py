@@ -16,6 +16,7 @@ from femdynamo.case.schema.output import Diagnostic, Output
 from femdynamo.case.schema.patterns import Harmonic, Pattern, Profile, RadialTable
 from femdynamo.case.schema.physics import Physics
 from femdynamo.case.schema.potentials import Potential
+from femdynamo.case.schema.tracers import Particles, TestFields
 from femdynamo.case.schema.walls import Oscillation, Wall
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "Onset",
     "Oscillation",
     "Output",
+    "Particles",
     "Pattern",
     "Physics",
     "Potential",
@@ -51,6 +53,7 @@ __all__ = [
     "ScalarField",
     "Solver",
     "Term",
+    "TestFields",
     "Time",
     "Wall",
     "dump_case",

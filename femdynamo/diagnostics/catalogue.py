@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from femdynamo.case import Diagnostic
-from femdynamo.diagnostics import dipole, helicity, spectra
+from femdynamo.diagnostics import dipole, helicity, spectra, tracers
 from femdynamo.diagnostics.context import DiagnosticContext, Measure
 from femdynamo.diagnostics.cylinders import cylinders
 from femdynamo.diagnostics.forces import forces
@@ -37,6 +37,8 @@ _MAKERS: dict[str, Callable[[DiagnosticContext], Measure]] = {
     "profiles": spectra.profiles,
     "zonal": spectra.zonal,
     "melting": melting,
+    "particles": tracers.particles,
+    "test-fields": tracers.electromotive_forces,
     "probes": probes,
     "resolution": resolution,
 }

@@ -20,6 +20,7 @@ from femdynamo.model.coefficients import Coefficients
 from femdynamo.model.derived import Projection
 from femdynamo.model.model import Model
 from femdynamo.parallel import together
+from femdynamo.solvers.time.companions import Companion
 
 
 class TimeLevel(NamedTuple):
@@ -68,6 +69,7 @@ class DiagnosticContext:
 
     def __init__(self, model: Model) -> None:
         self.model, self.case = model, model.case
+        self.companions: Mapping[str, Companion] = {}
         self._state, self._rate = Variables(model.layout), Variables(model.layout)
         self.rates = self._rate.fields
         self.fields = self._state.fields.replace(potential_rate=self.rates.potential)

@@ -193,7 +193,8 @@ class MeshSource(Source):
 
     @property
     def names(self) -> set[str]:
-        return set(self.fields).difference(_NOT_CARRIED)
+        # A name with spaces is that of something which a run carries along, as a test field.
+        return set(filter(str.isidentifier, self.fields)).difference(_NOT_CARRIED)
 
     @property
     def walls(self) -> Array:

@@ -51,6 +51,7 @@ class Coefficients:
         self._fluid = domain.in_layers(*domain.grid.fluid)
         self._indicators: dict[tuple[int, int], PointValues] = {}
         self._time = fd.Constant(0.0)
+        self._stored: list[PointValues] = []
         #: The symbols that change in time, each with the way to its values at a given time.
         self._varying: dict[Any, Callable[[float], Samples]] = {}
         self.setting = self._setting()
@@ -70,7 +71,7 @@ class Coefficients:
         for ours, theirs in zip(self._symbols, other._symbols, strict=True):
             if not isinstance(ours, PointValues):
                 ours.assign(float(theirs))
-            elif not (case.flow and case.flow.results and ours is self._velocity):
+            elif not any(ours is stored for stored in self._stored):
                 for target, source in (
                     (ours.buffer, theirs.buffer),
                     (ours.wall_buffer, theirs.wall_buffer),
@@ -366,18 +367,28 @@ class Coefficients:
         return effects
 
     def _kinematic(self) -> dict[str, Any]:
-        case = self.case
-        assert case.flow
-        #: A flow from an earlier run is zero here, until `set_flow` gives it.
-        self._velocity = velocity = self.sampled(lambda x: flows.prescribed_velocity(case, x))
-        terms = {"flow": self.flow_amplitude * velocity}
-        if case.flow.alpha is not None:
-            terms["alpha"] = self.flow_amplitude * self.sampled(lambda x: flows.alpha(case, x))  # type: ignore[arg-type,return-value]
+        case, flow = self.case, self.case.flow
+        assert flow
+        given = self._given = {"flow": self.sampled(partial(flows.prescribed_velocity, case))}
+        for key, function in (("alpha", flows.alpha), ("beta", flows.beta)):
+            if flow.test_fields or getattr(flow, key) is not None:
+                given[key] = self.sampled(partial(function, case))  # type: ignore[arg-type]
+        # What comes from an earlier run is zero here, until `set_flow` and `set_tensors` give it.
+        self._stored = list(given.values()) if flow.test_fields else []
+        self._stored += [given["flow"]] if flow.results else []
+        terms = {key: self.flow_amplitude * symbol for key, symbol in given.items()}
+        if "beta" in given:
+            terms["beta"] = given["beta"] / self._constant(case.physics.magnetic_prandtl)
         return terms
+
+    def set_tensors(self, alpha: Array, beta: Array) -> None:
+        """Replace α and β by these values [cell, point, 3, 3], in the units of their keys."""
+        for key, values in (("alpha", alpha), ("beta", beta)):
+            self._resample(self._given[key], (values.reshape(*values.shape[:2], 9), None))
 
     def set_flow(self, values: Array) -> None:
         """Replace the prescribed velocity by these values [cell, point, 3]."""
-        self._velocity.buffer[:] = in_batches(values)  # type: ignore[index]
+        self._resample(self._given["flow"], (values, None))
 
     def set_time(self, time: float) -> None:
         self._time.assign(time)

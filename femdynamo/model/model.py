@@ -222,7 +222,11 @@ class Model(Discretisation):
     def weights(self, name: str) -> tuple[Any, Any]:
         setting, entry = self.setting, self.fields[name]
         if entry.region == "conductor":
-            return setting.conductivity, 1 if entry.family == "edge" else setting.conductivity
+            mass = setting.conductivity
+            if (beta := setting.beta) is not None and name == "potential":
+                isotropic = ufl.tr(beta) / 3 if beta.ufl_shape else beta
+                mass /= 1 + setting.conductivity * setting.magnetic_prandtl * isotropic
+            return mass, 1 if entry.family == "edge" else setting.conductivity
         if name not in setting.scalars:
             return setting.density, setting.density * setting.viscosity
         profile = setting.scalars[name].diffusivity / fd.Constant(entry.diffusivity)

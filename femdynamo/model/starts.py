@@ -15,6 +15,7 @@ from femdynamo.model.conduction import conduction
 from femdynamo.model.derived import derive
 from femdynamo.model.fitting import carried, fit_carried, fit_values, sampled
 from femdynamo.model.losses import lacks_base_state, shares_of
+from femdynamo.model.mean_field import load_mean_field
 from femdynamo.model.model import Model
 from femdynamo.parallel import together
 from femdynamo.printing import warn
@@ -136,7 +137,9 @@ def initial_state(model: Model) -> Array:
 
 
 def load_stored_flow(model: Model) -> None:
-    """Give the model its prescribed flow, if that is the velocity of an earlier run."""
+    """Give the model its prescribed flow, if that comes from an earlier run."""
+    if model.case.flow and model.case.flow.test_fields:
+        load_mean_field(model, model.case.flow.test_fields)
     if model.case.flow and model.case.flow.results:
         source = open_source(model.case, "flow.results", model.comm)
         velocity = sampled(model, source, {"velocity": 1})["velocity"]

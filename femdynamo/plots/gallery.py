@@ -30,6 +30,8 @@ _NEEDS = {
     "profiles": "the diagnostic 'profiles' in output.diagnostics",
     "zonal": "the diagnostic 'zonal' in output.diagnostics",
     "front": "the diagnostic 'melting' in output.diagnostics",
+    "particles": "the section [particles]",
+    "test-fields": "the section [test_fields]",
     "maps": "a checkpoint",
     "equator": "a checkpoint",
     "meridian": "a checkpoint",
@@ -120,6 +122,8 @@ class _Gallery:
                 "profiles": partial(self._table, "profiles", tables.profiles),
                 "zonal": partial(self._table, "zonal", tables.zonal),
                 "front": self._front,
+                "particles": partial(self._table, "particles", tables.paths),
+                "test-fields": self._test_fields,
                 "modes": self._modes,
                 "branch": self._branch,
                 "movies": self._movies,
@@ -176,6 +180,12 @@ class _Gallery:
         table = self._results.diagnostics.get("melting", {})
         if "front" in table and (figure := tables.front(table, self._results.case)):
             yield self._save("front", figure)
+
+    def _test_fields(self) -> Iterator[Path]:
+        table = self._results.diagnostics.get("test-fields", {})
+        for name in ("alpha", "beta", "emf"):
+            if name in table:
+                yield self._save(name, tables.mean_field(table, name, self._results.case))
 
     def _sheet(self, stored: Stored, surface: Surface) -> Figure:
         title, shown = f"$t$ = {stored.time:.5g}", panels(stored, surface, self._view)

@@ -100,14 +100,19 @@ def profiles(table: Table) -> Figure:
     return figure
 
 
+def _half_plane(latitude: Array, radius: Array) -> tuple[Array, Array, Array]:
+    """The grid's s and z, with the axis added at each end, and its outline."""
+    angles = np.radians([90, *latitude, -90])
+    around = np.column_stack([np.cos(angles), np.sin(angles)])
+    x, y = around.T[:, :, None] * radius
+    return x, y, np.vstack([radius[0] * around, radius[-1] * around[::-1], radius[0] * around[:1]])
+
+
 def zonal(table: Table) -> Figure:
     row = _newest(table)
     # After a restart on a coarser mesh, the table's later rows end in NaN.
     latitude, radius = (row[key][np.isfinite(row[key])] for key in ("latitude", "radius"))
-    angles = np.radians([90, *latitude, -90])
-    around = np.column_stack([np.cos(angles), np.sin(angles)])
-    x, y = around.T[:, :, None] * radius
-    outline = np.vstack([radius[0] * around, radius[-1] * around[::-1], radius[0] * around[:1]])
+    x, y, outline = _half_plane(latitude, radius)
     shown = []
     for name in BUILT_IN | row:
         quantity = quantity_named(name)
@@ -130,6 +135,37 @@ def front(table: Table, case: Case) -> Figure | None:
     if not np.isfinite(radius).any():
         return None
     radius = np.pad(np.roll(radius, radius.shape[1] // 2, axis=1), [(0, 0), (0, 1)], "wrap")
-    east, north = np.meshgrid(np.linspace(-np.pi, np.pi, radius.shape[1]), np.radians(latitude))
+    radius, parallels = np.pad(radius, [(1, 1), (0, 0)], "edge"), np.radians([90, *latitude, -90])
+    east, north = np.meshgrid(np.linspace(-np.pi, np.pi, radius.shape[1]), parallels)
     panel = Panel("maps", "front", "Radius of the front", False, east, north, radius)
     return sheet([panel], f"$t$ = {row['time']:.5g}")
+
+
+def mean_field(table: Table, name: str, case: Case) -> Figure:
+    """Each component of the test fields' "alpha", "beta" or "emf", against the nominal radius."""
+    row = _newest(table)
+    latitude, radius = (row[key][np.isfinite(row[key])] for key in ("latitude", "radius"))
+    walls = case.geometry.inner_radius, case.geometry.outer_radius
+    x, y, outline = _half_plane(latitude, np.array([walls[0], *radius, walls[1]]))
+    symbol, shown = r"\mathcal{E}" if name == "emf" else f"\\{name}", []
+    for index in np.ndindex(row[name].shape[2:]):
+        values = np.pad(row[name][: len(latitude), : len(radius), *index], 1, "edge")
+        axes = " ".join(("r", r"\theta", r"\phi")[i] for i in index)
+        shown.append(
+            Panel("meridian", name, f"${symbol}_{{{axes}}}$", True, x, y, values, [outline])
+        )
+    return sheet(shown, f"Test fields at $t$ = {row['time']:.5g}")
+
+
+def paths(table: Table) -> Figure:
+    """Those of the first hundred particles, from above and in the meridional plane."""
+    x, y, z = np.moveaxis(table["position"][:, :100], -1, 0)
+    figure = Figure(figsize=(8, 4.6), layout="constrained")
+    figure.suptitle(f"Particles until $t$ = {table['time'][-1]:.5g}")
+    views = (x, y, "$x$", "$y$"), (np.hypot(x, y), z, "$s$", "$z$")
+    for axes, view in zip(figure.subplots(1, 2, width_ratios=[5, 3]), views, strict=True):
+        across, up, across_label, up_label = view
+        axes.plot(across, up, linewidth=0.8)
+        axes.plot(across[-1], up[-1], "k.", markersize=3)
+        axes.set(aspect="equal", xlabel=across_label, ylabel=up_label)
+    return figure

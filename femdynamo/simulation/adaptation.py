@@ -48,6 +48,7 @@ class Move:
         load_stored_flow(model)
         loop = TimeLoop(model, [transfer(model, self.grid, self.fields)], [self.time], stage.steps)
         loop.take_coefficients(stage.coefficients)
+        loop.take_companions(stage.companions)
         mean = None if self.mean is None else transfer(model, self.grid, self.mean)
         average = Average(self.case.output.average_from, mean, stage.averaged, self.time)
         writer.describe(self.case)

@@ -1,7 +1,7 @@
 """Time steps that choose their own length, and refuse to go on from a ruined state."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from time import perf_counter
 from typing import Any, Self
@@ -13,12 +13,16 @@ from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.diagnostics.probe import Drift
 from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.grid import ColumnField
 from femdynamo.model.model import Model
 from femdynamo.model.starts import initial_state, load_stored_flow
 from femdynamo.simulation.balance import EnergyBalance, ruined_fields
 from femdynamo.solvers.linear.krylov import NotConvergedError
+from femdynamo.solvers.time.companions import Companion
 from femdynamo.solvers.time.control import StepControl
+from femdynamo.solvers.time.particles import Particles
 from femdynamo.solvers.time.stepper import Stepper
+from femdynamo.solvers.time.testfields import TestFields
 
 STEPS_PER_ROW = 5
 _STEPS_PER_BUDGET = 20
@@ -50,6 +54,12 @@ class TimeLoop:
         self.model, self.steps = model, steps
         self.stepper = Stepper(model, states, times)
         self._control = StepControl(self.stepper, tolerance)
+        #: What is stepped along with the state, by the name of its section.
+        self.companions: dict[str, Companion] = {}
+        if model.case.particles:
+            self.companions["particles"] = Particles(model)
+        if model.case.test_fields:
+            self.companions["test_fields"] = TestFields(model, self.state, self.time)
         self.step: float = model.case.time.step or step or self._capped(self._control.first())
         self._prepared = self.step
         self.stepper.expect(self.step)
@@ -96,6 +106,13 @@ class TimeLoop:
             self.coefficients[name] = tuple(value) if isinstance(value, list) else value
             self.model.coefficients.set_own(name, self.coefficients[name])
 
+    def take_companions(
+        self, notes: Mapping[str, Any], levels: Sequence[Mapping[str, ColumnField]] = ()
+    ) -> None:
+        """Set the companions as they were at a checkpoint, which has these time `levels`."""
+        for name, companion in self.companions.items():
+            companion.restore(notes[name], levels)
+
     def note_coefficient(self, name: str, numbers: Any) -> None:
         """One of the case's own has changed: to these `numbers`, or to a function if None."""
         self.coefficients = {key: value for key, value in self.coefficients.items() if key != name}
@@ -109,6 +126,10 @@ class TimeLoop:
         before = self._clocks()
         self._given = length
         self._take_step(end)
+        for companion in self.companions.values():
+            with np.errstate(all="ignore"):
+                companion.follow(self.stepper, self._prepared)
+            self.step = self.model.case.time.step or min(self.step, companion.longest_step())
         self._seconds += self._clocks() - before
         error = self.stepper.error or 0.0
         # An instability shows in the error estimate first, which costs nothing.

@@ -92,6 +92,7 @@ class Outputs(Observer):
         every = self._writer.case.output.snapshot_every
         if every and self._is_due(_SNAPSHOT, every, loop.time, everything):
             loop.require_sound()
+        self._context.companions = loop.companions
         self.write(loop.time, loop.state, loop.stepper.rate, loop.steps, everything)
 
     def write(
@@ -99,15 +100,15 @@ class Outputs(Observer):
     ) -> None:
         """All that is due, or `everything`."""
         self.follow_changes()
-        output = self._output
-        intervals = {name: entry.every for name, entry in output.recorded.items()}
+        output, recorded = self._output, self._writer.case.recorded
+        intervals = {name: entry.every for name, entry in recorded.items()}
         intervals |= {_SNAPSHOT: output.snapshot_every} if output.snapshot_every else {}
         due = [n for n, every in intervals.items() if self._is_due(n, every, time, everything)]
         if diagnostics := [name for name in due if name != _SNAPSHOT]:
             self._context.case = self._writer.case
             self._context.load(TimeLevel(time, state, rate()))
         for name in diagnostics:
-            row = self._measure(name, output.recorded[name])
+            row = self._measure(name, recorded[name])
             on_root(self._model.comm, self._append, name, row)
         if _SNAPSHOT in due:
             self._store(f"snapshots/snapshot-{steps:09}.h5", time, state)

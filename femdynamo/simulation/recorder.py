@@ -93,9 +93,9 @@ class Recorder:
     def stage(self) -> Stepping:
         loop, outputs = self.loop, self.outputs
         recorded, averaged = (outputs.last, outputs.average.duration) if outputs else (None, 0.0)
-        return Stepping(
-            loop.steps, loop.step, recorded, averaged, self.moves, self.calm, loop.coefficients
-        )
+        notes = {name: companion.notes() for name, companion in loop.companions.items()}
+        moves, calm, numbers = self.moves, self.calm, loop.coefficients
+        return Stepping(loop.steps, loop.step, recorded, averaged, moves, calm, numbers, notes)
 
     def checkpoint(self) -> None:
         """Raises RuinedError, and writes nothing, if the state has gone wrong."""
@@ -109,7 +109,7 @@ class Recorder:
             outputs.follow_changes()
             if outputs.average.mean is not None:
                 states, times = [*states, outputs.average.mean], [*times, loop.time]
-        self.writer.checkpoint(loop.model, states, times, self.stage())
+        self.writer.checkpoint(loop.model, states, times, self.stage(), loop.companions.values())
         self._is_saved = True
         if outputs and loop.steps:
             outputs.sum_up()

@@ -63,7 +63,9 @@ class Reopened:
         assert isinstance(saved, Stepping)
         model = Model(self.level, with_walls=with_walls)
         load_stored_flow(model)
-        states, times = [model.state(f) for f in self.fields(model)], list(self.header.times)
+        levels = self.fields(model)
+        states, times = [model.state(level) for level in levels], list(self.header.times)
+        levels = levels if saved.companions else []
         average = Average(before.output.average_from, duration=saved.averaged, now=times[0])
         if saved.averaged:
             average.mean, times = states.pop(), times[:-1]
@@ -74,6 +76,7 @@ class Reopened:
         step = saved.step if is_alike else None
         loop = TimeLoop(model, states, times, saved.steps, step, tolerance)
         loop.take_coefficients(saved.coefficients)
+        loop.take_companions(saved.companions, levels[: len(times)])
         if self.state.study.study != "run":
             return Recorder(writer, loop, None, saved)
         outputs = Outputs(writer, model, average, before.output, saved.recorded)

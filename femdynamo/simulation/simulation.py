@@ -14,6 +14,7 @@ from femdynamo.case import Case
 from femdynamo.errors import InputError
 from femdynamo.fem.bridge.forms import as_form
 from femdynamo.fem.bridge.functions import as_function, curl_as_function, firedrake_mesh
+from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import SIDES
 from femdynamo.fem.layout import Variables
 from femdynamo.files.results import Results
@@ -30,6 +31,7 @@ from femdynamo.simulation.recorder import Recorder
 from femdynamo.simulation.resuming import Settings, reopen
 from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import Place, ResultsWriter
+from femdynamo.solvers.time.particles import Particles
 
 
 class Simulation:
@@ -123,6 +125,12 @@ class Simulation:
     def steps(self) -> int:
         """The number of steps so far."""
         return self._loop.steps
+
+    @property
+    def particles(self) -> Array:
+        """A copy of the positions of the case's `particles`, of shape (n, 3), on every rank."""
+        swarm = self._loop.companions.get("particles")
+        return swarm.positions.copy() if isinstance(swarm, Particles) else np.zeros((0, 3))
 
     def step(self, length: float | None = None) -> None:
         """Take one time step, of this `length` or else of the one that the case chooses."""

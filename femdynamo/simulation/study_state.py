@@ -40,6 +40,8 @@ class Stepping:
     """The step since which a coarser mesh would have served, and the two energies then."""
     coefficients: dict[str, Any] = field(default_factory=dict)
     """The numbers to which a script has set the case's own coefficients."""
+    companions: dict[str, Any] = field(default_factory=dict)
+    """The notes of the particles and of the test fields."""
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 import gc
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 from typing import IO, Any, Self
@@ -25,6 +26,7 @@ from femdynamo.progress import Progress
 from femdynamo.simulation.defaults import warn_of_defaults
 from femdynamo.simulation.sizes import sizes
 from femdynamo.simulation.study_state import Stage, Study, StudyState
+from femdynamo.solvers.time.companions import Companion
 
 Place = str | os.PathLike[str]
 
@@ -91,11 +93,18 @@ class ResultsWriter:
         return Progress(stage, enabled=self.comm.rank == 0)
 
     def checkpoint(
-        self, model: Model, states: Sequence[Array], times: Sequence[float], stage: Stage
+        self,
+        model: Model,
+        states: Sequence[Array],
+        times: Sequence[float],
+        stage: Stage,
+        companions: Iterable[Companion] = (),
     ) -> None:
         notes = StudyState(self.study, stage, mesh_keys(model.case)).as_notes()
         header = Header(self.case, list(times), notes)
         fields = [model.columns(state) for state in states]
+        for companion, level in product(companions, range(len(fields))):
+            fields[level] |= companion.fields(level)
         write_checkpoint(self.folder, Checkpoint(header, model.domain.grid, fields), self.comm)
 
     def finish(

@@ -14,3 +14,10 @@ def require_steady_forcing(case: Case, study: str) -> None:
         raise InputError(
             f"melting: {study} knows no front at rest; use modes with modes.about = 'steady'"
         )
+    require_no_companions(case, study)
+
+
+def require_no_companions(case: Case, study: str) -> None:
+    for key in ("particles", "test_fields"):
+        if getattr(case, key):
+            raise InputError(f"{key}: only run follows these, and {study} does not; leave them out")

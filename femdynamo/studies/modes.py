@@ -11,11 +11,12 @@ from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import Checkpoint, Header, write_state_file
 from femdynamo.files.results import Results
+from femdynamo.files.sources import require_kept
 from femdynamo.model.conduction import rest_state
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.model.terms import is_axisymmetric
-from femdynamo.parallel import on_root
+from femdynamo.parallel import on_root, world
 from femdynamo.simulation.check import (
     factorises,
     require_feasible,
@@ -27,7 +28,8 @@ from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
 from femdynamo.solvers.steady.system import SteadySystem
 from femdynamo.stack import require_slepc
 from femdynamo.studies import steady
-from femdynamo.studies.autonomy import require_steady_forcing
+from femdynamo.studies.autonomy import require_no_companions, require_steady_forcing
+from femdynamo.studies.floquet import find_floquet_modes, floquet_period
 
 _SEED = 1e-3  # a mode's greatest nodal value, in the state that a run can start from
 
@@ -35,12 +37,16 @@ _SEED = 1e-3  # a mode's greatest nodal value, in the state that a run can start
 def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> Results:
     """Find the `modes.count` eigenvalues nearest to `modes.target`, about `modes.about`.
 
+    If the forcing is periodic in time, it finds the fastest growing Floquet modes instead.
+
     Args:
         case: What to solve.
         out: The results folder; by default, a new one under results/.
         overwrite: Whether to replace the results that `out` already holds.
     """
     require_slepc("modes")
+    if period := floquet_period(case):
+        return _periodic(case, period, out, overwrite)
     if case.modes.about == "steady":
         with steady.start(case, out, overwrite, Study("modes")) as writer:
             return about_steady(writer, steady.settle(writer))
@@ -54,6 +60,17 @@ def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
         with writer.progress("Setting up"):
             system, state = at_rest(writer.case)
         return _report(writer, system, state, {})
+
+
+def _periodic(case: Case, period: float, out: Place | None, overwrite: bool) -> Results:
+    require_no_companions(case, "modes")
+    require_inputs(case, "run")  # the base state comes from the start, as that of a run does
+    require_feasible(case, steady=True)
+    if overwrite and out:
+        on_root(world(), require_kept, case, "run", out)
+    with ResultsWriter.new(case, out, overwrite, Study("modes")) as writer:
+        model, base, found, values = find_floquet_modes(writer, period)
+        return writer.finish(model, values | save_modes(writer, model, base, found), {})
 
 
 def at_rest(case: Case) -> tuple[SteadySystem, Array]:

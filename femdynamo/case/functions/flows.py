@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from femdynamo.case.functions.differences import gradient, hessian
-from femdynamo.case.functions.evaluate import call, pattern, vector, wall_axes
+from femdynamo.case.functions.evaluate import call, pattern, profile, vector, wall_axes
 from femdynamo.case.functions.named_flows import named_flow
 from femdynamo.case.schema.case import Case
 from femdynamo.case.schema.values import Array
@@ -35,10 +35,30 @@ def prescribed_velocity(case: Case, x: Array) -> Array:
 
 def alpha(case: Case, x: Array) -> Array | None:
     """A scalar α of shape (n, 1), a tensor row by row of shape (n, 9), or None."""
-    spec = None if case.flow is None else case.flow.alpha
+    return _coefficient(case, "alpha", x)
+
+
+def beta(case: Case, x: Array) -> Array | None:
+    """The same for β. Both are zero if they are in a results folder."""
+    return _coefficient(case, "beta", x)
+
+
+def _coefficient(case: Case, key: str, x: Array) -> Array | None:
+    if case.flow and case.flow.test_fields:
+        return np.zeros((len(x), 9))
+    spec = getattr(case.flow, key, None)
     if spec is None:
         return None
     if not callable(spec):
         return np.full((len(x), 1), spec)
-    values = call(spec, x, "flow.alpha", (), (3, 3))
+    values = call(spec, x, f"flow.{key}", (), (3, 3))
     return values.reshape(len(x), 1 if values.ndim == 1 else 9)
+
+
+def least_diffusivity(case: Case, x: Array, turbulent: Array) -> float:
+    """In units of η: the least eigenvalue of η + β at any point, for β as `beta` gives it."""
+    molecular = profile(case, case.physics.magnetic_diffusivity, x, "physics.magnetic_diffusivity")
+    if turbulent.shape[1] > 1:
+        tensors = turbulent.reshape(-1, 3, 3)
+        turbulent = np.linalg.eigvalsh((tensors + tensors.swapaxes(1, 2)) / 2)
+    return float(np.min(molecular + turbulent[:, 0], initial=np.inf))

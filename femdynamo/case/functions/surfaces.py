@@ -1,6 +1,7 @@
 """Where the walls are, and sample points on and between them."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from femdynamo.case.functions.evaluate import pattern, wall_axes
 from femdynamo.case.schema.case import Case
@@ -33,6 +34,14 @@ def height_above(case: Case, side: str, x: Array) -> Array:
     r = np.linalg.norm(y, axis=1, keepdims=True)
     directions = np.divide(y, r, out=np.tile([0.0, 0.0, 1.0], (len(x), 1)), where=r > 0)
     return r[:, 0] - relief(case, side, directions)
+
+
+def is_in_fluid(case: Case, x: Array) -> NDArray[np.bool_]:
+    """Which points are between the walls or on them. For a mesh file, which cannot tell, all."""
+    inside = np.ones(len(x), dtype=bool)
+    for side in case.sides if case.geometry.shape != "file" else ():
+        inside &= (1 if side == "outer" else -1) * height_above(case, side, x) < 1e-9
+    return inside
 
 
 def is_sphere(case: Case, side: str) -> bool:

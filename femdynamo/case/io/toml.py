@@ -25,6 +25,7 @@ _PATHS = {
     ("geometry", "file"): ("none",),
     ("anelastic", "table"): ("none",),
     ("flow", "results"): ("none",),
+    ("flow", "test_fields"): ("none",),
     ("initial", "file"): ("none",),
     ("modes", "about"): NAMED_STATES,
 }

@@ -6,6 +6,7 @@ import numpy as np
 
 from femdynamo.case.functions.background import reference_temperature
 from femdynamo.case.functions.evaluate import profile
+from femdynamo.case.functions.flows import beta, least_diffusivity
 from femdynamo.case.functions.surfaces import (
     height_above,
     is_sphere,
@@ -17,6 +18,7 @@ from femdynamo.case.functions.surfaces import (
 from femdynamo.case.rules.ingredients import forcing, profiles, wall_shape
 from femdynamo.case.rules.motions import check_fixed_in_time, check_imposed_field, check_motion
 from femdynamo.case.rules.shapes import is_spherical
+from femdynamo.case.rules.tracers import check_tracers
 from femdynamo.case.schema.case import Case
 from femdynamo.case.schema.combinations import ball_faults, inviscid_faults
 from femdynamo.case.schema.values import show_point
@@ -40,6 +42,7 @@ def check_case(case: Case) -> None:
     for part in forcing(case):
         part.check(case.geometry)
     check_imposed_field(case)
+    check_tracers(case)
     _check_signs(case)
     if "cylinders" in case.output.diagnostics and not is_spherical(case):
         raise InputError("output.diagnostics.cylinders: needs spherical walls")
@@ -121,6 +124,8 @@ def _check_signs(case: Case) -> None:
                 f"{key}: must be {'at least' if may_vanish else 'greater than'} 0, "
                 f"but is {least:.4g} at {show_point(x[values.argmin()])}"
             )
+    if (turbulent := beta(case, x)) is not None and least_diffusivity(case, x, turbulent) <= 0:
+        raise InputError("flow.beta: must leave the whole diffusivity η + β positive everywhere")
     if case.anelastic is not None and case.anelastic.is_polytrope:
         top = wall_points(case, "outer", sample_directions(_DIRECTIONS))
         values = reference_temperature(case, top)

@@ -1,6 +1,6 @@
 """Everything in a case that varies with position, and so could break a symmetry."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TypeAlias
 
@@ -15,7 +15,7 @@ from femdynamo.case.functions.evaluate import (
     vector,
     wall_axes,
 )
-from femdynamo.case.functions.flows import alpha, prescribed_velocity
+from femdynamo.case.functions.flows import alpha, beta, prescribed_velocity
 from femdynamo.case.functions.scalars import scalar_cases
 from femdynamo.case.functions.surfaces import (
     sample_directions,
@@ -97,7 +97,8 @@ def forcing(case: Case) -> Iterator[Ingredient]:
         given = " and ".join(f"flow.{key}" for key in keys if getattr(case.flow, key) is not None)
         yield Sampled(given, partial(prescribed_velocity, case), x)
         # A mirror reverses the handedness of the motions that α stands for.
-        yield Sampled("flow.alpha", partial(_alpha, case), x, parity=-1)
+        yield Sampled("flow.alpha", partial(_shaped, alpha, case), x, parity=-1)
+        yield Sampled("flow.beta", partial(_shaped, beta, case), x)
 
 
 def _wall_conditions(case: Case, side: str) -> Iterator[Ingredient]:
@@ -120,8 +121,8 @@ def _pattern(key: str, spec: Pattern, x: Array) -> list[Ingredient]:
     return [Spectral(key, spec)]
 
 
-def _alpha(case: Case, x: Array) -> Array:
-    values = alpha(case, x)
+def _shaped(flat: Callable[[Case, Array], Array | None], case: Case, x: Array) -> Array:
+    values = flat(case, x)
     if values is None:
         return np.zeros(len(x))
     return values[:, 0] if values.shape[1] == 1 else values.reshape(-1, 3, 3)

@@ -41,7 +41,9 @@ def check_start(case: Case, stored: Collection[str] | None = None) -> None:
         Sampled("initial.velocity", partial(initial_velocity, case), x).check(geometry)
     file = initial.file if stored is None or "potential" in stored else None
     seeds = (initial.magnetic, initial.noise, file, physics.imposed_field)
-    if physics.has_field and all(seed is None for seed in seeds):
+    # Test fields in a given flow need no field of the model's own.
+    only_tests = case.flow and case.test_fields and case.test_fields.field != "mean"
+    if physics.has_field and not only_tests and all(seed is None for seed in seeds):
         lacking = f" ({initial.file} has none)" if initial.file else ""
         raise InputError(
             f"initial.magnetic: the model {physics.model!r} needs one{lacking}, or its field would "

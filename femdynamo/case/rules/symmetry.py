@@ -29,6 +29,10 @@ class Sampled:
         # No order m repeats after one radian.
         return self._keeps(_turn(1.0), 1)
 
+    def is_even(self) -> bool:
+        """Whether the equatorial mirror leaves it as it is."""
+        return self._keeps(_MIRROR, 1)
+
     def check(self, geometry: Geometry) -> None:
         """Raise InputError if it cannot be evaluated, or breaks a symmetry of the geometry."""
         rank = self.field(self.points).ndim - 1

@@ -10,6 +10,7 @@ from femdynamo.case.schema.values import (
     Count,
     Integer,
     Number,
+    Positive,
     Switch,
     Text,
     as_path,
@@ -48,6 +49,9 @@ class Modes(Section):
     all orders count."""
     parity: Literal["same", "opposite"] = "same"
     """With `"opposite"`, the disturbances break the mirror symmetry of `geometry.equator`."""
+    period: Positive | None = None
+    """The period of forcing that varies in time, for Floquet modes. It must be given for functions,
+    and otherwise follows from the frequencies."""
 
 
 class Onset(Section):

@@ -15,11 +15,12 @@ from femdynamo.case.schema.leopack_units import with_leopack_units
 from femdynamo.case.schema.melting import Melting, with_phase
 from femdynamo.case.schema.named import Named
 from femdynamo.case.schema.numerics import Hyperdiffusion, Solver, Time
-from femdynamo.case.schema.output import Output
+from femdynamo.case.schema.output import Diagnostic, Output
 from femdynamo.case.schema.patterns import Harmonic
 from femdynamo.case.schema.physics import Physics
 from femdynamo.case.schema.reference_table import tabulated
 from femdynamo.case.schema.section import KeyedError, Section
+from femdynamo.case.schema.tracers import Particles, TestFields
 from femdynamo.case.schema.turning import turning_faults
 from femdynamo.case.schema.values import Side
 from femdynamo.case.schema.walls import INNER_DEFAULTS, Wall
@@ -48,6 +49,10 @@ class Case(Section):
     """An oscillation of the rate of rotation."""
     melting: Melting | None = None
     """Melting and freezing, by a phase field."""
+    particles: Particles | None = None
+    """Lagrangian particles."""
+    test_fields: TestFields | None = None
+    """The test-field method, which measures the flow's α and β."""
     hyperdiffusion: Hyperdiffusion | None = None
     """Further dissipation at the scale of the mesh."""
     fields: FieldsKey = Field(default_factory=Named)
@@ -134,6 +139,14 @@ class Case(Section):
         solved |= {"composition": self.has_composition} | dict.fromkeys(self.fields, True)
         solved["induction"] = physics.has_field
         return tuple(name for name, is_solved in solved.items() if is_solved)
+
+    @property
+    def recorded(self) -> dict[str, Diagnostic]:
+        """The diagnostics of [output], and those that particles and test fields need."""
+        needed = {"particles": Diagnostic()} if self.particles else {}
+        if self.test_fields:
+            needed["test-fields"] = Diagnostic(every=(self.test_fields.reset or self.time.end) / 4)
+        return needed | self.output.recorded
 
     @property
     def has_composition(self) -> bool:

@@ -16,7 +16,16 @@ if TYPE_CHECKING:
 
 def check_combinations(case: Case) -> None:
     """Refuse the first fault, by the name of its key."""
-    for rule in (_symmetries, _effects, _ball, _mesh, _walls, _analysis, _continuation):
+    for rule in (
+        _symmetries,
+        _effects,
+        _ball,
+        _mesh,
+        _walls,
+        _test_fields,
+        _analysis,
+        _continuation,
+    ):
         for fault in rule(case):
             raise KeyedError(fault)
 
@@ -54,6 +63,7 @@ def _effects(case: Case) -> Iterator[str]:
     for key, value, suits, need in (
         ("composition", case.composition, physics.has_heat, "a model with heat"),
         ("melting", case.melting, physics.has_heat, "a model with heat"),
+        ("particles", case.particles, physics.has_flow, "a model that solves for the flow"),
         ("anelastic", case.anelastic, physics.has_flow, "a model that solves for the flow"),
         ("precession", case.precession, physics.has_flow, "a model that solves for the flow"),
         ("libration", case.libration, physics.has_flow, "a model that solves for the flow"),
@@ -143,6 +153,23 @@ def inviscid_faults(case: Case, sides: tuple[str, ...]) -> Iterator[str]:
                 yield f"physics.viscosity: may be 0 only with {side}.velocity = 'stress-free'"
 
 
+def _test_fields(case: Case) -> Iterator[str]:
+    if (keys := case.test_fields) is None:
+        return
+    physics = case.physics
+    if not physics.has_flow and case.flow is None:
+        yield "test_fields: needs a flow: a model that solves for one, or [flow]"
+    if case.geometry.shape == "file" or case.mesh.kind == "tetrahedra":
+        yield "test_fields: needs a mesh in layers, not a mesh file or tetrahedra"
+    if keys.field == "mean" and not physics.has_field:
+        yield f"test_fields.field: the model {physics.model!r} has no 'mean' field"
+    if keys.drift and physics.has_flow:
+        yield "test_fields.drift: is for a given [flow]; one that is solved for drifts by itself"
+    for side in case.sides:
+        if case.wall(side).magnetic == "conducting" and not physics.has_field:
+            yield f"{side}.magnetic: test fields enter a solid only in a model with a field"
+
+
 def _analysis(case: Case) -> Iterator[str]:
     physics, geometry, order = case.physics, case.geometry, case.modes.order
     if order is not None and order % geometry.symmetry:
@@ -162,7 +189,8 @@ def _analysis(case: Case) -> Iterator[str]:
         for name in names:
             if name in case.output.diagnostics and not present:
                 yield f"output.diagnostics.{name}: needs {need}, not {physics.model!r}"
-    for name, section in {"melting": "melting"}.items():
+    for name in ("melting", "particles", "test-fields"):
+        section = name.replace("-", "_")
         if name in case.output.diagnostics and getattr(case, section) is None:
             yield f"output.diagnostics.{name}: needs the section [{section}]"
 

@@ -93,20 +93,29 @@ class Flow(Section):
     """The path of a solution whose velocity is taken, as for `initial.file`."""
     alpha: Annotated[float | Function, Kinds(number=True).validator()] | None = None
     """The α effect: a number, or a function that gives scalars or tensors of shape (n, 3, 3)."""
+    beta: Annotated[float | Function, Kinds(number=True).validator()] | None = None
+    """The turbulent diffusivity in units of η, given as `alpha` is. It adds −β∇×B to the
+    electromotive force."""
+    test_fields: Location | None = None
+    """The path of a run with `[test_fields]`, whose mean flow, α and β are taken."""
     amplitude: Number = 1.0
-    """The magnetic Reynolds number Rm, which multiplies u and α in units of η/d. With `results` it
-    is a plain factor on u."""
+    """The magnetic Reynolds number Rm, which multiplies u and α in units of η/d. With `results` or
+    `test_fields` it is a plain factor on what they give of those two."""
 
     @model_validator(mode="after")
     def _one_flow(self) -> Self:
         scalar = "poloidal" if self.toroidal is None else "toroidal"
-        keys = ("name", scalar, "velocity", "results")
+        keys = ("name", scalar, "velocity", "results", "test_fields")
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) > 1:
             raise KeyedError(f"{given[1]}: cannot go with {given[0]}; give the flow in one way")
-        if not given and self.alpha is None:
+        for key in ("alpha", "beta"):
+            if self.test_fields and getattr(self, key) is not None:
+                raise KeyedError(f"{key}: follows from test_fields; give only one of the two")
+        if not given and self.alpha is None and self.beta is None:
             raise KeyedError(
-                "name: must be given, or else toroidal, poloidal, velocity, results or alpha"
+                "name: must be given, or else toroidal, poloidal, velocity, results, "
+                "test_fields, alpha or beta"
             )
         return self
 

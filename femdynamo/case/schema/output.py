@@ -25,7 +25,7 @@ BUILT_IN = (
     *("energy-parts", "power", "nusselt", "torques", "numbers", "dipole", "gauss", "helicity"),
     *("spectra", "profiles", "zonal", "probes", "resolution"),
     *("forces", "cylinders", "scales", "secular-variation", "earth-likeness"),
-    "melting",
+    *("melting", "particles", "test-fields"),
 )
 _Time = Annotated[Number, Field(ge=0)]
 

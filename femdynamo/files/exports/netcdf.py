@@ -25,6 +25,9 @@ _DIMENSIONS = {
     "gauss": ("l", "m"),
     "profiles": ("radius",),
     "zonal": ("latitude", "radius"),
+    "melting": ("latitude", "longitude"),
+    "particles": ("particle", "component"),
+    "test-fields": ("latitude", "radius", "i", "j"),
     "probes": ("probe", "component"),
 }
 _UNITS = {"latitude": "degrees_north", "longitude": "degrees_east"}
