@@ -28,7 +28,7 @@ kinematic = {
 tested = femdynamo.run(
     femdynamo.Case(
         flow=femdynamo.Flow(results=dynamo.directory),
-        test_fields=femdynamo.TestFields(drift=dynamo.summary.get("drift") or 0),
+        test_fields=femdynamo.TestFields(drift=dynamo.summary.get("drift", 0)),
         time=femdynamo.Time(end=1),
         **kinematic,
     )

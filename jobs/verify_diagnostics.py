@@ -15,14 +15,14 @@ Outcome = tuple[Mapping[str, Reference], Mapping[str, Any]]
 
 _SAMPLES = Path(__file__).resolve().parents[2] / "shared" / "data" / "magic"
 
-# The benchmark dynamo with a conducting core. testRMSOutputs leaves out the walls' layers. Its
-# viscous force, 1104.892, is not compared: ours is 4% more, as docs/diagnostics.md says.
+# The benchmark dynamo with a conducting core. testRMSOutputs leaves out the walls' layers.
 _KEPT = (0.576522, 1.500401)
 _FORCES = {
     "inertia": 437.753,
     "coriolis": 17004.72,
     "lorentz": 7077.977,
     "advection": 431.958,
+    "viscous": 1104.892,
     "buoyancy": 17864.53,
 }
 _CYLINDERS = {  # testTOGeosOutputs
@@ -66,7 +66,8 @@ def _within(radii: Any, profile: Any) -> float:
 
 
 def _forces(folder: Path) -> Outcome:
-    settings = {"time": {"end": 0.002, "step": 2e-4}, "mesh": {"cells": 10, "layers": 16}}
+    mesh = {"cells": 10, "layers": 8, "degree": 6}  # for the viscous force, a second derivative
+    settings = {"time": {"end": 0.002, "step": 2e-4}, "mesh": mesh}
     rows = _last_rows("testRMSOutputs", settings, ["forces", "cylinders"], folder)
     forces = rows["forces"]
     values = {name: _within(forces["radius"], forces[f"{name}_by_r"]) for name in _FORCES}

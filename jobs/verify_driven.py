@@ -84,42 +84,50 @@ def tilt_growth(size: float, frequency: float) -> float:
 
 
 def _floquet(folder: Path) -> Outcome:
-    """With no viscosity, at twice the frequency of the tilt, which then resonates."""
+    """At twice the tilt's frequency. A stress-free wall lowers the rate in proportion to E."""
     size, frequency = 0.8, 4 * A * B / math.sqrt((A**2 + C**2) * (B**2 + C**2))
-    case = _ellipsoid(
-        {
+    rates = []
+    for ekman in (2e-3, 1e-3):
+        settings = {
             "geometry": {"shape": "ball", "axes": _AXES},
             "mesh": {"cells": 2, "layers": 2, "degree": 4, "wall_layer": 0.5},
-            "physics.viscosity": 0,
+            "physics.ekman": ekman,
             "outer.velocity": "stress-free",
             "libration": {"amplitude": size, "frequency": frequency},
-            "time.scheme": "sbdf3",
+            "time": {"scheme": "sbdf3", "end": ekman},
             "modes.count": 1,
         }
-    )
-    growth = femdynamo.modes(case, folder).summary["eigenvalues"][0][0]
-    return {"growth": Reference(tilt_growth(size, frequency))}, {"growth": growth}
+        summary = femdynamo.modes(_ellipsoid(settings), folder / f"{ekman:g}").summary
+        rates.append(ekman * summary["eigenvalues"][0][0])
+    on_root(world(), print, "growth rates:", rates)
+    return {"growth": Reference(tilt_growth(size, frequency))}, {"growth": 2 * rates[1] - rates[0]}
 
 
 def _tidal_growth(folder: Path) -> Outcome:
-    """The rate is σ + k₁√E + k₂E + …, where 1/E is the rate at which the wall's material turns."""
+    """The rate is σ + k₁√E + k₂E + …, in units of that at which the wall's material turns.
+
+    The base flow is the same at any viscosity. Steps find it only where it is stable.
+    """
     a, b, c = axes = 1.2, 0.8, 1.0
     exact = math.sqrt((a**2 - c**2) * (c**2 - b**2) / ((a**2 + c**2) * (b**2 + c**2)))
-    ekmans, rates = np.array([2e-3, 1e-3, 5e-4]), []
+    case = femdynamo.Case(
+        geometry={"shape": "ball", "axes": axes, "equator": "symmetric"},
+        mesh={"cells": 2, "layers": 2},
+        physics={"model": "flow", "rotation": 0},
+        outer={"velocity": "bulge", "rotation": 1},
+    )
+    base = femdynamo.steady(case, folder / "base").directory
+    ekmans, rates = np.array([4e-3, 2e-3, 1e-3]), []
     for ekman in ekmans:
-        case = femdynamo.Case(
-            geometry={"shape": "ball", "axes": axes, "equator": "symmetric"},
-            mesh={"cells": 2, "layers": 5, "degree": 4, "wall_layer": 2 * math.sqrt(ekman)},
-            physics={"model": "flow", "rotation": 0},
-            outer={"velocity": "bulge", "rotation": 1 / ekman},
-            initial={"velocity": {"name": "column", "amplitude": 0, "rotation": 1 / ekman}},
-            solver={"preset": "direct"},
-            time={"end": ekman},
-            modes={"about": "steady", "parity": "opposite", "count": 1, "target": [0.2 / ekman, 0]},
-        )
-        summary = femdynamo.modes(case, folder / f"{ekman:g}").summary
-        rates.append(ekman * summary["eigenvalues"][0][0])
-    on_root(world(), print, "E:", ekmans, "growth rates:", rates)
+        settings = {
+            "physics.viscosity": ekman,
+            "mesh": {"cells": 4, "layers": 5, "wall_layer": 2 * math.sqrt(ekman)},
+            "solver.preset": "direct",
+            "modes": {"about": base, "parity": "opposite", "count": 1, "target": [0.2, 0]},
+        }
+        results = femdynamo.modes(femdynamo.override(case, settings), folder / f"{ekman:g}")
+        rates.append(results.summary["eigenvalues"][0][0])
+    on_root(world(), print, "growth rates:", rates)
     growth = np.polynomial.polynomial.polyfit(np.sqrt(ekmans), rates, 2)[0]
     return {"growth": Reference(exact, 0.02)}, {"growth": growth}
 

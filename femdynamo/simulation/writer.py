@@ -13,9 +13,11 @@ from firedrake import COMM_WORLD
 from firedrake.petsc import PETSc
 
 from femdynamo.case import Case, dump_case
+from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import Checkpoint, Header, write_checkpoint
 from femdynamo.files.folder import fresh_folder, lock_folder, prepare_folder, write_atomically
+from femdynamo.files.paths import expanded
 from femdynamo.files.results import Results, load_results, write_summary
 from femdynamo.files.sources import require_kept
 from femdynamo.meshes.export import write_mesh
@@ -70,6 +72,12 @@ class ResultsWriter:
         place = out or on_root(COMM_WORLD, fresh_folder, study.benchmark or study.study)
         if overwrite:
             on_root(COMM_WORLD, require_kept, case, study.study, place)
+            if (
+                case.flow
+                and case.flow.test_fields
+                and expanded(place).resolve() == Path(case.flow.test_fields).resolve()
+            ):
+                raise InputError(f"flow.test_fields: would be removed by overwriting {place}")
         folder = on_root(COMM_WORLD, prepare_folder, place, overwrite)
         warn_of_defaults(case, study.study)  # last, so that any refusal is the only line
         return cls(folder, case, study)

@@ -62,6 +62,8 @@ SMALL = {
     "pseudo_vacuum_dynamo": (GENTLE_DYNAMO, None),
 }
 EXACT = {"nudging", "reacting_dye", "thermal_drag"}  # see test_demos_extensions.py
+# See test_demos_driven.py.
+EXACT |= {"alpha_tensor", "librating_ellipsoid", "libration_instability", "melting", "particles"}
 
 
 def test_no_demo_is_left_out():

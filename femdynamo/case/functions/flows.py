@@ -1,5 +1,6 @@
 """The given flow and α effect at unit amplitude, at positions `x` of shape (n, 3)."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -58,7 +59,6 @@ def _coefficient(case: Case, key: str, x: Array) -> Array | None:
 def least_diffusivity(case: Case, x: Array, turbulent: Array) -> float:
     """In units of η: the least eigenvalue of η + β at any point, for β as `beta` gives it."""
     molecular = profile(case, case.physics.magnetic_diffusivity, x, "physics.magnetic_diffusivity")
-    if turbulent.shape[1] > 1:
-        tensors = turbulent.reshape(-1, 3, 3)
-        turbulent = np.linalg.eigvalsh((tensors + tensors.swapaxes(1, 2)) / 2)
-    return float(np.min(molecular + turbulent[:, 0], initial=np.inf))
+    tensors = turbulent.reshape(len(x), math.isqrt(turbulent.shape[1]), -1)
+    least = np.linalg.eigvalsh((tensors + tensors.swapaxes(1, 2)) / 2)[:, 0]
+    return float(np.min(molecular + least))

@@ -135,9 +135,8 @@ def hydrostatic_pressure(case: Case, x: Array) -> Array:
     buoyant = [scalar for scalar in scalar_cases(case).values() if scalar.rayleigh]
     if not buoyant:
         return pressure
-    level, inverse, square = sum(
-        s.rayleigh * np.array(hydrostatic_profile(case, s)) for s in buoyant
-    )
+    profiles = np.array([hydrostatic_profile(case, scalar) for scalar in buoyant])
+    level, inverse, square = np.array([scalar.rayleigh for scalar in buoyant]) @ profiles
     height, up = radii - case.geometry.outer_radius, x / radii[:, None]
     for node, weight in zip(*np.polynomial.legendre.leggauss(12), strict=True):
         r = radii - height * (1 + node) / 2

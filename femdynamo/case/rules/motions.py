@@ -29,8 +29,8 @@ def check_fixed_in_time(case: Case) -> None:
         if depends_on_time(spec):
             raise InputError(f"{key}: cannot vary in time; it must depend on position alone")
     starts = dict(scalar.initial for scalar in scalar_cases(case).values())
-    for key, spec in (starts | {"initial.magnetic": case.initial.magnetic}).items():
-        if frequencies(spec):
+    for key, start in (starts | {"initial.magnetic": case.initial.magnetic}).items():
+        if frequencies(start):
             raise InputError(f"{key}: a start has no frequency")
 
 
