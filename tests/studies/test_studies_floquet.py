@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 import ufl
 
@@ -25,6 +26,15 @@ def test_a_pulsing_decay_has_its_mean_rate(small_case, tmp_path):
     assert results.summary["eigenvalues"][0] == pytest.approx([-(math.pi**2) - 2, 0], abs=0.03)
     assert (results.summary["orders"], results.summary["steps"]) == ([0], 40)
     assert femdynamo.load_snapshot(tmp_path / "modes" / "mode-0.h5").eigenvalue.real < -11
+
+
+def test_strongly_damped_modes_are_those_of_the_fluid_at_rest(small_case, tmp_path):
+    """Here a period leaves little of any mode, so many iterations must not let round-off grow."""
+    settings = {"physics": {"model": "flow", "rotation": 0}, "geometry.equator": "symmetric"}
+    case = small_case(settings | {"time": {"step": 0.004, "scheme": "sbdf3"}, "modes.count": 4})
+    steady = femdynamo.modes(case, tmp_path / "rest").summary["eigenvalues"]
+    stepped = femdynamo.modes(femdynamo.override(case, {"modes.period": 0.1}), tmp_path / "floquet")
+    assert np.array(stepped.summary["eigenvalues"]) == pytest.approx(np.array(steady), abs=0.2)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.layout import Variables
 from femdynamo.fem.operators import Jacobian
-from femdynamo.model.fitting import fit_values
+from femdynamo.model.derived import derive
+from femdynamo.model.fitting import fit, fit_values
 from femdynamo.model.model import Model
 from femdynamo.solvers.eigen.eigensolver import Mode
 from femdynamo.solvers.eigen.orders import Orders
@@ -37,7 +38,8 @@ class PeriodMap:
             pair = fields.by_name[name], model.test.by_name[name]
             # The gradient part of A is a gauge, which neither grows nor decays.
             product = ufl.inner(*(map(ufl.curl, pair) if entry.family == "edge" else pair))
-            energy += model.setting.fluid * entry.energy * product
+            region = model.setting.conductor if entry.region == "conductor" else 1
+            energy += region * entry.energy * product
         #: The matrix of the inner product, in which a disturbance's square is about its energy.
         self.weigh = Jacobian(model, energy, fields, model.layout, diffusive=False).apply
 
@@ -82,6 +84,20 @@ def _seed(model: Model) -> Array:
     return seed
 
 
+def _purified(model: Model, x: Array) -> Array:
+    """Without what the inner product cannot see, which normalising would amplify without bound:
+    multipliers, the gauge, the normal velocity on a sliding wall, and errors of derived fields."""
+    fields, pure = Variables(model.layout), np.zeros_like(x)
+    fields.load(x, walls=False)
+    for name, entry in model.with_role("evolving").items():
+        part = model.layout.slices[name]
+        if entry.family == "edge":
+            pure[part] = fit(model, name, ufl.curl(fields.by_name[name]), by_curl=True, walls=False)
+        else:
+            pure[part] = fields.owned(name)
+    return derive(model, pure)
+
+
 def floquet_modes(
     period_map: PeriodMap, base: Array, count: int, report: Callable[[int, float], None]
 ) -> list[Mode]:
@@ -96,7 +112,7 @@ def floquet_modes(
         return (period_map(base + size * x) - image) / size
 
     seed = _seed(model)
-    seed = linearised(seed / period_map.norm(seed))  # this makes it obey the constraints
+    seed = _purified(model, linearised(seed / period_map.norm(seed)))  # now it is solenoidal
     basis = [seed / period_map.norm(seed)]
     hessenberg = np.zeros((_MOST_PERIODS + 1, _MOST_PERIODS))
     for n in range(1, _MOST_PERIODS + 1):
@@ -112,7 +128,7 @@ def floquet_modes(
         report(n, float(residuals.max()))
         if len(chosen) == count and residuals.max() < _TOLERANCE:
             break
-        basis.append(new / hessenberg[n, n - 1])
+        basis.append(_purified(model, new / hessenberg[n, n - 1]))
     orders, found = Orders(model), []
     for i, residual in zip(chosen, residuals, strict=True):
         if not residual < _TOLERANCE:
