@@ -94,9 +94,12 @@ def moving(x, t):
         ("flow.name", f"flow.name=kumar-roberts geometry.symmetry=4 {BALL} {INDUCTION}"),
         ("anelastic.scale_heights", "anelastic.scale_heights=9 outer.topography=0.2"),
         ("physics.viscosity", {"physics.viscosity": lambda x: x[:, 2]}),
-        ("outer.velocity", {"outer.velocity": moving}),
+        ("outer.velocity", {"outer.velocity": lambda x, t: t * x}),
         ("inner.velocity", {"inner.velocity": lambda x: 0 * x + [0, 0, 1]}),
-        ("physics.imposed_field", {"physics.imposed_field": moving}),
+        (
+            "physics.imposed_field",
+            {"physics.imposed_field": moving, "outer.magnetic": "perfect-conductor"},
+        ),
         ("flow.velocity", {"flow.velocity": moving, "physics.model": "induction"}),
     ],
 )

@@ -14,7 +14,9 @@ from femdynamo.diagnostics.dipole import earth_ratios
 RI, RO = 7 / 13, 20 / 13
 VOLUME = 4 * np.pi / 3 * (RO**3 - RI**3)
 AXIS = np.array([0.0, 0.0, 1.0])
-ALL = {"output.diagnostics": list(BUILT_IN), "output.probes": [(0.3, -0.9, -0.2), (0, 0, 0.1)]}
+# The others need sections of their own, and are tested with those.
+NAMES = [name for name in BUILT_IN if name not in ("melting", "particles", "test-fields")]
+ALL = {"output.diagnostics": NAMES, "output.probes": [(0.3, -0.9, -0.2), (0, 0, 0.1)]}
 FINE = {"mesh": {"cells": 4, "layers": 4, "degree": 4, "wall_layer": 0.15}}
 
 
@@ -269,7 +271,7 @@ def test_two_ranks_record_the_same(small_case, mpiexec, tmp_path):
     assert done.stderr.count("under-resolved") == 1
     found = load_results(tmp_path / "results/case").diagnostics
     expected = run(case, tmp_path / "serial").diagnostics
-    assert set(expected) == set(BUILT_IN)
+    assert set(expected) == set(NAMES)
     for name, columns in expected.items():
         size = max(abs(column[np.isfinite(column)]).max(initial=0) for column in columns.values())
         for key, column in columns.items():
