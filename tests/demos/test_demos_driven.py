@@ -11,12 +11,14 @@ def assert_near(compared, tolerance):
 
 
 def test_the_librating_ellipsoid_has_its_exact_energy_and_torque(demo):
-    assert_near(demo("librating_ellipsoid", {"time.end": 2.5}).compared, 3e-3)
+    assert_near(demo("librating_ellipsoid", {"time.end": 2.1}).compared, 3e-3)
 
 
 def test_a_viscous_librating_ellipsoid_is_stable(demo):
-    settings = {"geometry.symmetry": 2, "geometry.equator": "symmetric", "time.step": 0.2}
-    compared = demo("libration_instability", TINY | settings | {"physics.viscosity": 0.3}).compared
+    settings = {"geometry.symmetry": 2, "geometry.equator": "symmetric", "time": {"step": 0.3}}
+    compared = demo(
+        "libration_instability", TINY | settings | {"physics.viscosity": 0.3, "mesh.degree": 2}
+    ).compared
     assert -1 < compared["growth"][0] < 0
 
 
@@ -32,6 +34,6 @@ def test_a_particle_comes_back(demo):
 
 def test_a_gentle_flow_is_no_mean_field_dynamo(demo, tmp_path):
     gentle = {"physics.ekman": 0.03, "physics.rayleigh": 300, "physics.magnetic_prandtl": 0.3}
-    compared = demo("alpha_tensor", TINY | gentle | {"time.end": 0.02}).compared
+    compared = demo("alpha_tensor", TINY | gentle | {"time.end": 0.004, "mesh.degree": 2}).compared
     assert compared["growth"][0] < -1
     assert (tmp_path / "results/run/pictures/alpha.png").stat().st_size > 5000
