@@ -11,7 +11,7 @@ def assert_near(compared, tolerance):
 
 
 def test_the_librating_ellipsoid_has_its_exact_energy_and_torque(demo):
-    assert_near(demo("librating_ellipsoid", {"time.end": 2.1}).compared, 3e-3)
+    assert_near(demo("librating_ellipsoid", {"time.end": 2.5}).compared, 3e-3)
 
 
 def test_a_viscous_librating_ellipsoid_is_stable(demo):
@@ -34,6 +34,6 @@ def test_a_particle_comes_back(demo):
 
 def test_a_gentle_flow_is_no_mean_field_dynamo(demo, tmp_path):
     gentle = {"physics.ekman": 0.03, "physics.rayleigh": 300, "physics.magnetic_prandtl": 0.3}
-    compared = demo("alpha_tensor", TINY | gentle | {"time.end": 0.004, "mesh.degree": 2}).compared
+    compared = demo("alpha_tensor", TINY | gentle | {"time.end": 0.02}).compared
     assert compared["growth"][0] < -1
     assert (tmp_path / "results/run/pictures/alpha.png").stat().st_size > 5000
