@@ -10,12 +10,14 @@ from femdynamo.case.schema.extensions import ScalarField, Term
 from femdynamo.case.schema.geometry import Geometry, Mesh, Refinement
 from femdynamo.case.schema.initial import Initial, NamedField, NamedFlow, NamedTemperature, Noise
 from femdynamo.case.schema.leopack import Leopack
+from femdynamo.case.schema.melting import Melting
 from femdynamo.case.schema.numerics import Hyperdiffusion, Solver, Time
 from femdynamo.case.schema.output import Diagnostic, Output
 from femdynamo.case.schema.patterns import Harmonic, Pattern, Profile, RadialTable
 from femdynamo.case.schema.physics import Physics
 from femdynamo.case.schema.potentials import Potential
-from femdynamo.case.schema.walls import Wall
+from femdynamo.case.schema.tracers import Particles, TestFields
+from femdynamo.case.schema.walls import Oscillation, Wall
 
 __all__ = [
     "Anelastic",
@@ -30,6 +32,7 @@ __all__ = [
     "Initial",
     "Leopack",
     "Libration",
+    "Melting",
     "Mesh",
     "Modes",
     "NamedField",
@@ -37,7 +40,9 @@ __all__ = [
     "NamedTemperature",
     "Noise",
     "Onset",
+    "Oscillation",
     "Output",
+    "Particles",
     "Pattern",
     "Physics",
     "Potential",
@@ -48,6 +53,7 @@ __all__ = [
     "ScalarField",
     "Solver",
     "Term",
+    "TestFields",
     "Time",
     "Wall",
     "dump_case",

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from femdynamo.case import Diagnostic
-from femdynamo.diagnostics import dipole, helicity, spectra
+from femdynamo.diagnostics import dipole, helicity, spectra, tracers
 from femdynamo.diagnostics.context import DiagnosticContext, Measure
 from femdynamo.diagnostics.cylinders import cylinders
 from femdynamo.diagnostics.forces import forces
+from femdynamo.diagnostics.melting import melting
 from femdynamo.diagnostics.numbers import numbers
 from femdynamo.diagnostics.nusselt import nusselt
 from femdynamo.diagnostics.own import own
@@ -35,6 +36,9 @@ _MAKERS: dict[str, Callable[[DiagnosticContext], Measure]] = {
     "spectra": spectra.spectra,
     "profiles": spectra.profiles,
     "zonal": spectra.zonal,
+    "melting": melting,
+    "particles": tracers.particles,
+    "test-fields": tracers.electromotive_forces,
     "probes": probes,
     "resolution": resolution,
 }

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-import numpy as np
-
 from femdynamo.case import Case
 from femdynamo.case.functions import evaluate
 from femdynamo.case.functions.scalars import ScalarCase, scalar_cases
+from femdynamo.case.functions.timing import varying_motion
+from femdynamo.case.functions.walls import wall_velocity
 from femdynamo.fem.columns.elements import Array, Element
 from femdynamo.fem.columns.grid import SIDES
 from femdynamo.forms.induction import hyperdiffusion_factors
-
-Function = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -22,7 +20,9 @@ class WallCondition:
     """A wall leaves a field free, holds it, or holds only a vector's normal part ("slides")."""
 
     kind: Literal["free", "held", "slides"] = "free"
-    value: Function | None = None  # what it, or the solid it slides on, is held at, if not zero
+    value: Callable[..., Array] | None = None
+    """What it, or the solid it slides on, is held at, if not zero: of x and any `time`."""
+    varies: bool = False  # whether that depends on the time
     turns: bool = False  # whether the solid beyond the wall adds a rigid rotation to the unknowns
 
 
@@ -55,6 +55,8 @@ class FieldEntry:
     """The factor that makes its square, or that of an edge field's curl, about an energy."""
     smoothing: float = 0.05
     """The share of the fastest rate at which Newton's smoother relaxes it."""
+    damping: float = 0.0
+    """The fastest rate at which explicit terms damp it, which limits the time step."""
 
     def element(self, degree: int) -> Element:
         return Element(self.family, max(degree - self.lower_degree, 1))
@@ -73,24 +75,27 @@ def _walls(case: Case, condition: Callable[[int], WallCondition]) -> tuple[WallC
     return tuple(condition(i) if s in case.sides else WallCondition() for i, s in enumerate(SIDES))
 
 
-def _turning(rate: float, x: Array) -> Array:
-    return np.cross([0, 0, rate], x)
-
-
 def _flow(case: Case) -> list[FieldEntry]:
     def condition(side: int) -> WallCondition:
-        wall, key = case.wall(SIDES[side]), f"{SIDES[side]}.velocity"
-        if callable(wall.velocity):
-            return WallCondition("held", partial(evaluate.vector, wall.velocity, key=key))
+        wall = case.wall(SIDES[side])
         kind: Literal["slides", "held"] = "slides" if wall.velocity == "stress-free" else "held"
-        if wall.rotation == "free":
-            return WallCondition(kind, turns=True)
-        return WallCondition(kind, partial(_turning, wall.rotation) if wall.rotation else None)
+        if not wall.is_driven:
+            return WallCondition(kind, turns=wall.rotation == "free")
+        varies = bool(varying_motion(case, SIDES[side]))
+        return WallCondition(kind, partial(wall_velocity, case, SIDES[side]), varies)
 
-    walls = _walls(case, condition)
+    walls, drag = _walls(case, condition), case.melting.drag if case.melting else 0.0
     return [
         FieldEntry(
-            "velocity", "u", "flow", "vector", walls=walls, diffusivity=1, scale=1, smoothing=1
+            "velocity",
+            "u",
+            "flow",
+            "vector",
+            walls=walls,
+            diffusivity=1,
+            scale=1,
+            smoothing=1,
+            damping=drag,
         ),
         FieldEntry("pressure", "p", "flow", "scalar", "multiplier", lower_degree=True),
     ]
@@ -101,7 +106,8 @@ def _scalar(case: Case, scalar: ScalarCase) -> FieldEntry:
         if scalar.fixes_flux[side]:
             return WallCondition()
         key, spec = scalar.walls[side]
-        return WallCondition("held", partial(evaluate.pattern, spec, key=key))
+        varies = evaluate.depends_on_time(spec)
+        return WallCondition("held", partial(evaluate.pattern, spec, key=key), varies)
 
     return FieldEntry(
         scalar.name,
@@ -111,7 +117,16 @@ def _scalar(case: Case, scalar: ScalarCase) -> FieldEntry:
         walls=_walls(case, condition),
         diffusivity=scalar.diffusivity,
         energy=max(abs(case.physics.rayleigh), 1) / case.physics.ekman,
+        damping=_relaxation_of_phase(case) if scalar.name == "phase" else 0.0,
     )
+
+
+def _relaxation_of_phase(case: Case) -> float:
+    """Away from the front, for temperatures from 0 to 1."""
+    if not (melting := case.melting):
+        return 0.0
+    drive = melting.tension + max(abs(melting.temperature), abs(1 - melting.temperature))
+    return melting.mobility * drive / (case.physics.prandtl * melting.width**2)
 
 
 def _magnetic(case: Case, gauged: bool) -> list[FieldEntry]:

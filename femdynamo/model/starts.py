@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from femdynamo.case.functions import evaluate, starts
+from femdynamo.case.functions.scalars import scalar_cases
 from femdynamo.fem.columns.elements import Array, gauss
 from femdynamo.fem.resampling import in_cells
 from femdynamo.files.origins import Source
@@ -14,6 +15,7 @@ from femdynamo.model.conduction import conduction
 from femdynamo.model.derived import derive
 from femdynamo.model.fitting import carried, fit_carried, fit_values, sampled
 from femdynamo.model.losses import lacks_base_state, shares_of
+from femdynamo.model.mean_field import load_mean_field
 from femdynamo.model.model import Model
 from femdynamo.parallel import together
 from femdynamo.printing import warn
@@ -59,6 +61,8 @@ def _own_start(model: Model, name: str, as_change: bool = False) -> Array:
         is_whole = starts.scalar_start(case, name, model.domain.positions()[0, :1])[1]
         if is_whole and not as_change:
             return fit_values(model, name, values)
+        if is_whole and scalar_cases(case)[name].initial.spec is None:
+            return change  # a start that nobody asked for is not added to a stored field
     elif name == "velocity":
         values = _at_points(model, partial(starts.initial_velocity, case))
     elif name == "potential" and (case.initial.magnetic or not as_change):
@@ -133,7 +137,9 @@ def initial_state(model: Model) -> Array:
 
 
 def load_stored_flow(model: Model) -> None:
-    """Give the model its prescribed flow, if that is the velocity of an earlier run."""
+    """Give the model its prescribed flow, if that comes from an earlier run."""
+    if model.case.flow and model.case.flow.test_fields:
+        load_mean_field(model, model.case.flow.test_fields)
     if model.case.flow and model.case.flow.results:
         source = open_source(model.case, "flow.results", model.comm)
         velocity = sampled(model, source, {"velocity": 1})["velocity"]

@@ -1,7 +1,7 @@
 """Time steps that choose their own length, and refuse to go on from a ruined state."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from time import perf_counter
 from typing import Any, Self
@@ -13,12 +13,16 @@ from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.diagnostics.probe import Drift
 from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.grid import ColumnField
 from femdynamo.model.model import Model
 from femdynamo.model.starts import initial_state, load_stored_flow
 from femdynamo.simulation.balance import EnergyBalance, ruined_fields
 from femdynamo.solvers.linear.krylov import NotConvergedError
+from femdynamo.solvers.time.companions import Companion
 from femdynamo.solvers.time.control import StepControl
+from femdynamo.solvers.time.particles import Particles
 from femdynamo.solvers.time.stepper import Stepper
+from femdynamo.solvers.time.testfields import TestFields
 
 STEPS_PER_ROW = 5
 _STEPS_PER_BUDGET = 20
@@ -50,7 +54,13 @@ class TimeLoop:
         self.model, self.steps = model, steps
         self.stepper = Stepper(model, states, times)
         self._control = StepControl(self.stepper, tolerance)
-        self.step: float = model.case.time.step or step or self._control.first()
+        #: What is stepped along with the state, by the name of its section.
+        self.companions: dict[str, Companion] = {}
+        if model.case.particles:
+            self.companions["particles"] = Particles(model)
+        if model.case.test_fields:
+            self.companions["test_fields"] = TestFields(model, self.state, self.time)
+        self.step: float = model.case.time.step or step or self._capped(self._control.first())
         self._prepared = self.step
         self.stepper.expect(self.step)
         #: The numbers that a script has given to the case's own coefficients.
@@ -80,14 +90,28 @@ class TimeLoop:
     def restart(self, state: Array) -> None:
         """Go on from another state at the same time, with no history, as from a start."""
         self.stepper.restart([state], [self.time])
-        self.step, self._row, self._failure = self._control.first(), None, None
+        self.step, self._row, self._failure = self._capped(self._control.first()), None, None
         self._sound_until, self._calmest = self.steps, math.inf
+
+    def _capped(self, step: float) -> float:
+        """An adaptive step, made short enough for the explicit terms that damp a field."""
+        time, damping = self.model.case.time, max(e.damping for e in self.model.fields.values())
+        if time.step or not damping:
+            return step
+        return min(step, time.courant * self.stepper.scheme.reach / damping)
 
     def take_coefficients(self, numbers: Mapping[str, Any]) -> None:
         """Set the case's own coefficients as they were at a checkpoint."""
         for name, value in numbers.items():
             self.coefficients[name] = tuple(value) if isinstance(value, list) else value
             self.model.coefficients.set_own(name, self.coefficients[name])
+
+    def take_companions(
+        self, notes: Mapping[str, Any], levels: Sequence[Mapping[str, ColumnField]] = ()
+    ) -> None:
+        """Set the companions as they were at a checkpoint, which has these time `levels`."""
+        for name, companion in self.companions.items():
+            companion.restore(notes[name], levels)
 
     def note_coefficient(self, name: str, numbers: Any) -> None:
         """One of the case's own has changed: to these `numbers`, or to a function if None."""
@@ -102,6 +126,10 @@ class TimeLoop:
         before = self._clocks()
         self._given = length
         self._take_step(end)
+        for companion in self.companions.values():
+            with np.errstate(all="ignore"):
+                companion.follow(self.stepper, self._prepared)
+            self.step = self.model.case.time.step or min(self.step, companion.longest_step())
         self._seconds += self._clocks() - before
         error = self.stepper.error or 0.0
         # An instability shows in the error estimate first, which costs nothing.
@@ -126,7 +154,7 @@ class TimeLoop:
             with np.errstate(all="ignore"):
                 stepper.advance(end if length == left else self.time + length, self._prepared)
                 self.steps += 1
-                self.step = self._control.next(step, self.steps)
+                self.step = self._capped(self._control.next(step, self.steps))
         except FloatingPointError:
             raise self._fail("the solution is no longer finite") from None
         except NotConvergedError as error:

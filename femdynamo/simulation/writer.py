@@ -3,7 +3,8 @@
 import gc
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 from typing import IO, Any, Self
@@ -12,9 +13,11 @@ from firedrake import COMM_WORLD
 from firedrake.petsc import PETSc
 
 from femdynamo.case import Case, dump_case
+from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import Checkpoint, Header, write_checkpoint
 from femdynamo.files.folder import fresh_folder, lock_folder, prepare_folder, write_atomically
+from femdynamo.files.paths import expanded
 from femdynamo.files.results import Results, load_results, write_summary
 from femdynamo.files.sources import require_kept
 from femdynamo.meshes.export import write_mesh
@@ -25,6 +28,7 @@ from femdynamo.progress import Progress
 from femdynamo.simulation.defaults import warn_of_defaults
 from femdynamo.simulation.sizes import sizes
 from femdynamo.simulation.study_state import Stage, Study, StudyState
+from femdynamo.solvers.time.companions import Companion
 
 Place = str | os.PathLike[str]
 
@@ -68,6 +72,12 @@ class ResultsWriter:
         place = out or on_root(COMM_WORLD, fresh_folder, study.benchmark or study.study)
         if overwrite:
             on_root(COMM_WORLD, require_kept, case, study.study, place)
+            if (
+                case.flow
+                and case.flow.test_fields
+                and expanded(place).resolve() == Path(case.flow.test_fields).resolve()
+            ):
+                raise InputError(f"flow.test_fields: would be removed by overwriting {place}")
         folder = on_root(COMM_WORLD, prepare_folder, place, overwrite)
         warn_of_defaults(case, study.study)  # last, so that any refusal is the only line
         return cls(folder, case, study)
@@ -91,11 +101,18 @@ class ResultsWriter:
         return Progress(stage, enabled=self.comm.rank == 0)
 
     def checkpoint(
-        self, model: Model, states: Sequence[Array], times: Sequence[float], stage: Stage
+        self,
+        model: Model,
+        states: Sequence[Array],
+        times: Sequence[float],
+        stage: Stage,
+        companions: Iterable[Companion] = (),
     ) -> None:
         notes = StudyState(self.study, stage, mesh_keys(model.case)).as_notes()
         header = Header(self.case, list(times), notes)
         fields = [model.columns(state) for state in states]
+        for companion, level in product(companions, range(len(fields))):
+            fields[level] |= companion.fields(level)
         write_checkpoint(self.folder, Checkpoint(header, model.domain.grid, fields), self.comm)
 
     def finish(

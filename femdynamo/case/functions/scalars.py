@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femdynamo.case.functions import evaluate
+from femdynamo.case.functions import background, evaluate
 from femdynamo.case.io.overrides import value_of
 from femdynamo.case.schema.case import Case
+from femdynamo.case.schema.values import Array
 
 _SIDES = ("inner", "outer")
 
@@ -35,7 +36,7 @@ class ScalarCase(NamedTuple):
 
 
 def scalar_cases(case: Case) -> dict[str, ScalarCase]:
-    """Each scalar that the case solves for, by name."""
+    """Each scalar that the case solves for, by name, in the order of their equations."""
     physics, scalars = case.physics, []
 
     def keyed(key: str) -> Keyed:
@@ -79,6 +80,8 @@ def scalar_cases(case: Case) -> dict[str, ScalarCase]:
         diffusivity, profile = 1.0, keyed(f"fields.{name}.diffusivity")
         if isinstance(profile.spec, float):
             diffusivity, profile = profile.spec, profile._replace(spec=1.0)
+        if case.melting and name == "phase":
+            diffusivity *= case.melting.tension * case.melting.mobility / physics.prandtl
         scalars.append(
             ScalarCase(
                 name,
@@ -91,17 +94,23 @@ def scalar_cases(case: Case) -> dict[str, ScalarCase]:
                 keyed(f"fields.{name}.initial"),
             )
         )
+    scalars.sort(key=lambda scalar: case.equations.index(scalar.equation))
     return {scalar.name: scalar for scalar in scalars}
 
 
 def hydrostatic_profile(case: Case, scalar: ScalarCase) -> tuple[float, float, float]:
-    """(a, b, c) such that a + b/R + cR² is near the conduction state, with R the nominal radius.
+    """The `conduction_profile`, whose buoyancy the equations leave out, or else zeros.
 
     Gravity depends on R alone, so the buoyancy of any such profile is a gradient. Leaving it out
     spares the pressure its largest part, which would otherwise pollute the velocity.
     """
     if callable(case.physics.gravity) or case.geometry.shape == "file":
         return 0.0, 0.0, 0.0
+    return conduction_profile(case, scalar)
+
+
+def conduction_profile(case: Case, scalar: ScalarCase) -> tuple[float, float, float]:
+    """(a, b, c) such that a + b/R + cR² is near the conduction state, with R the nominal radius."""
     source = scalar.source.spec
     square = -source / (6 * scalar.diffusivity) if isinstance(source, float) else 0.0
     directions = np.random.default_rng(0).normal(size=(200, 3))
@@ -118,3 +127,19 @@ def hydrostatic_profile(case: Case, scalar: ScalarCase) -> tuple[float, float, f
         means.append(mean + 2 * square * r if is_flux else mean - square * r**2)
     level, inverse = np.linalg.lstsq(np.array(rows), np.array(means))[0]
     return float(level), float(inverse) * (radii[0] > 0), square
+
+
+def hydrostatic_pressure(case: Case, x: Array) -> Array:
+    """The pressure that the buoyancy of those profiles would add: 0 at the outer nominal radius."""
+    radii, pressure = evaluate.nominal_radius(case, x), np.zeros(len(x))
+    buoyant = [scalar for scalar in scalar_cases(case).values() if scalar.rayleigh]
+    if not buoyant:
+        return pressure
+    profiles = np.array([hydrostatic_profile(case, scalar) for scalar in buoyant])
+    level, inverse, square = np.array([scalar.rayleigh for scalar in buoyant]) @ profiles
+    height, up = radii - case.geometry.outer_radius, x / radii[:, None]
+    for node, weight in zip(*np.polynomial.legendre.leggauss(12), strict=True):
+        r = radii - height * (1 + node) / 2
+        gravity = np.sum(background.gravity(case, r[:, None] * up) * up, axis=1)
+        pressure += weight / 2 * height * gravity * (level + inverse / r + square * r**2)
+    return pressure / case.physics.ekman

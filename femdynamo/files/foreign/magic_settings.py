@@ -29,6 +29,8 @@ TRANSLATED: dict[str, dict[str, Value]] = {
         "con_lambdaout": 0.1, "con_funcwidth": 0.25,
         "nvarentropygrad": 0, "ampstrat": (10.0,), "rstrat": (1.3,), "thickstrat": (0.1,),
         "slopestrat": (20.0,),
+        "stef": 0.0, "tmelt": 0.0, "phasedifffac": 1.0, "epsphase": 0.01, "penaltyfac": 1.0,
+        "ktopphi": 1, "kbotphi": 1,
     },
     "b_external": {"n_imp": 0, "amp_imp": 0.0, "l_imp": 1, "le": 0.0, "loopradratio": 1.46 / 1.89},
     "start_field": {
@@ -36,11 +38,17 @@ TRANSLATED: dict[str, dict[str, Value]] = {
         "init_s1": 0, "amp_s1": 1.0, "init_xi1": 0, "amp_xi1": 0.0, "init_s2": 0, "amp_s2": 0.0,
         "init_b1": 0, "amp_b1": 1.0, "init_v1": 0, "amp_v1": 0.0, "init_xi2": 0,
         "scale_s": 1.0, "scale_xi": 1.0, "scale_b": 1.0, "scale_v": 1.0, "tipdipole": 0.0,
-        "imagcon": 0, "tmagcon": 0.0,
+        "imagcon": 0, "tmagcon": 0.0, "init_phi": 0,
     },
     "output_control": {"r_surface": 2.8209},
-    "mantle": {"nrotma": 0, "omega_ma1": 0.0, "rho_ratio_ma": 1.0, "conductance_ma": 0.0},
-    "inner_core": {"sigma_ratio": 0.0, "nrotic": 0, "rho_ratio_ic": 1.0, "omega_ic1": 0.0},
+    "mantle": {
+        "nrotma": 0, "rho_ratio_ma": 1.0, "conductance_ma": 0.0, "amp_tide": 0.0, "omega_tide": 0.0,
+        **{f"{name}_ma{i}": 0.0 for name in ("omega", "omegaosz", "tshift") for i in (1, 2)},
+    },
+    "inner_core": {
+        "sigma_ratio": 0.0, "nrotic": 0, "rho_ratio_ic": 1.0,
+        **{f"{name}_ic{i}": 0.0 for name in ("omega", "omegaosz", "tshift") for i in (1, 2)},
+    },
 }
 """With MagIC's defaults, which also give the types."""
 
@@ -55,20 +63,17 @@ UNSUPPORTED: dict[str, dict[str, tuple[Value, str]]] = {
         "imps": (0, "a localised hot spot"), "impxi": (0, "a localised spot of composition"),
         "r_lcr": (2.0, "a layer of low conductivity"),
         "dilution_fac": (0.0, "centrifugal buoyancy"),
-        "stef": (0.0, "a phase field"), "ampforce": (0.0, "a body force"),
+        "ampforce": (0.0, "a body force"),
         "po_diff": (0.0, "a core that precesses by itself"),
     },
     "b_external": {"l_curr": (False, "the current loop of releases before 5.9, unlike Le,")},
-    "start_field": {"init_phi": (0, "a phase field")},
     "mantle": {
         **{f"amp_rima{x}": (0.0, "a forced inertial mode") for x in ("", "sym", "asym")},
-        "omegaosz_ma1": (0.0, "an oscillating wall"), "omega_ma2": (0.0, "a second rotation rate"),
-        "amp_mode_ma": (0.0, "a forced inertial mode"), "amp_tide": (0.0, "tidal forcing"),
+        "amp_mode_ma": (0.0, "a forced inertial mode"),
         "ellipticity_cmb": (0.0, "flow through the wall"),
     },
     "inner_core": {
         **{f"amp_riic{x}": (0.0, "a forced inertial mode") for x in ("", "sym", "asym")},
-        "omegaosz_ic1": (0.0, "an oscillating wall"), "omega_ic2": (0.0, "a second rotation rate"),
         "bic": (0.0, "a magnetised core"), "amp_mode_ic": (0.0, "a forced inertial mode"),
         "ellipticity_icb": (0.0, "flow through the wall"),
         "gammatau_gravi": (0.0, "gravitational coupling"),
@@ -98,13 +103,12 @@ NUMERICAL = {
 
 DEPENDENT = {
     "control": "ldif ldifexp",
-    "phys_param": """scmb xicmb tmelt phasedifffac penaltyfac epsphase ktopphi kbotphi cmbhflux
-        diff_prec_angle""",
+    "phys_param": "scmb xicmb cmbhflux diff_prec_angle",
     "b_external": "rrmp expo_imp bmax_imp amp_curr",
     "start_field": "amp_xi2",
-    "mantle": """tshift_ma1 omegaosz_ma2 tshift_ma2 omega_mode_ma m_mode_ma mode_symm_ma omega_tide
+    "mantle": """omega_mode_ma m_mode_ma mode_symm_ma
         risymmma omega_rima m_rima omega_rimasym m_rimasym omega_rimaasym m_rimaasym""",
-    "inner_core": """tshift_ic1 omegaosz_ic2 tshift_ic2 omega_mode_ic m_mode_ic mode_symm_ic
+    "inner_core": """omega_mode_ic m_mode_ic mode_symm_ic
         risymmic omega_riic m_riic omega_riicsym m_riicsym omega_riicasym m_riicasym""",
 }
 """These act only together with a setting that is refused, or not at all."""

@@ -29,22 +29,26 @@ def _suits_splitting(model: Model) -> bool:
     """Its preconditioner must have the mass matrix right, and know the viscosity and the walls."""
     physics = model.case.physics
     known = math.isfinite(physics.prandtl) and not callable(physics.viscosity) and not model.sliding
+    known = known and "velocity" not in model.moving.names
     return known and model.is_bare_shell and model.case.time.scheme == "sbdf2"
 
 
 class Stage:
     """Corrects a guess so that one equation's residual vanishes.
 
-    The caller loads the fields `explicit`, which all equations share, and `rate` and `implicit`,
-    which are the guess's.
+    The caller loads the fields `explicit` and the other equations' `rates`, which all share, and
+    `rate` and `implicit`, which are the guess's.
     """
 
-    def __init__(self, model: Model, equation: Equation, explicit: Fields, rtol: float) -> None:
+    def __init__(
+        self, model: Model, equation: Equation, explicit: Fields, rates: Fields, rtol: float
+    ) -> None:
         self.model, self.equation, self.explicit = model, equation, explicit
         self.layout = model.layout.part(equation.unknowns)
         self.span = model.layout.span(self.layout)
         self._evolving = self.layout.part(equation.unknowns[:1])
         self.rate, self.implicit = Variables(self._evolving), Variables(self.layout)
+        self._rates = rates.replace(**self.rate.by_name)
         self._scales: dict[str, float] = {}
         self._shift = fd.Constant(1.0)
         name = equation.unknowns[0]
@@ -69,7 +73,7 @@ class Stage:
         return residual([self.equation], self.model.test.fields, self.model.setting, **fields)
 
     def _residual(self, **more: Fields) -> Assembler:
-        integrand = self._integrand(rate=self.rate.fields, implicit=self._solved, **more)
+        integrand = self._integrand(rate=self._rates, implicit=self._solved, **more)
         diffused = self.implicit.by_name.get("potential")
         return Assembler(self.model, integrand, self.layout, diffused=diffused, scales=self._scales)
 
@@ -81,7 +85,7 @@ class Stage:
     def _splitting_terms(self) -> Assembler:
         """The guess is the explicit velocity, which so needs interpolating only once."""
         solved = self.explicit.replace(pressure=self._solved.pressure)
-        integrand = self._integrand(rate=self.rate.fields, implicit=solved, explicit=self.explicit)
+        integrand = self._integrand(rate=self._rates, implicit=solved, explicit=self.explicit)
         return Assembler(self.model, integrand, self.layout, scales=self._scales)
 
     @cached_property
@@ -109,6 +113,23 @@ class Stage:
     @cached_property
     def _divergence(self) -> Jacobian:
         return self.operator.block(["pressure"], ["velocity"])
+
+    @cached_property
+    def _continuity(self) -> tuple[Variables, Assembler]:
+        state, rows = Variables(self.layout), self.layout.part(["pressure"])
+        integrand = self._integrand(implicit=self.explicit.replace(**state.by_name))
+        return state, Assembler(self.model, integrand, rows, scales=self._scales)
+
+    def constraint(self, guess: Array, time: float) -> Array | None:
+        """The residual of continuity for a guess at this time, if the walls' velocity varies."""
+        if not self.model.moving.names.intersection(self.layout.spaces, ["velocity"]):
+            return None
+        (state, residual), before = self._continuity, float(self.model.setting.time)
+        self.model.set_time(time)
+        state.load(guess)
+        values = residual()
+        self.model.set_time(before)
+        return values
 
     def _splits_at(self, shift: float) -> bool:
         return self._may_split and abs(coriolis_turn(self.model.case, shift)) <= _SPLITTING_TURN
@@ -148,11 +169,13 @@ class Stage:
         forcing: Array | None = None,
         tighten: float = 1.0,
         splitting: bool = False,
+        constraint: Array | None = None,
     ) -> None:
         """The fields `rate` and `implicit` depend on the guess with the given weights.
 
         `forcing` replaces the explicit terms. The pressure is a multiplier: it has no weight, and
-        the constraint is on the new state.
+        the constraint is on the new state. If that state's walls are not those of `implicit`, the
+        caller gives that `constraint`.
         """
         evolving, multiplier = slice(self._evolving.size), slice(self._evolving.size, None)
         if "pressure" in self.layout.spaces:
@@ -163,7 +186,9 @@ class Stage:
             right_side += forcing
         else:
             (self._splitting_terms if splitting else self._all_terms)(right_side)
-        if "pressure" in self.layout.spaces and implicit_weight != 1:
+        if constraint is not None:
+            right_side[multiplier] = implicit_weight * constraint
+        elif "pressure" in self.layout.spaces and implicit_weight != 1:
             right_side[multiplier] = implicit_weight * self._divergence.apply(guess[evolving])
         shift = rate_weight / implicit_weight
         if abs(shift / self._shift.dat.data_ro[0] - 1) > 1e-6:

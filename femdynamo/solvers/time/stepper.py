@@ -10,7 +10,7 @@ from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.vectors import Vectors
 from femdynamo.fem.layout import Variables
-from femdynamo.forms.symbols import Equation
+from femdynamo.forms.symbols import Equation, Fields
 from femdynamo.model.derived import Projection, derive
 from femdynamo.model.model import Model
 from femdynamo.model.rotations import AngularMomentum, ZeroMomentum, free_axes
@@ -64,8 +64,16 @@ class Stepper:
             self._zero_momentum.impose(self.state)
         stepped, explicit = model.for_time_steps(), self._explicit
         rtol = {e.name: _solver_tolerance(model, self.scheme, e) for e in model.equations}
+        needed = {name for e in model.equations for term in e.rate for name in term.needs}
+        #: The time derivatives that equations take from earlier ones.
+        self._shared = {
+            name: Variables(model.layout.part([name])) for name in model.fields if name in needed
+        }
+        rates = Fields(**{name: rate.by_name[name] for name, rate in self._shared.items()})
         self.stages = [
-            Stage(stepped, e, explicit.fields, rtol[e.name]) for e in stepped.equations if e.rate
+            Stage(stepped, e, explicit.fields, rates, rtol[e.name])
+            for e in stepped.equations
+            if e.rate
         ]
         self._derived = [
             Projection(model, e, explicit, rtol[e.name]) for e in model.equations if not e.rate
@@ -79,6 +87,7 @@ class Stepper:
         self.times = list(times[: self._kept])
         for row, state in zip(self._history, states[: self._kept], strict=False):
             row[:] = state
+        self.model.keep_up(self.time)
         #: How far the last step was from its guess, relative to each field: a local error estimate.
         self.errors: dict[str, float] | None = None
 
@@ -136,6 +145,7 @@ class Stepper:
             share = 1 / (step * weights(levels, self.time + scheme.centre * step, 1)[0])
         else:
             new[:], share = self._runge_kutta(scheme, time), 1.0
+        self.model.keep_up(time)
         if self._momentum:
             self._momentum.restore(new, self.state, time - self.time, share)
         if self._zero_momentum:
@@ -146,8 +156,8 @@ class Stepper:
         self.times = [time, *self.times][: self._kept]
 
     def _load_explicit(self, state: Array, time: float) -> None:
+        self.model.set_time(time)
         self._explicit.load(state)
-        self.model.coefficients.set_time(time)
 
     def _multistep(
         self, scheme: Multistep, time: float, new: Array, tighten: float, is_usual: bool
@@ -164,6 +174,7 @@ class Stepper:
         if splitting:  # guesses of higher order would amplify what its one pass leaves
             ahead |= {"velocity": extrapolated, "pressure": np.ones(1)}
         stages = {stage.equation.unknowns[0]: stage for stage in self.stages}
+        put = self.model.moving.put
         for name, part in self.model.layout.slices.items():
             loads = [(self._explicit, extrapolated, True)]
             if name in stages:
@@ -177,6 +188,10 @@ class Stepper:
             )
             for variables, _, walls in loads:
                 variables.complete(name, walls)
+            put(self._explicit, name, zip(extrapolated, self.times, strict=False))
+            if name in stages:
+                put(stages[name].rate, name, zip(slope, levels, strict=True))
+                put(stages[name].implicit, name, zip(value, levels, strict=True))
         self.model.coefficients.set_time(at)
         for name, stage in stages.items():
             stage.correct(
@@ -185,37 +200,56 @@ class Stepper:
                 implicit_weight=value[0],
                 tighten=tighten,
                 splitting=splitting and name == "velocity",
+                constraint=None if scheme.centre == 1 else stage.constraint(new[stage.span], time),
             )
+            self._share_rate(name, slope, [new, *self.states], levels)
             if name == "velocity":
                 u = self.model.layout.slices[name]
                 velocities = [state[u] for state in (new, *self.states)]
                 self._vectors.combine([value], velocities, [self._explicit.owned(name)])
                 self._explicit.complete(name)
+                put(self._explicit, name, zip(value, levels, strict=True))
         for projection in self._derived:
             projection.correct(new, tighten)
+
+    def _share_rate(self, name: str, slope: Array, states: list[Array], times: list[float]) -> None:
+        """Give the later equations the rate of a field that has just been solved for."""
+        if rate := self._shared.get(name):
+            part = self.model.layout.slices[name]
+            self._vectors.combine([slope], [state[part] for state in states], [rate.owned(name)])
+            rate.complete(name, walls=False)
+            self.model.moving.put(rate, name, zip(slope, times, strict=True))
 
     def _runge_kutta(self, scheme: RungeKutta, time: float) -> Array:
         step = time - self.time
         states, forces, fraction = [self.state], [], 0.0
+        moments, put = [self.time], self.model.moving.put
         for implicit_row, explicit_row in zip(scheme.implicit, scheme.explicit, strict=True):
             forces.append(self._explicit_terms(states[-1], self.time + fraction * step))
             fraction = sum(implicit_row)
             new = self._combined(weights(self.times, self.time + fraction * step))
             states.append(new)
+            moments.append(self.time + fraction * step)
+            slope, ends = np.array([1, -1]) / (fraction * step), [moments[-1], self.time]
             rate = (new - self.state) / (fraction * step)
             implicit = np.dot(np.divide(implicit_row, fraction), states)
             forcing = np.dot(np.divide(explicit_row, fraction), forces)
             for stage in self.stages:
-                part = stage.span
+                part, name = stage.span, stage.equation.unknowns[0]
                 stage.rate.pick(rate, self.model.layout, walls=False)
                 stage.load_unknowns(implicit)
+                put(stage.rate, name, zip(slope, ends, strict=True))
+                shares = np.divide(implicit_row, fraction)
+                put(stage.implicit, name, zip(shares, moments, strict=True))
                 stage.correct(
                     new[part],
                     rate_weight=1 / (fraction * step),
                     implicit_weight=implicit_row[-1] / fraction,
                     forcing=forcing[part],
                     tighten=_POOR_GUESS,
+                    constraint=stage.constraint(new[part], moments[-1]),
                 )
+                self._share_rate(name, slope, [new, self.state], ends)
             for projection in self._derived:
                 projection.correct(new, _POOR_GUESS)
         return new
