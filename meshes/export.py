@@ -1,9 +1,7 @@
-"""Writes a mesh for viewing."""
+"""A mesh as quadratic hexahedra, for viewing."""
 
 from itertools import product
-from pathlib import Path
 
-import meshio
 import numpy as np
 
 from femdynamo.case import Case
@@ -21,9 +19,9 @@ _NODES = [
 ]
 
 
-def _extruded_cells(case: Case, nodes: Array) -> Array:
+def _extruded_cells(case: Case, nodes: Array, part: int, parts: int) -> Array:
     surface = surface_mesh(case)
-    corners = surface.points[surface.quads[:, [[0, 3], [1, 2]]]]
+    corners = surface.points[np.array_split(surface.quads, parts)[part][:, [[0, 3], [1, 2]]]]
     normal = np.cross(corners[:, 1, 0] - corners[:, 0, 0], corners[:, 0, 1] - corners[:, 0, 0])
     inward = np.sum(normal * corners[:, 0, 0], axis=1) < 0
     corners[inward] = corners[inward].swapaxes(1, 2)
@@ -33,16 +31,16 @@ def _extruded_cells(case: Case, nodes: Array) -> Array:
     )
 
 
-def write_mesh(path: Path, case: Case) -> None:
-    """Write a case's mesh as curved (quadratic) hexahedra, in any of meshio's formats."""
+def quadratic_cells(case: Case, part: int = 0, parts: int = 1) -> tuple[Array, Array]:
+    """The points of one of so many parts of a case's mesh, and each cell's 27 in VTK's order."""
     nodes = (0.0, 0.5, 1.0)
     grid = (
-        _extruded_cells(case, np.array(nodes))
+        _extruded_cells(case, np.array(nodes), part, parts)
         if is_extruded(case)
-        else volume_mesh(case, nodes).positions
+        else np.array_split(volume_mesh(case, nodes).positions, parts)[part]
     )
     a, b, c = np.transpose(_NODES)
     repeated = grid[:, a, b, c].reshape(-1, 3)
     digits = 10 - int(np.log10(np.abs(repeated).max()))
     points, cells = np.unique(repeated.round(digits) + 0.0, axis=0, return_inverse=True)
-    meshio.write(path, meshio.Mesh(points, [("hexahedron27", cells.reshape(-1, 27))]))
+    return points, cells.reshape(-1, 27)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import ufl
 
-from femdynamo.case.functions import evaluate
 from femdynamo.diagnostics.spheres import Spheres
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import ColumnField
@@ -19,7 +18,6 @@ from femdynamo.forms.symbols import Expr
 from femdynamo.model.coefficients import Coefficients
 from femdynamo.model.derived import Projection
 from femdynamo.model.model import Model
-from femdynamo.parallel import together
 from femdynamo.solvers.time.companions import Companion
 
 
@@ -43,23 +41,6 @@ def shown_fields(model: Model) -> dict[str, str]:
     """
     evolving = model.with_role("evolving")
     return {"magnetic" if e.family == "edge" else name: name for name, e in evolving.items()}
-
-
-def imposed_field_now(model: Model, points: Array) -> Array:
-    """At positions [point, 3], at the model's time. It is zero if the case has none."""
-    if (spec := model.case.physics.imposed_field) is None or not len(points):
-        return np.zeros_like(points)
-    return evaluate.vector(spec, points, "physics.imposed_field", float(model.setting.time))
-
-
-class _SpheresInTime(Spheres):
-    """For an imposed field that varies, and so cannot be sampled once."""
-
-    def magnetic_field(self, potential: ColumnField) -> Array:
-        with together(self.comm):
-            imposed = imposed_field_now(self._model, self.positions.reshape(-1, 3))
-        imposed = imposed.reshape(self.positions.shape) @ self._frames.swapaxes(2, 3)
-        return np.asarray(self.sample(potential, "curl") + imposed)
 
 
 class DiagnosticContext:
@@ -108,8 +89,7 @@ class DiagnosticContext:
 
     @cached_property
     def spheres(self) -> Spheres:
-        steady = self.model.setting.imposed_rate is None
-        return Spheres(self.model) if steady else _SpheresInTime(self.model)
+        return Spheres(self.model)
 
     @cached_property
     def at_walls(self) -> Coefficients:

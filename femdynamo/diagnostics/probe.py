@@ -6,9 +6,9 @@ from femdynamo.diagnostics.context import (
     DiagnosticContext,
     Measure,
     Row,
-    imposed_field_now,
     shown_fields,
 )
+from femdynamo.diagnostics.spheres import imposed_field_now
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import ColumnField
 from femdynamo.fem.columns.sampling import PointSampler, Sampler

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import sph_legendre_p, sph_legendre_p_all
 
-from femdynamo.case import Case
 from femdynamo.case.functions import background, evaluate
 from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.fem.columns.elements import Array, gauss
@@ -23,11 +22,11 @@ from femdynamo.parallel import together
 _HIGHEST = 127
 
 
-def imposed_field(case: Case, points: Array) -> Array:
-    """The imposed magnetic field at positions [point, 3], which is zero if the case has none."""
-    if case.physics.imposed_field is None or not len(points):
+def imposed_field_now(model: Model, points: Array) -> Array:
+    """At positions [point, 3], at the model's time. It is zero if the case has none."""
+    if (spec := model.case.physics.imposed_field) is None or not len(points):
         return np.zeros_like(points)
-    return evaluate.vector(case.physics.imposed_field, points, "physics.imposed_field")
+    return evaluate.vector(spec, points, "physics.imposed_field", float(model.setting.time))
 
 
 class Spheres:
@@ -67,6 +66,7 @@ class Spheres:
         #: √(l(l + 1)), and infinity for l = 0: [l, 1, 1].
         self.roots = np.sqrt(self.degrees * (self.degrees + 1.0))[:, None, None]
         self.roots[0] = np.inf
+        self._imposed: Array | float | None = None
         self._measure()
 
     def _measure(self) -> None:
@@ -92,14 +92,15 @@ class Spheres:
 
     def magnetic_field(self, potential: ColumnField) -> Array:
         """B on the spheres, with any imposed part."""
+        if self._imposed is None or self._model.setting.imposed_rate is not None:
+            self._imposed = self._imposed_now()
         return self.sample(potential, "curl") + self._imposed
 
-    @cached_property
-    def _imposed(self) -> Array | float:
+    def _imposed_now(self) -> Array | float:
         if self._model.case.physics.imposed_field is None:
             return 0.0
         with together(self.comm):
-            values = imposed_field(self._model.case, self.positions.reshape(-1, 3))
+            values = imposed_field_now(self._model, self.positions.reshape(-1, 3))
         return np.asarray(values.reshape(self.positions.shape) @ self._frames.swapaxes(2, 3))
 
     def power(self, values: Array) -> Array:

@@ -44,7 +44,11 @@ def source_keys(case: Case, study: str) -> list[str]:
 def require_kept(case: Case, study: str, folder: str | os.PathLike[str]) -> None:
     """Raise InputError if overwriting this folder would remove a file that the study reads."""
     cleared = os.path.realpath(expanded(folder))
-    for key in source_keys(case, study) + ["geometry.file"] * bool(case.geometry.file):
+    others = {
+        "geometry.file": case.geometry.file,
+        "flow.test_fields": case.flow and case.flow.test_fields,
+    }
+    for key in source_keys(case, study) + [key for key, path in others.items() if path]:
         path = expanded(value_of(case, key))
         real = Path(os.path.realpath(path))
         # A link in the folder is removed, and so is what a link elsewhere points to.

@@ -13,14 +13,12 @@ from firedrake import COMM_WORLD
 from firedrake.petsc import PETSc
 
 from femdynamo.case import Case, dump_case
-from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import Checkpoint, Header, write_checkpoint
 from femdynamo.files.folder import fresh_folder, lock_folder, prepare_folder, write_atomically
-from femdynamo.files.paths import expanded
+from femdynamo.files.mesh_view import write_mesh
 from femdynamo.files.results import Results, load_results, write_summary
 from femdynamo.files.sources import require_kept
-from femdynamo.meshes.export import write_mesh
 from femdynamo.meshes.resolution import mesh_keys, with_resolution
 from femdynamo.model.model import Model
 from femdynamo.parallel import install_excepthook, on_root
@@ -72,12 +70,6 @@ class ResultsWriter:
         place = out or on_root(COMM_WORLD, fresh_folder, study.benchmark or study.study)
         if overwrite:
             on_root(COMM_WORLD, require_kept, case, study.study, place)
-            if (
-                case.flow
-                and case.flow.test_fields
-                and expanded(place).resolve() == Path(case.flow.test_fields).resolve()
-            ):
-                raise InputError(f"flow.test_fields: would be removed by overwriting {place}")
         folder = on_root(COMM_WORLD, prepare_folder, place, overwrite)
         warn_of_defaults(case, study.study)  # last, so that any refusal is the only line
         return cls(folder, case, study)
@@ -93,9 +85,9 @@ class ResultsWriter:
         def write() -> None:
             (self.folder / "summary.json").unlink(missing_ok=True)  # its presence means "ended"
             write_atomically(self.folder / "case.toml", dump_case(self.case))
-            write_mesh(self.folder / "mesh.vtu", self.case)
 
         on_root(self.comm, write)
+        write_mesh(self.folder / "mesh.vtu", self.case, self.comm)
 
     def progress(self, stage: str) -> Progress:
         return Progress(stage, enabled=self.comm.rank == 0)

@@ -4,8 +4,8 @@ import pytest
 
 from femdynamo.case import Case
 from femdynamo.fem.columns.elements import gauss, lagrange, lobatto
+from femdynamo.files.mesh_view import write_mesh
 from femdynamo.meshes.cubed_sphere import cubed_sphere, wedges
-from femdynamo.meshes.export import write_mesh
 from femdynamo.meshes.extrusion import curved_cells, graded_layers
 from femdynamo.meshes.partition import bisect
 

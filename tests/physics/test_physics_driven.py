@@ -142,3 +142,19 @@ def test_faults_are_refused_by_their_key(settings, message, small_case):
 def test_steady_refuses_a_wall_that_varies(small_case, tmp_path):
     with pytest.raises(InputError, match="inner.rotation: varies in time"):
         femdynamo.steady(small_case({"inner.rotation": SWING}), tmp_path)
+
+
+@pytest.mark.parametrize("scheme", ["cnab2", "ars222"])
+def test_continuity_holds_with_a_steady_wall_that_converges(scheme, small_case):
+    def poleward(x):
+        up = x / np.linalg.norm(x, axis=1, keepdims=True)
+        return up[:, 2:] * ([0, 0, 1] - up[:, 2:] * up)
+
+    def energy(scheme):
+        keys = {"outer.velocity": poleward, "time.scheme": scheme, "time.end": 40 * 2**-11}
+        calm = {"physics.model": "convection", "physics.rayleigh": 0, "initial.magnetic": None}
+        simulation = femdynamo.Simulation(small_case(keys | calm))
+        simulation.advance()
+        return simulation.integrate(simulation.state.velocity**2)
+
+    assert energy(scheme) == pytest.approx(energy("sbdf2"), rel=0.01)

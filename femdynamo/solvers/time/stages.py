@@ -121,8 +121,9 @@ class Stage:
         return state, Assembler(self.model, integrand, rows, scales=self._scales)
 
     def constraint(self, guess: Array, time: float) -> Array | None:
-        """The residual of continuity for a guess at this time, if the walls' velocity varies."""
-        if not self.model.moving.names.intersection(self.layout.spaces, ["velocity"]):
+        """The residual of continuity for a guess at this time, if a wall moves."""
+        is_flow = "velocity" in self.layout.spaces
+        if not (is_flow and any(wall.value for wall in self.model.fields["velocity"].walls)):
             return None
         (state, residual), before = self._continuity, float(self.model.setting.time)
         self.model.set_time(time)
@@ -174,7 +175,7 @@ class Stage:
         """The fields `rate` and `implicit` depend on the guess with the given weights.
 
         `forcing` replaces the explicit terms. The pressure is a multiplier: it has no weight, and
-        the constraint is on the new state. If that state's walls are not those of `implicit`, the
+        the constraint is on the new state. Where that is not `implicit` and a wall moves, the
         caller gives that `constraint`.
         """
         evolving, multiplier = slice(self._evolving.size), slice(self._evolving.size, None)

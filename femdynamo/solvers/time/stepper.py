@@ -193,6 +193,10 @@ class Stepper:
                 put(stages[name].rate, name, zip(slope, levels, strict=True))
                 put(stages[name].implicit, name, zip(value, levels, strict=True))
         self.model.coefficients.set_time(at)
+        insulators = self.model.insulators
+        history = insulators.history if insulators and insulators.are_costly else None
+        if history:
+            history.foresee(_with_guess(value, ahead["potential"]))
         for name, stage in stages.items():
             stage.correct(
                 new[stage.span],
@@ -211,6 +215,8 @@ class Stepper:
                 put(self._explicit, name, zip(value, levels, strict=True))
         for projection in self._derived:
             projection.correct(new, tighten)
+        if history and "current" in self.model.layout.spaces:  # its residual took the new potential
+            history.remember(self._kept)
 
     def _share_rate(self, name: str, slope: Array, states: list[Array], times: list[float]) -> None:
         """Give the later equations the rate of a field that has just been solved for."""
