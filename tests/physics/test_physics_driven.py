@@ -153,7 +153,7 @@ def test_continuity_holds_with_a_steady_wall_that_converges(scheme, small_case):
     def energy(scheme):
         keys = {"outer.velocity": poleward, "time.scheme": scheme, "time.end": 40 * 2**-11}
         calm = {"physics.model": "convection", "physics.rayleigh": 0, "initial.magnetic": None}
-        simulation = femdynamo.Simulation(small_case(keys | calm))
+        simulation = Simulation(small_case(keys | calm | {"geometry.equator": "symmetric"}))
         simulation.advance()
         return simulation.integrate(simulation.state.velocity**2)
 
