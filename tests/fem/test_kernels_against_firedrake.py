@@ -21,6 +21,7 @@ EQUATIONS = (FLOW, HEAT, INDUCTION, CURRENT)
 # These are off in this case. tests/physics compares them with their strong forms.
 OPTIONAL = {"imposed_lorentz_force", "poincare_force", "body_force", "alpha_effect"}
 OPTIONAL |= {"stratification", "source", "wall_flux", "viscous_heating", "ohmic_heating"}
+OPTIONAL |= {"centrifugal_buoyancy", "outflow", "imposed_change"}
 LOWER = {"velocity": "Q", "temperature": "Q", "current": "NCE", "potential": "NCE"}
 
 

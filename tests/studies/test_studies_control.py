@@ -108,7 +108,7 @@ def test_a_full_disk_is_named_and_the_checkpoint_before_serves(small_case, tmp_p
     np.testing.assert_allclose(found["kinetic_energy"], expected["kinetic_energy"], rtol=1e-8)
 
 
-def test_a_run_that_is_killed_again_and_again_equals_an_unbroken_one(
+def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(
     small_case, environment, tmp_path
 ):
     settings = RECORDED | {"output.checkpoint_minutes": 1e-9, "time.end": 1000 * STEP}
@@ -122,7 +122,7 @@ def test_a_run_that_is_killed_again_and_again_equals_an_unbroken_one(
     def writing():
         return any(folder.glob("checkpoints/.*.partial"))
 
-    for number in range(8):  # jobs/kills.py has twenty, on two ranks
+    for number in range(20):
         before = newest()
         words = ["resume", folder] if before else ["run", tmp_path / "case.toml", "--out", folder]
         with subprocess.Popen(
@@ -136,7 +136,7 @@ def test_a_run_that_is_killed_again_and_again_equals_an_unbroken_one(
             process.kill()
         assert process.returncode == -signal.SIGKILL
         torn += writing()
-    assert torn >= 2
+    assert torn >= 3
     seldom = {"output.checkpoint_minutes": 10}
     found = resume(folder, seldom)
     expected = run(small_case(settings | seldom), tmp_path / "unbroken")
