@@ -63,11 +63,12 @@ def whole_shell(magic: Magic, arguments: Namespace) -> None:
     ours = _saturated(magic.launch, arguments)
     theirs = Theirs(magic, runs / "magic-whole-shell", start)
     rows = in_pairs(theirs, ours, arguments.duration or 0.05, arguments.pairs)
-    worst = max(abs(e) for e in errors("insulating", ours.summary).values() if e is not None)
+    found = (e for summary in ours.summaries for e in errors("insulating", summary).values())
+    worst = max(abs(e) for e in found if e is not None)
     method = (
         "The whole shell in the saturated regime, by each code's own timer of its steps, without "
         f"initialisation. MagIC continues from its state at t = {_SATURATED}, and femdynamo from "
-        f"`benchmark insulating --no-symmetry`; its largest error at the end is {worst:.2f}%."
+        f"`benchmark insulating --no-symmetry`; its largest error after a turn is {worst:.2f}%."
     )
     _report(magic, arguments.out, "peer-whole-shell", rows, method)
 

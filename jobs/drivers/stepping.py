@@ -80,11 +80,13 @@ def stepping_cost(code: str, step_seconds: float, steps: int, duration: float) -
     }
 
 
-def peak_bytes(launch: Launcher, arguments: Sequence[str], log: Path) -> int:
+def peak_bytes(
+    launch: Launcher, arguments: Sequence[str], log: Path, accept: Sequence[int] = (0,)
+) -> int:
     """Run femdynamo, and return the sum of its ranks' peak memory."""
     log.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=log.parent) as notes:
-        launch([*_MEASURED, notes, *arguments], log)
+        launch([*_MEASURED, notes, *arguments], log, accept=accept)
         peaks = [int(path.read_text()) for path in Path(notes).iterdir()]
     if len(peaks) != launch.ranks:
         raise JobError(f"{len(peaks)} of {launch.ranks} ranks reported their memory; see {log}")

@@ -27,6 +27,7 @@ class Ours:
         self._start = ["run", str(case), "--out", str(folder), "--overwrite"]
         self._start += as_options(settings or {})
         self.summary: Row = {"time": 0.0, "steps": 0} if case else summary_of(folder)
+        self.summaries: list[Row] = []  # of each turn
 
     def advance(self, duration: float) -> Row:
         """The cost of these steps, by the run's own timer. A start's first steps are short."""
@@ -34,8 +35,11 @@ class Ours:
         command = ["resume", str(self._folder)] if before["steps"] else self._start
         command = [*command, *as_options({"time.end": before["time"] + duration})]
         log = self._folder.with_name(f"{self._folder.name}-{before['steps']}.log")
-        self._gigabytes = max(self._gigabytes, peak_bytes(self._launch, command, log) / 1e9)
+        # A benchmark that misses a tolerance ends with 1, but unlike a failure it leaves a summary.
+        peak = peak_bytes(self._launch, command, log, accept=(0, 1))
+        self._gigabytes = max(self._gigabytes, peak / 1e9)
         self.summary = summary_of(self._folder)
+        self.summaries.append(self.summary)
         steps = self.summary["steps"] - before["steps"]
         if not steps:
             raise JobError(f"the run took no step; see {log}")
