@@ -179,10 +179,10 @@ class LinearSolver:
             self._unchecked -= 1
             return
         left = self._residual()
-        wanted, found = max(rtol * self._b.norm(), atol), left.norm()
+        before, found = self._b.norm(), left.norm()
+        wanted = max(rtol * before, atol)
         if found <= _MARGIN * wanted:
             self._unchecked = _TRUSTED * (found > 0)
-        before = self._b.norm()
         while wanted < found < _QUICK * before:  # further passes need no Krylov basis
             self._correct(left)
             self.iterations += 1
