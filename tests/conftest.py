@@ -89,6 +89,7 @@ _SMALL = {
     "mesh.cells": 2,
     "mesh.layers": 2,
     "mesh.degree": 3,
+    "mesh.estimate": False,
     "physics.ekman": 1e-2,
     "physics.rayleigh": 100,
     "initial.temperature": {"l": 4, "m": 4, "amplitude": 0.2},

@@ -3,7 +3,7 @@
 from femdynamo.case.io.overrides import override
 from femdynamo.case.io.scalings import from_leopack, from_magic
 from femdynamo.case.io.toml import dump_case, load_case, parse_case
-from femdynamo.case.schema.analysis import Continuation, Modes, Onset
+from femdynamo.case.schema.analysis import Continuation, Modes, Onset, Sensitivity
 from femdynamo.case.schema.case import Case
 from femdynamo.case.schema.effects import Anelastic, Composition, Flow, Libration, Precession
 from femdynamo.case.schema.extensions import ScalarField, Term
@@ -51,6 +51,7 @@ __all__ = [
     "RadialTable",
     "Refinement",
     "ScalarField",
+    "Sensitivity",
     "Solver",
     "Term",
     "TestFields",

@@ -5,25 +5,30 @@ from ufl import dot
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.grid import SIDES
 from femdynamo.fem.kernels.kernel import Values
+from femdynamo.forms.symbols import Expr, Fields, Setting
 from femdynamo.model.model import Model
 
 
+def energy_densities(fields: Fields, setting: Setting) -> dict[str, Expr]:
+    """ρu²/2 and B²/(2 E Pm) in the fluid, for those of the two fields that there are."""
+    densities = {}
+    if fields.velocity is not None:
+        squared = setting.fluid * setting.density * dot(fields.velocity, fields.velocity)
+        densities["kinetic_energy"] = squared / 2
+    if fields.potential is not None:
+        field = setting.whole_field(fields)
+        squared = setting.fluid * dot(field, field)
+        densities["magnetic_energy"] = squared / (2 * setting.ekman * setting.magnetic_prandtl)
+    return densities
+
+
 class Energies:
-    """Ekin = ∫ρu²/(2V) and Emag = ∫B²/(2V E Pm), over the fluid."""
+    """The means of those densities over the fluid."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self._state = model.scratch(["velocity", "potential"])
-        fields, setting = self._state.fields, model.setting
-        densities = {}
-        if fields.velocity is not None:
-            densities["kinetic_energy"] = (
-                setting.fluid * setting.density * dot(fields.velocity, fields.velocity) / 2
-            )
-        if fields.potential is not None:
-            field = setting.whole_field(fields)
-            squared = setting.fluid * dot(field, field)
-            densities["magnetic_energy"] = squared / (2 * setting.ekman * setting.magnetic_prandtl)
+        densities = energy_densities(self._state.fields, model.setting)
         self.names = list(densities)
         self._values = Values(model.rule, list(densities.values()))
 

@@ -48,12 +48,25 @@ class MeshError:
 
     `error` is the sum of `parts`, which are "surface", "interior" and "walls". A mesh of tetrahedra
     has no such directions, and no parts.
+
+    If the `error` is known, the tails only share it out. It falls as the power `order` of the
+    cells' size, which is k − 1 for a flow that is barely resolved.
     """
 
-    def __init__(self, case: Case, tails: Mapping[str, Tails]) -> None:
-        self._case = case
-        self._surface = {name: _SURFACE * t.surface for name, t in tails.items()}
-        self._radial = {name: _RADIAL * t.radial for name, t in tails.items()}
+    def __init__(
+        self,
+        case: Case,
+        tails: Mapping[str, Tails],
+        error: float | None = None,
+        order: int | None = None,
+    ) -> None:
+        self._case, self._order = case, order or max(case.mesh.degree - 1, 2)
+        along, across = _SURFACE, _RADIAL
+        if error is not None:
+            total = sum(t.surface + t.radial.sum() for t in tails.values())
+            along = across = max(error, 1e-100) / max(total, 1e-100)
+        self._surface = {name: along * t.surface for name, t in tails.items()}
+        self._radial = {name: across * t.radial for name, t in tails.items()}
         by_field = {name: self._split(name) for name in tails}
         totals = {part: sum(split[part] for split in by_field.values()) for part in _KEYS}
         self.error = float(sum(totals.values()))
@@ -87,15 +100,11 @@ class MeshError:
     def _scaled(self, error: Any, size: Any) -> Any:
         """The error with cells of this relative size.
 
-        It falls as the power k − 1 while a flow is barely resolved, and rises faster once it is
-        well resolved. Taking each where it is the worse errs on the side of the finer mesh.
+        It falls at its order, and rises faster, as it does once a flow is well resolved. Taking
+        each where it is the worse errs on the side of the finer mesh.
         """
         order = self._order
         return error * np.maximum(size**order, size ** (2 * order))
-
-    @property
-    def _order(self) -> int:
-        return max(self._case.mesh.degree - 1, 2)
 
     def mesh_for(self, target: float) -> MeshKeys:
         """The keys of the cheapest mesh, finer or coarser, whose error would be at most `target`.
@@ -153,14 +162,17 @@ class MeshError:
             error, best = min((error_with(layers, thickness), thickness) for thickness in walls)
             yield {"layers": layers, "wall_layer": best}, error
 
+    def cause(self) -> str:
+        """A clause that says what is short, and where."""
+        where = f" {_PLACES[self._worst]}" if self.parts else ""
+        name = "magnetic field" if self.field == "magnetic" else self.field.replace("_", " ")
+        return f"the {name} is under-resolved{where} ({self.key})"
+
     def advice(self, target: float = 0.02) -> str:
         """A sentence that says how wrong the means are, why, and how to reach `target`."""
         size = f"about {self.error:.0%}" if self.error < 0.3 else "30% or more"
-        where = f" {_PLACES[self._worst]}" if self.parts else ""
-        name = "magnetic field" if self.field == "magnetic" else self.field.replace("_", " ")
         keys = {k: v for k, v in self.mesh_for(target).items() if v is not None}
         return (
-            f"the mesh may put the means off by {size}, mostly because the {name} is "
-            f"under-resolved{where} ({self.key}); "
+            f"the mesh may put the means off by {size}, mostly because {self.cause()}; "
             f"try {', '.join(f'mesh.{key} = {value:g}' for key, value in keys.items())}"
         )

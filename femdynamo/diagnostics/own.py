@@ -99,7 +99,7 @@ def _of_points(context: DiagnosticContext, name: str, function: Callable[[State]
     return measure
 
 
-def _integrands(name: str, entry: Diagnostic, state: Fields, setting: Setting) -> dict[str, Expr]:
+def integrands_of(name: str, entry: Diagnostic, state: Fields, setting: Setting) -> dict[str, Expr]:
     """The user's expressions, by column."""
     assert entry.integrand
     if entry.integrand is unsaved_function:
@@ -130,7 +130,7 @@ def _of_integrands(context: DiagnosticContext, name: str, entry: Diagnostic) -> 
     for key, spec in model.case.coefficients.items():
         note_parity(expressions, key, spec, context.level.time)
     with together(model.comm), _blaming(name):
-        found = _integrands(name, entry, fields, model.setting)
+        found = integrands_of(name, entry, fields, model.setting)
     needs_current = any(fields.current in extract_coefficients(e) for e in found.values())
 
     def measure() -> Row:
@@ -148,15 +148,26 @@ def own(context: DiagnosticContext, name: str, entry: Diagnostic) -> Measure:
     return _of_integrands(context, name, entry)
 
 
-def check_integrands(case: Case) -> None:
-    """Raise InputError for the first fault of the diagnostics in UFL. It needs no mesh."""
-    symbols = Symbols(case)
+def _symbolic(case: Case, name: str) -> dict[str, Expr]:
+    """One diagnostic's integrands, on no mesh."""
+    symbols, entry = Symbols(case), case.output.diagnostics[name]
     state = Fields(**symbols.state)
     if state.potential is not None:
         state = state.replace(current=symbols.new((3,)), potential_rate=symbols.new((3,)))
+    with _blaming(name):
+        if entry.over not in ("fluid", *case.sides):
+            raise InputError(f"a ball has no {entry.over} wall")
+        return integrands_of(name, entry, state, symbols.setting())
+
+
+def check_integrands(case: Case) -> None:
+    """Raise InputError for the first fault of the diagnostics in UFL. It needs no mesh."""
     for name, entry in case.output.diagnostics.items():
         if entry.integrand:
-            with _blaming(name):
-                if entry.over not in ("fluid", *case.sides):
-                    raise InputError(f"a ball has no {entry.over} wall")
-                _integrands(name, entry, state, symbols.setting())
+            _symbolic(case, name)
+
+
+def own_columns(case: Case, name: str) -> list[str]:
+    """The scalars of a diagnostic in UFL: its name, or that and a column after a dot."""
+    scalars = (key for key, value in _symbolic(case, name).items() if not value.ufl_shape)
+    return [name if key == name else f"{name}.{key}" for key in scalars]

@@ -7,7 +7,7 @@ form makes B match the potential field, with no unknowns outside the conductor.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +32,19 @@ class PotentialField(Protocol):
 
     def multipoles(self, flux: Array, harmonics: RealHarmonics) -> Array:
         """c such that B = −∇ Σ c Y/r^(l+1) far outside, for harmonics from degree 1."""
+
+
+class _Blend(NamedTuple):
+    first: PotentialField
+    second: PotentialField
+    share: float
+
+    def __call__(self, flux: Array) -> Array:
+        return (1 - self.share) * self.first(flux) + self.share * self.second(flux)
+
+    def multipoles(self, flux: Array, harmonics: RealHarmonics) -> Array:
+        first, second = (each.multipoles(flux, harmonics) for each in (self.first, self.second))
+        return (1 - self.share) * first + self.share * second
 
 
 def uses_boundary_elements(case: Case, side: int) -> bool:
@@ -64,7 +77,9 @@ class Insulators:
             )
             for columns, below in ends
         ]
-        self._places, local = np.unique(np.vstack(index), return_inverse=True)
+        #: Each face's places in a buffer, for its two components along the wall.
+        self.face_places = np.vstack(index)
+        self._places, local = np.unique(self.face_places, return_inverse=True)
         pick = sparse.eye_array(len(self._places), format="csr")[local.ravel()]
         faces = sparse.eye_array(sum(map(len, index)))
         self._flux = sparse.csr_array(
@@ -95,6 +110,20 @@ class Insulators:
                     faces, degree, moments, radius=self._radii[side], inside=inside, comm=comm
                 )
         return self._exteriors
+
+    def rebuilt(self, case: Case) -> dict[int, PotentialField]:
+        """New exteriors, for the shape that the domain has now."""
+        grid, edges = self.space.domain.grid, self.space.extent.layers
+        self.faces = {side: grid.faces(side, edges[side]) for side in self.sides}
+        self._radii = {side: float(grid.radii[edges[side]]) for side in self.sides}
+        self._case, self._exteriors = case, {}
+        return self.exteriors
+
+    def blend(
+        self, first: dict[int, PotentialField], second: dict[int, PotentialField], share: float
+    ) -> None:
+        """From now on, take the exteriors that lie this share of the way from some to others."""
+        self._exteriors = {side: _Blend(first[side], second[side], share) for side in self.sides}
 
     def fluxes(self, potential: Array) -> dict[int, Array]:
         """Through each wall, from a buffer of the potential."""

@@ -1,4 +1,4 @@
-"""Maps between spaces on one mesh: from a lower degree, and the gradient."""
+"""Maps between spaces on the same cells: from a lower degree, and the gradient."""
 
 from functools import reduce
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from femdynamo.fem.columns.elements import Array, Element, lagrange
+from femdynamo.fem.columns.grid import ColumnField
 from femdynamo.fem.layout import Layout
 from femdynamo.fem.spaces import Space, distributed_matrix
 from femdynamo.fem.symmetry import Unknowns
@@ -54,6 +55,8 @@ def space_map(target: Space, source: Space) -> tuple[sparse.csr_array, Array]:
         (rows.data, buffer, rows.indptr), shape=(nodal, source.buffer_size)
     )
     solids = sparse.eye_array(target.size - nodal, source.buffer_size, k=source.blocks[-1].stop)
+    units = [source.extent.turning[side] / target.extent.turning[side] for side in target.turning]
+    solids = solids * (units[0] if units else 1.0)  # a grid of another degree has another unit
     expansion, ids = source.expansion()
     return sparse.csr_array(sparse.vstack([from_buffer, solids], "csr") @ expansion), ids
 
@@ -67,3 +70,16 @@ def embedding(fine: Layout, coarse: Layout) -> Any:
         ids.append(coarse.global_numbers(name, numbers))
     rows = sparse.csr_array(sparse.block_diag(blocks, format="csr"))
     return distributed_matrix(rows, np.concatenate(ids), coarse.size, fine.comm)
+
+
+def elevated(field: ColumnField, element: Element, depth: int) -> ColumnField:
+    """The same polynomials at the nodes of a higher degree, in columns of `depth` cells."""
+    components = []
+    for i, values in enumerate(field.components):
+        a, b, c = (lagrange(field.element.nodes(i, k), element.nodes(i, k)) for k in range(3))
+        cells = values[..., field.element.radial_nodes(i, depth)] @ c.T
+        places = element.radial_nodes(i, depth)
+        columns = np.empty((len(values), len(a), len(b), places.max() + 1))
+        columns[..., places] = np.einsum("xa,yb,cabln->cxyln", a, b, cells, optimize=True)
+        components.append(columns)
+    return ColumnField(element, field.parity, components)

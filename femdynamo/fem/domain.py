@@ -36,6 +36,18 @@ class Block(NamedTuple):
         return values[self.start : self.stop].reshape(self.surface.owned, len(self.free))
 
 
+def _inverted(matrices: Array) -> tuple[Array, Array]:
+    """The inverses of matrices [..., 3, 3] and their determinants, far faster than by LAPACK."""
+    m = np.ascontiguousarray(np.moveaxis(matrices, (-2, -1), (0, 1)))
+    adjugate = np.empty_like(m)
+    for i, j in np.ndindex(3, 3):
+        a, b, c, d = (j + 1) % 3, (j + 2) % 3, (i + 1) % 3, (i + 2) % 3
+        adjugate[i, j] = m[a, c] * m[b, d] - m[a, d] * m[b, c]
+    determinants = np.sum(m[0] * adjugate[:, 0], axis=0)
+    with np.errstate(all="ignore"):  # a flat cell is refused by its determinant
+        return np.moveaxis(adjugate / determinants, (0, 1), (-2, -1)), determinants
+
+
 class Domain:
     """Each rank holds whole columns. Cells are numbered column by column, upwards."""
 
@@ -56,11 +68,23 @@ class Domain:
         ]
         with together(comm):
             self.rule = self._quadrature(on_walls=False)
+        cells = self._measure()
+        self.spacing = (self.volume / cells) ** (1 / 3) / self.degree
+
+    def _measure(self) -> float:
+        """Find the weights and the fluid's volume, and return the number of its cells."""
         weights = np.moveaxis(self.rule.metric[:, :, 9], -1, 1).reshape(-1, self.points**3)
         self.weights = weights[: self.rule.cells]
-        fluid = self.in_layers(*grid.fluid)
-        self.volume, cells = comm.allreduce(np.array([self.weights[fluid].sum(), fluid.sum()]))
-        self.spacing = (self.volume / cells) ** (1 / 3) / self.degree
+        fluid = self.in_layers(*self.grid.fluid)
+        self.volume, cells = self.comm.allreduce(np.array([self.weights[fluid].sum(), fluid.sum()]))
+        return float(cells)
+
+    def reshape(self, grid: Grid) -> None:
+        """Move the nodes to those of this grid, which has the same cells."""
+        self.grid, self.radii = grid, grid.radii
+        with together(self.comm):
+            self.rule.take(self._quadrature(on_walls=False))
+        self._measure()
 
     def blocks(self, element: Element, parity: int, held: Sequence[Array]) -> list[Block]:
         """A space's unknowns, given each component's held nodes [column, a, b, radial]."""
@@ -121,11 +145,11 @@ class Domain:
         if on_walls:
             on_wall = self.wall_points(INNER) | self.wall_points(OUTER)
             jacobian[~on_wall] = np.eye(3)
-        volume = np.linalg.det(jacobian)
+        inverse, volume = _inverted(jacobian)
         if not on_walls:
             refuse_tangled(volume, position)
         metric = np.empty((*volume.shape, 10))
-        metric[..., :9] = np.linalg.inv(jacobian).reshape(*volume.shape, 9)
+        metric[..., :9] = inverse.reshape(*volume.shape, 9)
         metric[..., 9] = np.abs(volume) * np.kron(
             np.kron(weights, weights), 0 * weights + 1 if on_walls else weights
         )

@@ -56,6 +56,12 @@ class ExtrudedDomain(Domain):
         )
         self.rule = self.rule._replace(bridge=bridge)
 
+    def reshape(self, grid: Grid) -> None:
+        super().reshape(grid)
+        element, _, components = grid.coordinates
+        moved = to_function(self.mesh.coordinates.function_space(), element, components)
+        self.mesh.coordinates.dat.data_wo_with_halos[:] = moved.dat.data_ro_with_halos
+
     def wall_rule(self) -> Quadrature:
         return super().wall_rule()._replace(bridge=self.rule.bridge)
 

@@ -1,6 +1,6 @@
 """Forms as vectors, and their derivatives as matrix-free PETSc matrices."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from firedrake.petsc import PETSc
 
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.discretisation import Discretisation
-from femdynamo.fem.kernels.kernel import Integrals
+from femdynamo.fem.kernels.kernel import Along, Integrals
 from femdynamo.fem.kernels.symbols import Field
 from femdynamo.fem.layout import Layout, Variables
 
@@ -17,7 +17,8 @@ class Assembler:
     """An integrand, tested with every basis function of `rows`.
 
     With `diffused`, the model's exterior acts on that field, and adds to the rows that have its
-    term. The rows of a field are multiplied by its entry in `scales`.
+    term. The rows of a field are multiplied by its entry in `scales`. `Integrals` explains `along`
+    and `then`.
     """
 
     def __init__(
@@ -27,13 +28,14 @@ class Assembler:
         rows: Layout,
         *,
         diffused: Field | None = None,
-        along: Sequence[tuple[Any, Field | None]] | None = None,
+        along: Along | None = None,
+        then: Sequence[Along] = (),
         scales: Mapping[str, float] | None = None,
     ) -> None:
         self.model, self.rows = model, rows
         self.scales = {} if scales is None else scales
         self.tests = {name: model.test.by_name[name] for name in rows.spaces}
-        self.kernel = Integrals(model.rule, integrand, self.tests.values(), along)
+        self.kernel = Integrals(model.rule, integrand, self.tests.values(), along, then)
         reached = diffused is not None and not self.tests.keys().isdisjoint(
             model.exterior_weights()
         )
@@ -45,14 +47,17 @@ class Assembler:
         for test in self.tests.values():
             test.buffer.fill(0)
         self.kernel()
-        if self.exterior and self._diffused is not None:
-            weights = self.model.exterior_weights()
-            for name in filter(weights.get, self.tests):
-                self.exterior.add(weights[name], self._diffused.buffer, self.tests[name].buffer)
+        self._add_exterior()
         for name, space in self.rows.spaces.items():
             sums = space.collect(self.tests[name].buffer)
             np.multiply(sums, self.scales.get(name, 1.0), out=out[self.rows.slices[name]])
         return out
+
+    def _add_exterior(self) -> None:
+        if self.exterior and self._diffused is not None:
+            weights = self.model.exterior_weights()
+            for name in filter(weights.get, self.tests):
+                self.exterior.add(weights[name], self._diffused.buffer, self.tests[name].buffer)
 
 
 class Jacobian:
@@ -60,6 +65,8 @@ class Jacobian:
 
     `diffusive` says that the integrand goes with the term of the model's exterior.
     """
+
+    is_transposed = False
 
     def __init__(
         self,
@@ -79,6 +86,10 @@ class Jacobian:
         self._form: Assembler | None = None
         self.parent: Jacobian = self
         self.approximation: Any = None  # whatever its preconditioners need to know
+        #: The PETSc preconditioner that has its factors, once there is one.
+        self.factors: Any = None
+        #: A solve that another solver has lent, to be used in place of new factors.
+        self.inverse: Callable[[Array], Array] | None = None
 
     @property
     def form(self) -> Assembler:

@@ -16,7 +16,15 @@ from typing import IO
 from femdynamo.errors import InputError
 from femdynamo.files.paths import expanded
 
-_FOLDERS = ("pictures", "modes", "magic", "diagnostics", "snapshots", "checkpoints")
+_FOLDERS = (
+    "pictures",
+    "modes",
+    "sensitivities",
+    "magic",
+    "diagnostics",
+    "snapshots",
+    "checkpoints",
+)
 _LOCK = ".lock"
 #: All that a study writes, in the order of removal: a half-cleared folder must not look finished.
 OWN_NAMES = (

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from femdynamo.case import Case, load_case
 from femdynamo.errors import InputError
 from femdynamo.files.folder import write_atomically
+from femdynamo.files.gradients import read_gradient
 from femdynamo.files.paths import expanded
 from femdynamo.files.series import read_series
 from femdynamo.means.estimates import Mean
@@ -48,6 +49,12 @@ class Results:
     def diagnostics(self) -> dict[str, dict[str, NDArray[np.float64]]]:
         """Each diagnostic's columns by name, read on first use: arrays [time, any indices]."""
         return dict(self._tables)
+
+    @cached_property
+    def gradients(self) -> dict[str, dict[str, NDArray[np.float64]]]:
+        """For each key of `sensitivity.to` that has a map or is the flow, its table's columns."""
+        paths = sorted((self.directory / "sensitivities").glob("*.csv"))
+        return {path.stem: read_gradient(path) for path in paths}
 
     @cached_property
     def _tables(self) -> "_Tables":

@@ -68,6 +68,8 @@ class Coefficients:
         if len(other._symbols) != len(self._symbols):
             raise InputError("the parameter: at this value a term drops out of the equations")
         self.case, self.scalars = case, other.scalars
+        if self.rule.walls and other.rule.walls:
+            self.rule.walls.take(other.rule.walls)
         for ours, theirs in zip(self._symbols, other._symbols, strict=True):
             if not isinstance(ours, PointValues):
                 ours.assign(float(theirs))
@@ -380,6 +382,11 @@ class Coefficients:
         if "beta" in given:
             terms["beta"] = given["beta"] / self._constant(case.physics.magnetic_prandtl)
         return terms
+
+    @property
+    def prescribed_flow(self) -> PointValues:
+        """At unit amplitude."""
+        return self._given["flow"]
 
     def set_tensors(self, alpha: Array, beta: Array) -> None:
         """Replace α and β by these values [cell, point, 3, 3], in the units of their keys."""

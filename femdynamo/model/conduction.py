@@ -1,5 +1,7 @@
 """The steady scalars of a fluid at rest."""
 
+from typing import Any
+
 import firedrake as fd
 import numpy as np
 
@@ -7,6 +9,7 @@ from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.layout import Variables
 from femdynamo.fem.operators import Assembler, Jacobian
+from femdynamo.fem.transposed import Transposed
 from femdynamo.forms.symbols import Equation, Fields
 from femdynamo.forms.system import residual
 from femdynamo.model.model import Model
@@ -40,6 +43,14 @@ def resists(model: Model, state: Variables, name: str, change: Array) -> bool:
     return _is_felt(model, _response(model, state, equation, change), change)
 
 
+def _balance(model: Model, equation: Equation, state: Variables) -> tuple[Any, Fields]:
+    """A scalar's steady equation, and its fields: only added terms see the others."""
+    (name,), has_added = equation.unknowns, any(term.added for term in equation.terms)
+    fields = state.fields if has_added else Fields(**{name: state.by_name[name]})
+    test, setting = model.test.fields, model.setting
+    return residual([equation], test, setting, implicit=fields, explicit=fields), fields
+
+
 class _Relaxation:
     """Gives Newton's correction to one scalar, at the values of `state`.
 
@@ -47,12 +58,12 @@ class _Relaxation:
     then long implicit steps, less their mean.
     """
 
-    def __init__(self, model: Model, equation: Equation, state: Variables) -> None:
+    def __init__(
+        self, model: Model, equation: Equation, state: Variables, adjoint: bool = False
+    ) -> None:
         (name,), setting, test = equation.unknowns, model.setting, model.test.fields
         self._comm, layout = model.comm, model.layout.part([name])
-        has_added = any(term.added for term in equation.terms)
-        fields = state.fields if has_added else Fields(**{name: state.by_name[name]})
-        steady = residual([equation], test, setting, implicit=fields, explicit=fields)
+        steady, fields = _balance(model, equation, state)
         self._imbalance = Assembler(model, steady, layout)
         ones = np.ones(layout.size)
         response = _response(model, state, equation, ones)
@@ -68,6 +79,7 @@ class _Relaxation:
         decay = abs(self._comm.allreduce(response.sum())) / model.domain.volume
         approximation = BlockApproximation({name: self._shift + decay}, model.diffusivities)
         operator = Jacobian(model, steady, state, layout)
+        operator = Transposed(operator, {name: 1.0}) if adjoint else operator
         self._solver = LinearSolver("fit", operator, approximation, rtol=1e-6)
         self._solver.prepare()
         #: The square of a correction that is only round-off.
@@ -82,6 +94,16 @@ class _Relaxation:
         mean = self._comm.allreduce(self._volumes @ change) / self._volume
         self._warming += self._shift * mean
         return np.asarray(change - mean)
+
+    def solve(self, b: Array) -> Array:
+        """For any right-hand side, less what would change a level that nothing fixes."""
+        if self._volumes is not None:
+            b = b - self._volumes * self._comm.allreduce(b.sum()) / self._volume
+        self._solver.right_side[:] = b
+        x = self._solver.solve().copy()
+        if self._volumes is not None:
+            x -= self._comm.allreduce(self._volumes @ x) / self._volume
+        return x
 
 
 def _settled(model: Model, equations: list[Equation]) -> Array:
@@ -108,6 +130,38 @@ def conduction(model: Model, name: str) -> Array:
     return _settled(model, equations)[model.layout.slices[name]]
 
 
+def _scalar_equations(model: Model) -> list[Equation]:
+    return [e for e in model.equations if e.unknowns[0] in model.setting.scalars]
+
+
 def rest_state(model: Model) -> Array:
     """No flow but the walls', no field but an imposed one, and every scalar steady."""
-    return _settled(model, [e for e in model.equations if e.unknowns[0] in model.setting.scalars])
+    return _settled(model, _scalar_equations(model))
+
+
+def _all_balances(model: Model, state: Variables) -> Any:
+    return sum(_balance(model, equation, state)[0] for equation in _scalar_equations(model))
+
+
+def rest_residual(model: Model, state: Variables) -> Assembler:
+    """What `rest_state` makes zero. The other fields' rows are empty."""
+    return Assembler(model, _all_balances(model, state), model.layout)
+
+
+def rest_adjoint(model: Model, values: Array, right_side: Array) -> Array:
+    """Solves with the transposed Jacobian of that residual, about these values."""
+    state, layout = Variables(model.layout), model.layout
+    state.load(values)
+    jacobian = Jacobian(model, _all_balances(model, state), state, layout, diffusive=False)
+    transposed = Transposed(jacobian, dict.fromkeys(layout.spaces, 1.0))
+    solvers = {e.unknowns[0]: _Relaxation(model, e, state, True) for e in _scalar_equations(model)}
+    adjoint = np.zeros(layout.size)
+    for _ in range(_SWEEPS):
+        before = adjoint.copy()
+        for name, solver in solvers.items():
+            part = layout.slices[name]
+            adjoint[part] += solver.solve((right_side - transposed.apply(adjoint))[part])
+        moved, size = model.comm.allreduce(np.sum(np.square([adjoint - before, adjoint]), axis=1))
+        if moved <= 1e-14 * size:
+            return adjoint
+    raise ComputationError("with the case's own terms, the scalars' adjoint does not converge")

@@ -20,6 +20,7 @@ from femdynamo.fem.distortion import Distortion
 from femdynamo.fem.domain import Domain
 from femdynamo.fem.extruded import ExtrudedDomain
 from femdynamo.fem.layout import Variables
+from femdynamo.fem.reshaping import Reshaper, shape_of
 from femdynamo.fem.slipping import SlippingSpace
 from femdynamo.fem.spaces import Extent, Space
 from femdynamo.fem.unstructured import UnstructuredDomain
@@ -30,6 +31,7 @@ from femdynamo.model.equations import equations_of
 from femdynamo.model.fields import FieldEntry, field_table
 from femdynamo.model.moving import MovingWalls
 from femdynamo.model.terms import check_terms
+from femdynamo.parallel import together
 
 
 def make_domain(case: Case, comm: Any = fd.COMM_WORLD) -> Domain:
@@ -109,9 +111,28 @@ class Model(Discretisation):
         return other
 
     def adopt(self, case: Case) -> None:
-        """Take the coefficients and wall values of a case that differs only in those."""
+        """Take the coefficients, wall values and shape of a case that differs only in those.
+
+        The `insulators` keep the shape that they had.
+        """
+        if shape_of(case) != shape_of(self.case):
+            with together(self.comm):
+                grid = self._reshaper(case)
+            self.domain.reshape(grid)
         self.coefficients.adopt(case)
+        self.fit_spaces(case)
+
+    @cached_property
+    def _reshaper(self) -> Reshaper:
+        return Reshaper(self.case, self.domain.grid)
+
+    def fit_spaces(self, case: Case) -> None:
+        """Give the spaces the walls of a case that the domain and the coefficients have already."""
+        has_moved = shape_of(case) != shape_of(self.case)
         self.case, self.fields = case, field_table(case, self.gauged)
+        for name, space in self.layout.spaces.items():
+            if has_moved and (space.slides or space.turning):  # in place, since fields refer to it
+                vars(space).update(vars(self._space(self.fields[name], self.degree)))
         self._hold_walls(self.layout.spaces)
 
     def with_role(self, role: str) -> dict[str, FieldEntry]:

@@ -12,10 +12,11 @@ from femdynamo.meshes.resolution import resolved
 from femdynamo.model.fields import field_table
 from femdynamo.model.losses import warn_of_losses
 from femdynamo.parallel import require_one_job, together, world
+from femdynamo.simulation.budget import study_bytes
 from femdynamo.simulation.defaults import warn_of_defaults
 from femdynamo.simulation.plan import plan
 from femdynamo.simulation.sizes import Sizes, require_room, sizes
-from femdynamo.solvers.linear.presets import factorises_flow, solver_prefixes
+from femdynamo.solvers.linear.presets import solver_prefixes
 from femdynamo.stack import require_real_petsc
 
 
@@ -40,14 +41,16 @@ def _require_solvable(case: Case) -> None:
         raise InputError("mesh.layers: a flow needs at least 2, or its pressure is not determined")
 
 
-def require_feasible(case: Case, *, steady: bool = False, direct: bool = False) -> Sizes:
+def require_feasible(case: Case, study: str = "run") -> Sizes:
     """Raise InputError, on all ranks, for what the solvers or this machine cannot do."""
     require_one_job()
     require_real_petsc()
     _require_solvable(case)
     comm = world()
     found = sizes(case, comm.size if comm else 1)
-    needed = max(found.steady_bytes if steady else found.run_bytes, direct * found.direct_bytes)
+    needed = found.run_bytes
+    if study != "run":
+        needed = study_bytes(case, study, comm.size if comm else 1, found)
     require_room(found, needed, comm)
     with together(comm):
         check_mesh(case, *((comm.rank, comm.size) if comm else ()))
@@ -65,14 +68,6 @@ def require_autonomous(case: Case, study: str) -> None:
 
         if not check_terms(case).autonomous:
             raise InputError(f"{study}: a term that varies in time leaves no steady state; use run")
-
-
-def factorises(case: Case) -> bool:
-    """Whether `modes` factorises its operator. Waves about rest defeat the iterative solver."""
-    if factorises_flow(case) or case.modes.target[1]:
-        return True
-    waves = case.physics.has_flow or case.flow is not None
-    return waves and case.modes.about == "rest" and not case.continuation
 
 
 def require_inputs(case: Case, study: str) -> None:

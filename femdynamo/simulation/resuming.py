@@ -30,7 +30,17 @@ from femdynamo.simulation.study_state import Branch, Solved, Stepping, StudyStat
 from femdynamo.simulation.writer import Place, ResultsWriter
 
 Settings = Iterable[str] | Mapping[str, Any]
-_FREE = ("initial.", "time.", "solver.", "output.", "modes.", "onset.", "continuation.")
+_FREE_TABLES = (
+    "initial",
+    "time",
+    "solver",
+    "output",
+    "modes",
+    "onset",
+    "continuation",
+    "sensitivity",
+)
+_FREE = (*(f"{name}." for name in _FREE_TABLES), "mesh.adapt", "mesh.estimate", "mesh.tolerance")
 
 
 @dataclass(frozen=True)
@@ -95,7 +105,7 @@ def reopen(directory: Place, settings: Settings) -> Reopened:
     now, then = (_flattened(with_resolution(c)) for c in (case, header.case))
     changed = [key for key in now | then if now.get(key) != then.get(key)]
     for key in changed:
-        is_fixed = not key.startswith(_FREE) and key != "mesh.adapt"
+        is_fixed = not key.startswith(_FREE)
         if is_fixed or (key == "continuation.parameter" and state.study.study == "follow"):
             raise InputError(
                 f"{key}: [{key.partition('.')[0]}] differs from that of {path}, which resume keeps "
@@ -104,7 +114,7 @@ def reopen(directory: Place, settings: Settings) -> Reopened:
     if "modes.about" in changed and state.study.study == "modes":
         raise InputError(f"modes.about: must stay 'steady', which {folder} is finding")
     require_inputs(case, "resume")
-    require_feasible(case, steady=state.study.study != "run")
+    require_feasible(case, state.study.study)
     require_feasible(on_mesh(case, state.mesh))
     if idle := [key for key in changed if _has_no_effect(key, state)]:
         warn(f"{', '.join(idle)}: changed, but with no effect on the rest of this study")
@@ -122,6 +132,10 @@ def _current_case(folder: Path, header: Header, state: StudyState) -> Case:
     if may_have_moved and mesh_keys(case) != state.mesh:
         warn(f"mesh: the run goes on with its checkpoint's, and not that of {folder / 'case.toml'}")
         return on_mesh(case, state.mesh)
+    if header.case.mesh.tolerance and state.study.study != "run":
+        return on_mesh(
+            case, mesh_keys(header.case)
+        )  # it may have stopped on the way to a finer one
     return case
 
 
@@ -161,7 +175,10 @@ def _has_no_effect(key: str, state: StudyState) -> bool:
         return len(stage.rows) > 1
     if key in ("output.average_from", "output.checkpoint_minutes") and study.study != "run":
         return not study.unfold and (key == "output.average_from" or isinstance(stage, Solved))
+    if key in ("mesh.estimate", "mesh.tolerance"):
+        return study.study == "run" or (study.study == "follow" and key == "mesh.tolerance")
     readers = {
+        "sensitivity": ("steady", "modes"),
         "initial": (),
         "onset": (),
         "modes": ("modes", "follow"),

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,10 @@ from femdynamo.stack import petsc_can_number
 # Fitted to measured peaks; see docs/performance.md.
 _HEXAHEDRA_PER_CUBE = 26
 _AROUND_THE_CORE = 4800
-_PER_RANK = 0.42e9
+PER_RANK = 0.42e9
 _PER_UNKNOWN = 1400
 _PER_SEPARABLE_UNKNOWN = 800  # in time steps with the preset `tensor`, on a mesh in layers
 _PER_KRYLOV_UNKNOWN = 8 * 100
-_DIRECT = 105  # times the unknowns, the number at each node, and the degree cubed
 _FACTORISATION = 3000  # times the number of unknowns to the power 4/3
 
 
@@ -45,7 +45,6 @@ class Sizes:
     surface_nodes: int
     run_bytes: float
     steady_bytes: float
-    direct_bytes: float
     shared: SharedCost
 
     @property
@@ -55,7 +54,7 @@ class Sizes:
 
     def bytes_on_a_rank(self, share: float, ranks: int) -> float:
         """What `run` needs on one of its `ranks`, which has this `share` of the columns."""
-        fixed = _PER_RANK + self.shared.held
+        fixed = PER_RANK + self.shared.held
         return fixed + share * (self.run_bytes - ranks * fixed)
 
     def __str__(self) -> str:
@@ -73,7 +72,7 @@ class Sizes:
         )
 
 
-def _cells(case: Case) -> tuple[int, int]:
+def cells_of(case: Case) -> tuple[int, int]:
     """Columns and layers. For meshes that Gmsh has yet to make, the columns are an estimate."""
     geometry, mesh, size = case.geometry, resolved(case), cell_size(case)
     if geometry.file:
@@ -118,20 +117,22 @@ def _surface_problems(case: Case, layers: int) -> list[SurfaceProblem]:
     return problems
 
 
+def unknowns_at(case: Case, k: int, gauged: bool = False) -> int:
+    """Their number on the case's cells at the degree k."""
+    physics, (columns, layers) = case.physics, cells_of(case)
+    flow = physics.has_flow * (3 * k**3 + (k - 1) ** 3)
+    fluid = (flow + _scalars(case) * k**3) * (resolved(case).layers if is_extruded(case) else 1)
+    magnetic = 3 * _edge_fields(case) + gauged * physics.has_field
+    return columns * (fluid + magnetic * k**3 * layers)
+
+
 def sizes(case: Case, ranks: int = 1) -> Sizes:
     """The counts of a case, and the memory that it needs on so many ranks."""
-    mesh, geometry, physics = resolved(case), case.geometry, case.physics
-    columns, layers = _cells(case)
-
-    def unknowns(k: int, gauged: bool = False) -> int:
-        flow = physics.has_flow * (3 * k**3 + (k - 1) ** 3)
-        fluid = (flow + _scalars(case) * k**3) * (mesh.layers if is_extruded(case) else 1)
-        magnetic = 3 * _edge_fields(case) + gauged * physics.has_field
-        return columns * (fluid + magnetic * k**3 * layers)
-
+    mesh, geometry, (columns, layers) = resolved(case), case.geometry, cells_of(case)
+    unknowns = partial(unknowns_at, case)
     count = unknowns(mesh.degree)
     shared = shared_cost(_surface_problems(case, layers), columns, min(ranks, columns))
-    fixed = ranks * (_PER_RANK + shared.held)
+    fixed = ranks * (PER_RANK + shared.held)
     is_separable = case.solver.preset == "tensor" and is_extruded(case)
     stepping = fixed + (_PER_SEPARABLE_UNKNOWN if is_separable else _PER_UNKNOWN) * count
     coupled = fixed + _PER_UNKNOWN * count
@@ -151,8 +152,6 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
         if is_extruded(case)
         else whole * mesh.degree**3 // radial,
         run_bytes=stepping + factorises_flow(case) * _FACTORISATION * count ** (4 / 3) / 2,
-        direct_bytes=coupled
-        + _DIRECT * unknowns(mesh.degree, gauged=True) ** 2 / (columns * layers),
         steady_bytes=coupled + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
         shared=shared,
     )

@@ -71,6 +71,10 @@ class Branch:
     length: float = 0.0
     """Of the next step."""
     longest: float = 0.0
+    bifurcations: list[float] = field(default_factory=list)
+    fork: int | None = None
+    """The row at which it has switched to another branch."""
+    fold_errors: list[float | None] = field(default_factory=list)
 
 
 Stage = Stepping | Solved | Branch

@@ -8,7 +8,9 @@ import numpy as np
 from femdynamo.case import Case, override
 from femdynamo.errors import ComputationError
 from femdynamo.progress import Progress
+from femdynamo.simulation.budget import factorised_degree
 from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
+from femdynamo.solvers.eigen.spectrum import Spectrum
 from femdynamo.studies.modes import at_rest
 
 _TRIALS = 14
@@ -43,7 +45,7 @@ class Marginal:
         self.case, self.order, self._progress = case, order, progress
         self._system, self.state = at_rest(case)
         self.model = self._system.model
-        self._solver = Eigensolver(self._system, self.state, direct=True)
+        self._solver = Eigensolver(self._system, self.state, degree=factorised_degree(case))
         self._mode: Mode | None = None
         self._factorised = Point(math.inf, 0j)
         physics = case.physics
@@ -60,11 +62,15 @@ class Marginal:
     def _set(self, control: float) -> None:
         self.model.adopt(override(self.case, {control_key(self.case): control}))
 
-    def _fastest(self, modes: list[Mode], control: float) -> Point | None:
+    def _ours(self, modes: list[Mode]) -> list[Mode]:
+        """The fastest growing of the right order, if there is any."""
         ours = [mode for mode in modes if self.order in (None, mode.order)]
-        if not ours:
+        return sorted(ours, key=lambda mode: -mode.value.real)[:1]
+
+    def _fastest(self, modes: list[Mode], control: float) -> Point | None:
+        if not (ours := self._ours(modes)):
             return None
-        self._mode = max(ours, key=lambda mode: mode.value.real)
+        (self._mode,) = ours
         value = self._mode.value - 1j * self._mode.order * float(self._system.frame)
         self._progress.update(None, f"growth rate {value.real:.3g} at {control:.6g}")
         return Point(control, value)
@@ -106,9 +112,14 @@ class Marginal:
                 self._system.frame.assign(-(expected.frequency - aside / 2) / self.order)
             self._solver.shifted.prepare(expected.value.real + aside)
             self._factorised = expected
-        start = self._mode.vector if self._mode else None
-        for count in (2, 8, 24)[not self.order :]:
-            modes = self._solver.nearest(count, start, 1e-6)
+        start, counts = self._mode, (2, 8, 24)[not self.order :]
+        if start:
+            start = start._replace(
+                value=expected.value + 1j * start.order * float(self._system.frame)
+            )
+            counts = counts if self._solver.shifted.levels == "direct" else (1, *counts)
+        for count in counts:
+            modes = self._solver.nearest(count, start, 1e-6, self._ours)
             if point := self._fastest(modes, expected.control):
                 return point
         raise ComputationError(
@@ -147,11 +158,12 @@ class Marginal:
             f"{control_key(self.case)} is {stable:.6g} to {unstable:.6g}"
         )
 
-    def completed(self) -> Mode:
-        """The last mode that was computed, in the frame of the walls."""
+    def completed(self) -> Spectrum:
+        """The last mode that was computed."""
         assert self._mode
-        mode = self._solver.completed(self._mode)
-        return mode._replace(value=mode.value - 1j * mode.order * float(self._system.frame))
+        return Spectrum(
+            self._solver, [self._solver.completed(self._mode)], float(self._system.frame)
+        )
 
     def release(self) -> None:
         """Free the memory of the factorisation."""

@@ -1,13 +1,15 @@
 """The eigenvalues and modes nearest to a target."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.errors import ComputationError
+from femdynamo.errors import InputError
+from femdynamo.estimates import results as estimates
 from femdynamo.fem.columns.elements import Array
 from femdynamo.files.checkpoint import Checkpoint, Header, write_state_file
 from femdynamo.files.results import Results
@@ -15,19 +17,18 @@ from femdynamo.files.sources import require_kept
 from femdynamo.model.conduction import rest_state
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
-from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import on_root, world
-from femdynamo.simulation.check import (
-    factorises,
-    require_feasible,
-    require_inputs,
-)
+from femdynamo.sensitivity import derivatives
+from femdynamo.simulation.budget import factorised_degree, has_complex_shift
+from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.study_state import Study
-from femdynamo.simulation.writer import Place, ResultsWriter
-from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
+from femdynamo.simulation.writer import Place, ResultsWriter, release_memory
+from femdynamo.solvers.eigen.eigensolver import Mode
+from femdynamo.solvers.eigen.spectrum import find_modes
 from femdynamo.solvers.steady.system import SteadySystem
 from femdynamo.stack import require_slepc
 from femdynamo.studies import steady
+from femdynamo.studies.accuracy import Accuracy
 from femdynamo.studies.autonomy import require_no_companions, require_steady_forcing
 from femdynamo.studies.floquet import find_floquet_modes, floquet_period
 
@@ -53,19 +54,24 @@ def modes(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
     require_inputs(case, "modes")
     require_steady_forcing(case, "modes")
     stored = None if case.modes.about == "rest" else steady.stored_solution(case, "modes.about")
-    require_feasible(case, steady=True, direct=factorises(case))
+    derivatives.require_differentiable(case, "modes")
+    require_feasible(case, "modes")
     with ResultsWriter.new(case, out, overwrite, Study("modes")) as writer:
         if stored:
             return about_steady(writer, steady.refine(writer, writer.case, stored))
-        with writer.progress("Setting up"):
-            system, state = at_rest(writer.case)
-        return _report(writer, system, state, {})
+        accuracy = Accuracy(writer)
+        while not (results := _on_one_mesh(writer, None, accuracy)):
+            release_memory()
+        return results
 
 
 def _periodic(case: Case, period: float, out: Place | None, overwrite: bool) -> Results:
     require_no_companions(case, "modes")
     require_inputs(case, "run")  # the base state comes from the start, as that of a run does
-    require_feasible(case, steady=True)
+    for key, wanted in (("sensitivity", case.sensitivity), ("mesh.tolerance", case.mesh.tolerance)):
+        if wanted:
+            raise InputError(f"{key}: cannot go with Floquet modes, whose forcing varies in time")
+    require_feasible(case, "floquet")
     if overwrite and out:
         on_root(world(), require_kept, case, "run", out)
     with ResultsWriter.new(case, out, overwrite, Study("modes")) as writer:
@@ -83,63 +89,38 @@ def at_rest(case: Case) -> tuple[SteadySystem, Array]:
 
 def about_steady(writer: ResultsWriter, found: steady.Settled) -> Results:
     """Find and write the modes of a steady state."""
-    return _report(writer, found.newton.system, found.newton.state, steady.describe(found))
+    accuracy = Accuracy(writer)
+    while not (results := _on_one_mesh(writer, found, accuracy)):
+        solution = found.solution
+        del found
+        release_memory()
+        found = steady.climb(writer, [writer.case], solution)
+    return results
 
 
-def find_modes(
-    system: SteadySystem, state: Array, case: Case, rough: bool = False
-) -> tuple[Model, list[Mode]]:
-    """Those that [modes] asks for, the fastest growing first, and the model that holds them.
-
-    If `rough`, the eigenvalues have only two or three digits, and no residual is computed.
-    """
-    wanted, target = case.modes, complex(*case.modes.target)
-    # In a frame that drifts with a wave, its frequency is near zero, and the shift can be real.
-    follows = wanted.order and target.imag and not system.drifts and is_axisymmetric(case)
-    aside = 0.02 * abs(target) + 0.01  # keeps the shift off an eigenvalue that is exactly there
-    drift = -(target.imag - aside) / wanted.order if follows and wanted.order else 0.0
-    system.frame.assign(float(system.frame) + drift)
-    solver = Eigensolver(
-        system,
-        state,
-        direct=factorises(case),
-        frequency=0.0 if follows else target.imag,
-        opposite=wanted.parity == "opposite",
-        rtol=1e-4 if rough else 1e-7,
-    )
-    solver.shifted.prepare(target.real + aside / 4)
-
-    def distance(mode: Mode) -> float:
-        value = mode.value - 1j * mode.order * drift
-        return min(abs(value - target), abs(value.conjugate() - target))
-
-    count, tolerance = (wanted.count, 3e-3) if rough else (wanted.count + 2, 1e-7)
-    while True:
-        found = [
-            m for m in solver.nearest(count, None, tolerance) if wanted.order in (None, m.order)
-        ]
-        if len(found) >= wanted.count or count > 16 * (wanted.count + 2):
-            break
-        count *= 2
-    if not found:
-        raise ComputationError(
-            f"none of the {count} eigenvalues nearest to modes.target has the order {wanted.order}"
+def _on_one_mesh(
+    writer: ResultsWriter, base: steady.Settled | None, accuracy: Accuracy
+) -> Results | None:
+    """About a steady state, or else about rest. None if the folder's case has become finer."""
+    case, newton, values = writer.case, base.newton if base else None, dict[str, Any]()
+    if base:
+        system, state, values = base.newton.system, base.newton.state, steady.describe(base)
+    else:
+        with writer.progress("Setting up"):
+            system, state = at_rest(case)
+    with ExitStack() as stack:
+        with writer.progress("Finding eigenvalues"):
+            degree = factorised_degree(case, has_complex_shift(case))
+            spectrum = stack.enter_context(find_modes(system, state, case, degree))
+        model = spectrum.solver.model
+        values |= save_modes(
+            writer, model, state if model is system.model else None, spectrum.modes
         )
-    chosen = sorted(found, key=distance)[: wanted.count]
-    chosen = chosen if rough else [solver.completed(mode) for mode in chosen]
-    solver.shifted.destroy()
-    system.frame.assign(float(system.frame) - drift)
-    chosen = [mode._replace(value=mode.value - 1j * mode.order * drift) for mode in chosen]
-    return solver.model, sorted(chosen, key=lambda mode: -mode.value.real)
-
-
-def _report(
-    writer: ResultsWriter, system: SteadySystem, state: Array, values: dict[str, Any]
-) -> Results:
-    with writer.progress("Finding eigenvalues"):
-        model, found = find_modes(system, state, writer.case)
-    base = state if model is system.model else None
-    return writer.finish(model, values | save_modes(writer, model, base, found), {})
+        accuracy.estimate(lambda: estimates.of_modes(spectrum, newton, values).errors(case, values))
+        if accuracy.finer():
+            return None
+        values |= derivatives.of_eigenvalue(writer, spectrum, newton)
+    return writer.finish(model, values | accuracy.for_summary(), {})
 
 
 def _remove_modes(folder: Path) -> None:

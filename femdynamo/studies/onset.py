@@ -4,15 +4,19 @@ import math
 
 from femdynamo.case import Case, override
 from femdynamo.errors import ComputationError, InputError
+from femdynamo.estimates import results as estimates
+from femdynamo.estimates.errors import Errors
 from femdynamo.files.results import Results
 from femdynamo.meshes.resolution import onset_mesh
 from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import together, world
+from femdynamo.sensitivity import derivatives
 from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.study_state import Study
-from femdynamo.simulation.writer import Place, ResultsWriter
-from femdynamo.solvers.eigen.eigensolver import Mode
+from femdynamo.simulation.writer import Place, ResultsWriter, release_memory
+from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.stack import require_slepc
+from femdynamo.studies.accuracy import Accuracy
 from femdynamo.studies.autonomy import require_steady_forcing
 from femdynamo.studies.marginal import Marginal, Point, control_key
 from femdynamo.studies.modes import save_modes
@@ -36,24 +40,40 @@ def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
     with together(world()):
         orders = _orders(case)
     sectors = {order: _sector(case, order) for order in orders}
+    derivatives.require_differentiable(sectors[orders[0]], "onset", control_key(case))
     for sector in sectors.values():
-        require_feasible(onset_mesh(sector), steady=True, direct=True)
+        require_feasible(onset_mesh(sector), "onset")
     with ResultsWriter.new(
         onset_mesh(sectors[orders[0]]), out, overwrite, Study("onset")
     ) as writer:
         rough = _survey(writer, sectors)
         lowest = min(abs(point.control) for point in rough.values())
-        best: tuple[Marginal, Point, Mode] | None = None
-        for order in [m for m, point in rough.items() if abs(point.control) <= _CLOSE * lowest]:
-            with writer.progress(f"Refining{_label(order)}") as progress:
-                search = Marginal(onset_mesh(sectors[order]), order, progress)
-                point = search.refine(rough[order], 1e-6)
-            mode = search.completed()
-            search.release()
-            if best is None or abs(point.control) < abs(best[1].control):
-                best = search, point, mode
-        assert best
-        return _finish(writer, *best, rough)
+        close = [m for m, point in rough.items() if abs(point.control) <= _CLOSE * lowest]
+        fine, search = dict[int | None, Point](), None
+        # The likeliest comes last, so that its solver is still there in the end.
+        for order in sorted(close, key=lambda m: -abs(rough[m].control)):
+            search, fine[order] = _refined(writer, sectors[order], order, rough[order], search)
+        order = min(fine, key=lambda m: abs(fine[m].control))
+        assert search
+        if search.order != order:
+            search, fine[order] = _refined(writer, sectors[order], order, fine[order], search)
+        accuracy, point = Accuracy(writer), fine[order]
+        while not (results := _finish(writer, search, point, rough, accuracy)):
+            search, point = _refined(writer, writer.case, order, point, search)
+        search.release()
+        return results
+
+
+def _refined(
+    writer: ResultsWriter, sector: Case, order: int | None, guess: Point, last: Marginal | None
+) -> tuple[Marginal, Point]:
+    """On the sector's own mesh, once the `last` search has given back its memory."""
+    if last:
+        last.release()
+        release_memory()
+    with writer.progress(f"Refining{_label(order)}") as progress:
+        search = Marginal(onset_mesh(sector), order, progress)
+        return search, search.refine(guess, 1e-6)
 
 
 def _orders(case: Case) -> list[int | None]:
@@ -117,14 +137,35 @@ def _finish(
     writer: ResultsWriter,
     search: Marginal,
     point: Point,
-    mode: Mode,
     rough: dict[int | None, Point],
-) -> Results:
-    writer.describe(override(search.case, {control_key(search.case): point.control}))
+    accuracy: Accuracy,
+) -> Results | None:
+    """None if the folder's case has become finer."""
+    key, spectrum = control_key(search.case), search.completed()
+    writer.describe(override(search.case, {key: point.control}))
     name = "critical_rayleigh" if search.case.physics.has_heat else "critical_amplitude"
     drift = -point.frequency / search.order if search.order else math.nan
-    values = {name: point.control, "order": mode.order, "frequency": point.frequency}
+    values = {name: point.control, "order": spectrum.found[0].order, "frequency": point.frequency}
     values |= {"drift": drift} if search.order else {}
+
+    def errors() -> Errors:
+        changes = estimates.of_modes(spectrum, None, {})
+        (change,), slope = changes.results["eigenvalues"], point.slope
+        if not slope:
+            raise NotConvergedError("the growth rate's slope is not known")
+        critical = -change.real / slope.real
+        frequency = change.imag + slope.imag * critical
+        results = {
+            name: critical,
+            "frequency": frequency,
+            "drift": -frequency / (search.order or 1),
+        }
+        return changes._replace(results=results).errors(writer.case, values)
+
+    accuracy.estimate(errors)
+    saved = save_modes(writer, search.model, search.state, spectrum.modes)
+    if accuracy.finer():
+        return None
+    saved |= derivatives.of_onset(writer, spectrum, key) | accuracy.for_summary()
     survey = {"by_order": [(m, found.control) for m, found in rough.items()]}
-    saved = save_modes(writer, search.model, search.state, [mode])
     return writer.finish(search.model, values | saved | (survey if len(rough) > 1 else {}), {})

@@ -8,6 +8,7 @@ from femdynamo.case import Case
 from femdynamo.errors import InputError
 from femdynamo.files.results import Results
 from femdynamo.model.model import Model
+from femdynamo.sensitivity.derivatives import require_differentiable
 from femdynamo.simulation.resuming import Reopened, Settings, reopen
 from femdynamo.simulation.sizes import sizes
 from femdynamo.simulation.study_state import Branch, Solved
@@ -41,6 +42,8 @@ def _require_resumable(reopened: Reopened) -> None:
     case, study, time = reopened.case, reopened.state.study, reopened.header.times[0]
     if study.study == "run" and case.time.end < time:
         raise InputError(f"time.end: {case.time.end:g} is before the checkpoint's t = {time:g}")
+    if study.study in ("steady", "modes"):
+        require_differentiable(case, study.study)
     if study.study == "modes":
         require_slepc("modes")
     if study.study == "follow":
@@ -54,7 +57,7 @@ def _require_resumable(reopened: Reopened) -> None:
 def _carry_on(writer: ResultsWriter, reopened: Reopened) -> Results:
     study, stage = writer.study.study, reopened.state.stage
     if isinstance(stage, Branch):
-        model = continuation.branch_model(writer.case)
+        model = continuation.branch_model(writer.case, stage.rows[-1][stage.parameter])
         states = [model.state(fields) for fields in reopened.fields(model)]
         return continuation.from_checkpoint(writer, model, states, stage)
     if study == "run":

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.diagnostics.energies import Energies, rotation_rates
-from femdynamo.diagnostics.probe import point_values
+from femdynamo.diagnostics.energies import Energies
 from femdynamo.errors import ComputationError
+from femdynamo.estimates import results as estimates
 from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.files.origins import MeshSource
 from femdynamo.files.results import Results
@@ -23,6 +23,7 @@ from femdynamo.model.fitting import transfer
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, world
+from femdynamo.sensitivity import derivatives
 from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.interrupts import Interrupts, StoppedError
 from femdynamo.simulation.loop import TimeLoop
@@ -32,9 +33,10 @@ from femdynamo.simulation.recorder import Recorder
 from femdynamo.simulation.simulation import simulation_of
 from femdynamo.simulation.sizes import sizes
 from femdynamo.simulation.study_state import Solved, Study, solved_in
-from femdynamo.simulation.writer import Place, ResultsWriter
+from femdynamo.simulation.writer import Place, ResultsWriter, release_memory
 from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.solvers.steady.newton import Newton
+from femdynamo.studies.accuracy import Accuracy
 from femdynamo.studies.autonomy import require_steady_forcing
 from femdynamo.studies.mesh_sequence import Settling, mesh_sequence
 
@@ -79,7 +81,9 @@ def start(case: Case, out: Place | None, overwrite: bool, study: Study) -> Resul
     """Check a case for any study that begins by finding its steady state, and take the folder."""
     require_inputs(case, study.study)
     require_steady_forcing(case, study.study)
-    require_feasible(case, steady=True)
+    if study.study != "follow":
+        derivatives.require_differentiable(case, study.study)
+    require_feasible(case, study.study)
     return ResultsWriter.new(case, out, overwrite, study)
 
 
@@ -212,16 +216,33 @@ def describe(found: Settled) -> dict[str, Any]:
     """What the summary says of the state."""
     newton, solution = found
     values = {k: v for k, v in asdict(solution.solved).items() if v is not None and k != "timers"}
-    values |= Energies(newton.model)(newton.state) | point_values(newton.model, solution.fields)
-    return values | rotation_rates(newton.model, newton.state)
+    return values | estimates.steady_values(newton)
+
+
+def _accurate(writer: ResultsWriter, found: Settled, accuracy: Accuracy) -> dict[str, Any] | None:
+    """The state's values, or None if the folder's case has become finer."""
+    values = describe(found)
+    accuracy.estimate(
+        lambda: estimates.of_steady_state(found.newton, values).errors(writer.case, values)
+    )
+    release_memory()
+    return None if accuracy.finer() else values
 
 
 def finish(writer: ResultsWriter, found: Settled) -> Results:
-    """Write the diagnostics of the steady state, and the summary."""
+    """Refine the steady state as `mesh.tolerance` asks, and write its diagnostics and summary."""
+    accuracy = Accuracy(writer)
+    while (values := _accurate(writer, found, accuracy)) is None:
+        solution = found.solution
+        del found
+        release_memory()
+        found = climb(writer, [writer.case], solution)
     newton, time = found.newton, found.solution.solved.time
     with closing(Outputs(writer, newton.model)) as outputs:
         outputs.discard_after(-1.0, -1)
         outputs.write(time, newton.state, newton.system.rate, 0, everything=True)
         outputs.sum_up()
-    ResolutionWarning(newton.model)(time, newton.state)
-    return writer.finish(newton.model, describe(found), found.solution.solved.timers)
+    if accuracy.errors is None:
+        ResolutionWarning(newton.model)(time, newton.state)
+    values = derivatives.of_steady_state(writer, newton) | values | accuracy.for_summary()
+    return writer.finish(newton.model, values, found.solution.solved.timers)

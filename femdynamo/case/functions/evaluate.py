@@ -40,8 +40,9 @@ def pattern(spec: Pattern, x: Array, key: str, time: float = 0.0) -> Array:
     values = np.zeros(len(x))
     for term in spec if isinstance(spec, tuple) else (spec,):
         if isinstance(term, Harmonic):
-            phase = term.phase + term.frequency * time
-            values += term.amplitude * real_harmonic(term.l, term.m, x, phase)
+            if term.amplitude:  # a list that is only there for its derivatives may be long
+                phase = term.phase + term.frequency * time
+                values += term.amplitude * real_harmonic(term.l, term.m, x, phase)
         else:
             values += term
     return values

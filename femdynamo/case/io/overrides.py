@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from femdynamo.case.schema.case import Case
+from femdynamo.case.schema.keys import look_up, steps_of
 from femdynamo.case.schema.section import Section
 from femdynamo.case.schema.values import show
 from femdynamo.errors import InputError
@@ -34,6 +35,23 @@ def value_of(case: Case, key: str) -> Any:
     for part in key.split("."):
         value = value[part] if isinstance(value, Mapping) else getattr(value, part)
     return value
+
+
+def with_value(case: Case, key: str, value: object) -> Case:
+    """Like `override` for one key, which may reach into a list: "geometry.axes[2]"."""
+    steps = steps_of(key)
+    first = next((i for i, step in enumerate(steps) if isinstance(step, int)), len(steps))
+    head = ".".join(map(str, steps[:first]))
+    return override(case, {head: _replaced(look_up(case, head), steps[first:], value)})
+
+
+def _replaced(whole: Any, steps: list[str | int], value: object) -> object:
+    if not steps:
+        return value
+    step, *rest = steps
+    if isinstance(step, int):
+        return (*whole[:step], _replaced(whole[step], rest, value), *whole[step + 1 :])
+    return _given(whole) | {step: _replaced(getattr(whole, step), rest, value)}
 
 
 def apply_settings(table: Mapping[str, Any], settings: Settings) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The tables [modes], [onset] and [continuation]."""
+"""The tables [modes], [onset], [continuation] and [sensitivity]."""
 
 from typing import Annotated, Literal, Self
 
@@ -14,6 +14,8 @@ from femdynamo.case.schema.values import (
     Switch,
     Text,
     as_path,
+    as_text,
+    is_list,
     list_of,
     show,
 )
@@ -30,6 +32,17 @@ def _state(value: object) -> str:
         return as_path(value)
     except BadValueError:
         raise BadValueError(f"must be 'rest', 'steady' or a path, not {show(value)}") from None
+
+
+def _folded(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def _keys(value: object) -> tuple[str, ...]:
+    names = list(value) if is_list(value) else [value]  # type: ignore[call-overload]
+    if not names:
+        raise BadValueError("must name at least one key")
+    return tuple(dict.fromkeys(_folded(as_text(name)) for name in names))
 
 
 class Modes(Section):
@@ -77,7 +90,8 @@ class Continuation(Section):
 
     parameter: Text
     """A key that holds a real number, such as `"physics.rayleigh"` or
-    `"outer.temperature.amplitude"`."""
+    `"outer.temperature.amplitude"`. An entry of a list is counted from 0, as in
+    `"geometry.axes[2]"`."""
     stop: Number
     """The value of the parameter to head for."""
     step: Number | None = None
@@ -88,14 +102,42 @@ class Continuation(Section):
     stability: Switch = True
     """Whether to find, at each point and to two or three digits, the eigenvalues that `[modes]`
     asks for."""
+    switch: Switch = False
+    """Whether to leave the branch at its first bifurcation, along the mode that changes stability
+    there."""
 
     @field_validator("parameter")
     @classmethod
     def _spelt_as_a_key(cls, parameter: str) -> str:
-        return parameter.strip().lower().replace("-", "_")
+        return _folded(parameter)
 
     @model_validator(mode="after")
     def _moves(self) -> Self:
         if self.step == 0:
             raise KeyedError("step: must not be 0")
+        if self.switch and not self.stability:
+            raise KeyedError("switch: needs the eigenvalues; set continuation.stability = true")
         return self
+
+
+class Sensitivity(Section):
+    """The derivatives of one result of `steady`, `onset` or `modes` with respect to some keys."""
+
+    places = ("sensitivity",)
+
+    of: Text
+    """The result, such as `"growth"`, `"critical_rayleigh"` or `"kinetic_energy"`;
+    [sensitivities.md](sensitivities.md#results) lists them."""
+    to: Annotated[tuple[str, ...], BeforeValidator(_keys)]
+    """The keys, each of which holds a real number, a list of them, or a wall's pattern; or
+    `"flow.velocity"`, for any prescribed flow."""
+    mode: _Order = 0
+    """Which of the eigenvalues of `modes` is meant, counted from 0."""
+    map_degree: Annotated[Integer, Field(ge=0, le=100)] | None = None
+    """If it is given, each wall's pattern in `to` also gets a map, from the harmonics up to this
+    degree. A pattern that is a function requires it."""
+
+    @field_validator("of")
+    @classmethod
+    def _spelt_as_a_key(cls, result: str) -> str:
+        return _folded(result)

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from femdynamo.case.schema.analysis import Continuation, Modes, Onset
+from femdynamo.case.schema.analysis import Continuation, Modes, Onset, Sensitivity
 from femdynamo.case.schema.combinations import check_combinations
 from femdynamo.case.schema.effects import Anelastic, Composition, Flow, Libration, Precession
 from femdynamo.case.schema.extensions import CoefficientsKey, FieldsKey, TermsKey
@@ -81,6 +81,8 @@ class Case(Section):
     """The orders that `onset` is to search."""
     continuation: Continuation | None = None
     """The parameter that `follow` is to change."""
+    sensitivity: Sensitivity | None = None
+    """The derivatives that `steady`, `onset` or `modes` is to give."""
     leopack: Leopack | None = None
     """Input only: it becomes keys of the physics and the walls, and reads back as None."""
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from femdynamo.case.schema.keys import look_up
 from femdynamo.case.schema.patterns import lowest
-from femdynamo.case.schema.section import KeyedError, Section
+from femdynamo.case.schema.section import KeyedError
 from femdynamo.case.schema.walls import INNER_DEFAULTS, Wall
 
 if TYPE_CHECKING:
@@ -198,10 +199,7 @@ def _analysis(case: Case) -> Iterator[str]:
 def _continuation(case: Case) -> Iterator[str]:
     if case.continuation is None:
         return
-    value: object = case
-    for part in case.continuation.parameter.split("."):
-        value = dict(value).get(part) if isinstance(value, Section | Mapping) else None
-    if not isinstance(value, float):
+    if not isinstance(look_up(case, case.continuation.parameter), float):
         yield (
             f"continuation.parameter: {case.continuation.parameter!r} is not a key that holds a "
             "real number in this case; name one such as 'physics.rayleigh'"

@@ -198,9 +198,16 @@ class Mesh(Section):
     sphere."""
     adapt: Switch = False
     """Whether a run moves itself to a finer or a coarser mesh, as its fields need."""
+    estimate: Switch = True
+    """Whether `steady`, `onset`, `modes` and `follow` estimate the error that the mesh gives each
+    result."""
+    tolerance: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    """The relative error, below 1, until which `steady`, `onset` and `modes` refine the mesh."""
 
     @model_validator(mode="after")
     def _across_is_even(self) -> Self:
         if self.across is not None and self.across % 2:
             raise KeyedError(f"across: must be even, not {self.across}")
+        if self.tolerance and not self.estimate:
+            raise KeyedError("tolerance: needs the estimate of the error; set mesh.estimate = true")
         return self

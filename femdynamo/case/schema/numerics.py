@@ -1,12 +1,12 @@
 """The tables [time], [solver] and [hyperdiffusion]."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, model_validator
 
-from femdynamo.case.schema.section import Section
-from femdynamo.case.schema.values import Number, Option, Options, Positive
+from femdynamo.case.schema.section import KeyedError, Section
+from femdynamo.case.schema.values import Integer, Number, Option, Options, Positive
 
 
 class Time(Section):
@@ -55,7 +55,16 @@ class Solver(Section):
     """The named set of PETSc options to start from."""
     assembly: Literal["kernels", "firedrake"] = "kernels"
     """What integrates the forms: femdynamo's own kernels, or Firedrake, on an extruded mesh."""
+    factorised_degree: Annotated[Integer, Field(ge=0, le=6)] | None = None
+    """The degree at which `onset` and `modes` factorise their operator, from 2 up to that of the
+    mesh, or 0 for no factors. If it is left out, it is the highest whose factors stay small."""
     options: Annotated[Mapping[str, Option], PlainValidator(lambda table: Options(table))] = Field(
         default_factory=Options
     )
     """PETSc options, without their dash, that override the preset's."""
+
+    @model_validator(mode="after")
+    def _has_a_pressure(self) -> Self:
+        if self.factorised_degree == 1:
+            raise KeyedError("factorised_degree: must be 0, or from 2 to 6, not 1")
+        return self

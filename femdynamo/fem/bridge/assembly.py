@@ -32,6 +32,13 @@ def _compiling(key: str) -> Iterator[None]:
         raise InputError(f"{key}: Firedrake cannot assemble this: {error}") from error
 
 
+def _derivative(expression: Any, steps: Sequence[Along], mesh: FiredrakeMesh) -> Any:
+    expression = expand_derivatives(ufl.as_ufl(expression))
+    for along in steps:
+        expression = linearised(expression, along, mesh.mesh)
+    return expression
+
+
 class _Vector:
     """A linear form, compiled, and the Cofunction that it is assembled into."""
 
@@ -51,13 +58,11 @@ class FiredrakeIntegrals:
         mesh: FiredrakeMesh,
         integrand: Any,
         tests: Sequence[Field],
-        along: Along | None,
+        steps: Sequence[Along],
         with_walls: bool,
     ) -> None:
         self._mesh, self._with_walls = mesh, with_walls
-        integrand = expand_derivatives(ufl.as_ufl(integrand))
-        if along is not None:
-            integrand = linearised(integrand, along, mesh.mesh)
+        integrand = _derivative(integrand, steps, mesh)
         self._parts: dict[tuple[Field, Any], Any] = {
             (test, symbol): part
             for test in tests
@@ -131,13 +136,19 @@ class FiredrakeValues:
     form gives the values and the integrals of them all.
     """
 
-    def __init__(self, mesh: FiredrakeMesh, expressions: Sequence[Any], on_walls: bool) -> None:
+    def __init__(
+        self,
+        mesh: FiredrakeMesh,
+        expressions: Sequence[Any],
+        on_walls: bool,
+        steps: Sequence[Along] = (),
+    ) -> None:
         self._mesh, self._on_walls, self._count = mesh, on_walls, len(expressions)
         self._translation = Translation(mesh)
         test = fd.TestFunction(mesh.point_space((self._count,)))
         self._vectors: dict[int | None, _Vector] = {}
         with _compiling("the integrand"):
-            expanded = (expand_derivatives(ufl.as_ufl(e)) for e in expressions)
+            expanded = (_derivative(e, steps, mesh) for e in expressions)
             parts = (in_volume_and_on_walls(e)[on_walls] for e in expanded)
             own = [self._translation.expression(part, {}, on_walls) for part in parts]
             integrand = sum(e * test[i] for i, e in enumerate(own))
@@ -174,9 +185,11 @@ class Bridge:
         self.noted: set[str] = set()
 
     def integrals(
-        self, integrand: Any, tests: Sequence[Field], along: Along | None, with_walls: bool
+        self, integrand: Any, tests: Sequence[Field], steps: Sequence[Along], with_walls: bool
     ) -> FiredrakeIntegrals:
-        return FiredrakeIntegrals(self.mesh, integrand, tests, along, with_walls)
+        return FiredrakeIntegrals(self.mesh, integrand, tests, steps, with_walls)
 
-    def values(self, expressions: Sequence[Any], on_walls: bool) -> FiredrakeValues:
-        return FiredrakeValues(self.mesh, expressions, on_walls)
+    def values(
+        self, expressions: Sequence[Any], on_walls: bool, steps: Sequence[Along] = ()
+    ) -> FiredrakeValues:
+        return FiredrakeValues(self.mesh, expressions, on_walls, steps)

@@ -34,6 +34,10 @@ class Quadrature(NamedTuple):
         """Whether Firedrake assembles everything."""
         return self.bridge is not None and self.bridge.takes_all
 
+    def take(self, other: "Quadrature") -> None:
+        """Copy another's geometry in place, where the kernels will find it."""
+        self.metric[:], self.position[:] = other.metric, other.position
+
 
 class _Kernel:
     def __init__(
@@ -78,13 +82,11 @@ class _Kernel:
 Along = Sequence[tuple[Any, Field | None]]
 
 
-def _test_factors(
-    pointwise: Pointwise, integrand: Any, tests: list[Field], along: Along | None
-) -> dict[Leaf, Node]:
-    """What multiplies each value and reference derivative of the test functions."""
+def _derivative(pointwise: Pointwise, expression: Any, steps: Sequence[Along]) -> Node:
+    """The node for an expression that is linearised along each of the steps in turn."""
     graph = pointwise.graph
-    root = pointwise.translate(integrand)
-    if along is not None:
+    root = pointwise.translate(expression)
+    for along in steps:
         seeds = {}
         for symbol, direction in along:
             number = pointwise.number_of(symbol)
@@ -94,6 +96,15 @@ def _test_factors(
                 elif leaf.kind == "field" and leaf.symbol == number:
                     seeds[node] = graph.leaf(leaf._replace(symbol=pointwise.number_of(direction)))
         root = graph.tangent(root, seeds)
+    return root
+
+
+def _test_factors(
+    pointwise: Pointwise, integrand: Any, tests: list[Field], steps: Sequence[Along]
+) -> dict[Leaf, Node]:
+    """What multiplies each value and reference derivative of the test functions."""
+    graph = pointwise.graph
+    root = _derivative(pointwise, integrand, steps)
     numbers = {pointwise.number_of(test) for test in tests}
     leaves = graph.leaves([root]).items()
     labels = {
@@ -104,13 +115,13 @@ def _test_factors(
 
 
 def _kernels(
-    rule: Quadrature, integrand: Any, tests: list[Field], along: Along | None
+    rule: Quadrature, integrand: Any, tests: list[Field], steps: Sequence[Along]
 ) -> list[_Kernel]:
     kernels = []
     for part in (rule, rule.walls):
         if part is not None:
             pointwise = Pointwise(on_walls=part is not rule)
-            if factors := _test_factors(pointwise, integrand, tests, along):
+            if factors := _test_factors(pointwise, integrand, tests, steps):
                 kernels.append(_Kernel(part, pointwise, factors, []))
     return kernels
 
@@ -143,30 +154,37 @@ class Integrals:
     """Adds the integrals of `integrand` against each basis function of `tests` to their buffers.
 
     Terms with other test functions drop out. With `along`, pairs of a field and its direction of
-    change, the integrand is first linearised; a constant pairs with None, and changes by one.
+    change, the integrand is first linearised; a constant pairs with None, and changes by one. It is
+    `then` linearised again, along each further list of pairs.
 
     The work is shared between `kernels` and `by_firedrake`, which has the terms that the kernels
     cannot take, or all of them if the rule says so.
     """
 
     def __init__(
-        self, rule: Quadrature, integrand: Any, tests: Iterable[Field], along: Along | None = None
+        self,
+        rule: Quadrature,
+        integrand: Any,
+        tests: Iterable[Field],
+        along: Along | None = None,
+        then: Sequence[Along] = (),
     ) -> None:
         self._rule, tests = rule, list(tests)
+        steps = [*([] if along is None else [along]), *then]
         self.kernels: list[_Kernel] = []
         self.by_firedrake: Any = None
         self._to_note: str | None = None
         outside = integrand if rule.by_firedrake else None
         if not rule.by_firedrake:
             try:
-                self.kernels = _kernels(rule, integrand, tests, along)
+                self.kernels = _kernels(rule, integrand, tests, steps)
             except UnsupportedError:
                 inside, outside = split(integrand)
-                self.kernels = _kernels(rule, inside, tests, along)
+                self.kernels = _kernels(rule, inside, tests, steps)
                 self._to_note = obstacle(outside)
         if outside is not None:
             bridge = _bridge(rule, "terms", self._to_note)
-            integrals = bridge.integrals(outside, tests, along, rule.walls is not None)
+            integrals = bridge.integrals(outside, tests, steps, rule.walls is not None)
             self.by_firedrake = None if integrals.empty else integrals
         self.empty = not self.kernels and self.by_firedrake is None
 
@@ -185,18 +203,26 @@ class Integrals:
 
 class Values:
     """Scalar expressions at the quadrature points. `on_walls` takes those of the wall rule, and
-    the terms that have the walls' delta function. Every rank must make each call."""
+    the terms that have the walls' delta function. Every rank must make each call.
+
+    With `along`, they are first linearised, as for `Integrals`.
+    """
 
     def __init__(
-        self, rule: Quadrature, expressions: Sequence[Any], on_walls: bool = False
+        self,
+        rule: Quadrature,
+        expressions: Sequence[Any],
+        on_walls: bool = False,
+        along: Along | None = None,
     ) -> None:
         self.rule, self._count = rule, len(expressions)
+        steps = [] if along is None else [along]
         pointwise, nodes, self._to_note = Pointwise(on_walls), [], None
         self._outside = list(range(self._count)) if rule.by_firedrake else []
         self._kernel = self._by_firedrake = None
         for number, expression in enumerate([] if rule.by_firedrake else expressions):
             try:
-                nodes.append(pointwise.translate(expression))
+                nodes.append(_derivative(pointwise, expression, steps))
             except UnsupportedError as error:
                 nodes.append(pointwise.graph.zero)
                 self._outside.append(number)
@@ -205,7 +231,8 @@ class Values:
             self._kernel = _Kernel(rule, pointwise, {}, nodes)
         if self._outside:
             bridge = _bridge(rule, "the integrand", self._to_note)
-            self._by_firedrake = bridge.values([expressions[i] for i in self._outside], on_walls)
+            outside = [expressions[i] for i in self._outside]
+            self._by_firedrake = bridge.values(outside, on_walls, steps)
 
     def _batches(self) -> Array:
         out = np.empty((*self.rule.metric.shape[:2], self._count, LANES))

@@ -1,5 +1,6 @@
-"""Eigenvalues of the linearised equations, by shift and invert with SLEPc."""
+"""Eigenvalues of the linearised equations, by SLEPc's shift and invert or by Davidson's method."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +10,17 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.operators import Assembler
 from femdynamo.model.model import Model
 from femdynamo.model.rotations import free_axes, momentum_about, unresisted_axes
+from femdynamo.solvers.eigen.davidson import Davidson
 from femdynamo.solvers.eigen.orders import Orders
 from femdynamo.solvers.eigen.shifted import Shifted
 from femdynamo.solvers.linear.krylov import NotConvergedError, blaming_options
 from femdynamo.solvers.steady.system import SteadySystem
 from femdynamo.stack import require_slepc
+
+# The residuals at which Davidson's method has placed a mode, can tell it from its neighbours, and
+# has done all that it will.
+_VAGUE, _ROUGH, _FINEST = 0.2, 1e-2, 1e-6
+_SEEDS = 4
 
 
 class Mode(NamedTuple):
@@ -25,8 +32,22 @@ class Mode(NamedTuple):
     residual: float = np.nan
 
 
+def trivial_directions(system: SteadySystem, model: Model) -> Array:
+    """Mx for each rigid rotation, turn of the pattern or other change that nothing resists, among
+    the disturbances in the spaces of `model`. They are made orthonormal."""
+    columns = [derivative() for _, derivative in system.null_space if model is system.model]
+    for axis in unresisted_axes(model, system.variables, free_axes(model)):
+        if axis < 2:
+            density = momentum_about(axis, model.test.fields.velocity, model.setting)
+            columns.append(Assembler(model, density, model.layout, scales=system.scales)())
+    rows = np.reshape(columns, (len(columns), model.layout.size))
+    sizes, mixtures = np.linalg.eigh(model.comm.allreduce(rows @ rows.T))
+    kept = sizes > 1e-12 * sizes.max(initial=0)
+    return np.asarray((mixtures[:, kept] / np.sqrt(sizes[kept])).T @ rows)
+
+
 class Eigensolver:
-    """Disturbances of `state`, which must be the one that `balance` holds.
+    """Disturbances of `state`, which must be the one that `system` holds.
 
     `opposite` ones have the other equatorial parity. See `Shifted` for the other arguments.
     """
@@ -36,48 +57,35 @@ class Eigensolver:
         system: SteadySystem,
         state: Array,
         *,
-        direct: bool,
+        degree: int,
         frequency: float = 0.0,
         opposite: bool = False,
         rtol: float = 1e-7,
     ) -> None:
-        self.system = system
+        self.system, self.state = system, state
         self.model: Model = system.model.with_opposite_parity() if opposite else system.model
         self.shifted = Shifted(
-            system, self.model, state, direct=direct, frequency=frequency, rtol=rtol
+            system, self.model, state, degree=degree, frequency=frequency, rtol=rtol
         )
         self._orders = Orders(self.model)
         self._evolving = np.zeros(self.model.layout.size)
         for name, part in self.model.layout.slices.items():
             self._evolving[part] = self.model.fields[name].role == "evolving"
-        self._trivial = self._trivial_directions(opposite)
-
-    def _trivial_directions(self, opposite: bool) -> Array:
-        """Mx for each rigid rotation, turn of the pattern or other change that nothing resists."""
-        system, model = self.system, self.model
-        columns = [derivative() for _, derivative in system.null_space if not opposite]
-        for axis in unresisted_axes(model, system.variables, free_axes(model)):
-            if axis < 2:
-                density = momentum_about(axis, model.test.fields.velocity, model.setting)
-                columns.append(Assembler(model, density, model.layout, scales=system.scales)())
-        rows = np.reshape(columns, (len(columns), model.layout.size))
-        sizes, mixtures = np.linalg.eigh(model.comm.allreduce(rows @ rows.T))
-        kept = sizes > 1e-12 * sizes.max(initial=0)
-        return (mixtures[:, kept] / np.sqrt(sizes[kept])).T @ rows
+        self.trivial = trivial_directions(system, self.model)
 
     def _norm(self, x: Array) -> float:
         return float(np.sqrt(self.model.comm.allreduce(np.vdot(x, x).real)))
 
     def _deflate(self) -> None:
         self._responses = np.reshape(
-            [self.shifted.solve(column) for column in self._trivial], self._trivial.shape
+            [self.shifted.solve(column) for column in self.trivial], self.trivial.shape
         )
-        self._overlaps = self.model.comm.allreduce(self._trivial @ self._responses.T)
+        self._overlaps = self.model.comm.allreduce(self.trivial @ self._responses.T)
 
     def _invert(self, x: Array) -> Array:
         """(J + sM)⁻¹ M, whose eigenvalues are 1/(s − σ), with the trivial directions held still."""
         y = self.shifted.solve(self.shifted.mass(x))
-        along = self.model.comm.allreduce(self._trivial @ y)
+        along = self.model.comm.allreduce(self.trivial @ y)
         return y - np.linalg.solve(self._overlaps, along) @ self._responses
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
@@ -85,14 +93,14 @@ class Eigensolver:
         inverted = self._invert(x.array_r.view(self.shifted.dtype))
         y.array_w[:] = (self._evolving * inverted).view(float)
 
-    def _seed(self) -> Array:
-        """The same on any number of ranks, and with no symmetry that the spaces lack."""
+    def _seed(self, number: int = 0) -> Array:
+        """A right-hand side that is the same on any number of ranks, and has no symmetry."""
         model, seed = self.model, np.zeros(self.model.layout.size)
-        waves = np.random.default_rng(0).normal(size=(3, 3, 8)) * np.geomspace(1, 12, 8)
+        waves = np.random.default_rng(number).normal(size=(3, 3, 8)) * np.geomspace(1, 12, 8)
+        x = model.domain.positions()
+        values = np.stack([np.sin(x @ waves[j] + np.arange(8)).sum(axis=-1) for j in range(3)], -1)
         for name, space in model.layout.spaces.items():
             if model.fields[name].role == "evolving":
-                x = model.domain.positions()
-                values = np.sin(np.einsum("cqi,jiw->cqjw", x, waves) + np.arange(8)).sum(axis=-1)
                 given = model.given(values[..., : space.element.components])
                 test = model.test.by_name[name]
                 product = (
@@ -102,21 +110,72 @@ class Eigensolver:
                     model, product, model.layout.part([name]), scales=self.system.scales
                 )
                 form(seed[model.layout.slices[name]])
-        return self._evolving * self.shifted.solve(seed)
+        return seed
 
     def nearest(
-        self, count: int, start: Array | None = None, tolerance: float = 1e-7
+        self,
+        count: int,
+        start: Mode | None = None,
+        tolerance: float = 1e-7,
+        select: Callable[[list[Mode]], list[Mode]] = list,
+        spare: int = 0,
     ) -> list[Mode]:
-        """The modes among the `count` eigenvalues nearest to the shift, in the balance's frame.
+        """The modes among the `count` eigenvalues nearest to the shift, in the system's frame.
 
-        Trivial ones are left out, and so is one of each complex conjugate pair.
+        Trivial ones are left out, and so is one of each complex conjugate pair. Only those that
+        `select` keeps are returned, and need to be accurate. The last `spare` are only there to
+        be compared with the others.
         """
+        if self.shifted.levels == "direct":
+            return select(self._by_arnoldi(count, start, tolerance))
+        return self._by_davidson(count, start, max(tolerance, _FINEST), select, spare)
+
+    def near_shift(self, mode: Mode) -> tuple[complex, Array]:
+        """The eigenvalue and the vector, or their conjugates if those are on the shift's side."""
+        flipped = (self.shifted.frequency or 1) * mode.value.imag < 0
+        value, x = (mode.value.conjugate(), mode.vector.conj()) if flipped else mode[::2]
+        return value, x if value.imag or self.shifted.frequency else x.real
+
+    def _by_davidson(
+        self,
+        count: int,
+        start: Mode | None,
+        tolerance: float,
+        select: Callable[[list[Mode]], list[Mode]],
+        spare: int,
+    ) -> list[Mode]:
+        search = Davidson(self.shifted, count, self.trivial)
+        self._responses = self.trivial[:0]
+        if start:
+            search.start_from(*zip(self.near_shift(start), strict=True))
+        else:  # an eigenvalue may be repeated, and one start would find it only once
+            search.sow(self._seed(number) for number in range(min(count, _SEEDS)))
+
+        def modes(wanted: int | list[complex], residuals: list[float]) -> list[Mode]:
+            found, done = search.converge(wanted, lambda i, ritz: ritz.residual < residuals[i])
+            kept = [ritz for ritz, is_done in zip(found, done, strict=True) if is_done]
+            if not kept:
+                raise self._failure()
+            return [self.oriented(ritz.value, search.vector(ritz)) for ritz in kept]
+
+        found = select(modes(count, [_ROUGH] * (count - spare) + [_VAGUE] * spare))
+        values = [self.near_shift(mode)[0] for mode in found]
+        return select(modes(values, [tolerance] * len(values))) if values else []
+
+    def _failure(self) -> NotConvergedError:
+        more = "" if self.shifted.levels == "direct" else ", or raise solver.factorised_degree"
+        return NotConvergedError(
+            f"no eigenvalue converged near {self.shifted.shift:.4g}; "
+            f"move modes.target nearer to one{more}"
+        )
+
+    def _by_arnoldi(self, count: int, start: Mode | None, tolerance: float) -> list[Mode]:
         shifted, comm = self.shifted, self.model.comm
         self._deflate()
         matrix = PETSc.Mat().createPython([(shifted.size, None)] * 2, self, comm=comm).setUp()
         real, imaginary = matrix.createVecs()
-        start = self._seed() if start is None else start.real
-        real.array = np.asarray(self._evolving * start, dtype=shifted.dtype).view(float)
+        first = start.vector.real if start else shifted.solve(self._seed())
+        real.array = np.asarray(self._evolving * first, dtype=shifted.dtype).view(float)
         SLEPc = require_slepc("modes")  # imported here, so that all else works without it
         eps = SLEPc.EPS().create(comm)
         eps.setOptionsPrefix("modes_")
@@ -139,9 +198,7 @@ class Eigensolver:
         converged = eps.getConverged()
         eps.destroy()
         if not converged:
-            raise NotConvergedError(
-                f"no eigenvalue converged near {shifted.shift:.4g}; move modes.target nearer to one"
-            )
+            raise self._failure()
         return found
 
     def _mode(self, inverse: complex, x: Array, found: list[Mode]) -> Mode | None:
@@ -150,31 +207,45 @@ class Eigensolver:
             plain, conjugate = x[::2] + 1j * x[1::2], np.conj(x[::2] - 1j * x[1::2])
             is_plain = self._norm(plain) > self._norm(conjugate)
             x, inverse = (plain, inverse) if is_plain else (conjugate, inverse.conjugate())
-        value = self.shifted.shift - 1 / inverse
+        mode = self.oriented(self.shifted.shift - 1 / inverse, x)
+        if self.shifted.frequency and any(self._same(mode.vector, m.vector) for m in found):
+            return None
+        return mode
+
+    def oriented(self, value: complex, x: Array) -> Mode:
+        """With its order, and conjugated where that makes it vary as exp(imφ) for m > 0."""
         forward, backward = self._orders(x)
         order = int(np.argmax(forward + backward))
         travels = abs(forward[order] - backward[order]) > 0.5 * (forward[order] + backward[order])
         if backward[order] > forward[order] if order and travels else value.imag < 0:
             value, x = value.conjugate(), x.conj()
-        if self.shifted.frequency and any(self._same(x, mode.vector) for mode in found):
-            return None
-        return Mode(value, order, x)
+        return Mode(value, order, x + 0j)
 
     def _same(self, x: Array, y: Array) -> bool:
         overlap = abs(self.model.comm.allreduce(np.vdot(x, y)))
         return bool(overlap > (1 - 1e-6) * self._norm(x) * self._norm(y))
 
+    def _refined(self, b: Array) -> Array:
+        """Rough solves, each for what the last has left."""
+        x = np.zeros(len(b), self.shifted.dtype)
+        for _ in range(4):
+            x += self.shifted.attempt(b - self.shifted.apply(x))
+        return x
+
     def completed(self, mode: Mode) -> Mode:
         """With its multipliers, and its residual |(J + σM)x| / (max(|σ|, 1) |Mx|)."""
         shifted = self.shifted
-        flipped = shifted.frequency * mode.value.imag < 0
-        value, x = (mode.value.conjugate(), mode.vector.conj()) if flipped else mode[::2]
-        x = self._invert(x if value.imag or shifted.frequency else x.real)
+        value, x = self.near_shift(mode)
+        flipped = value != mode.value
+        if shifted.levels == "direct":
+            x = self._invert(x)
+        elif len(self._responses) < len(self.trivial):
+            self._responses = np.array([self._refined(column) for column in self.trivial])
 
         def defect(y: Array) -> Array:
             return shifted.apply(y) + (value - shifted.shift) * shifted.mass(y)
 
-        if len(self._trivial):  # the mode itself may move along them
+        if len(self.trivial):  # the mode itself may move along them
             defects = np.array([defect(y) for y in self._responses])
             products = self.model.comm.allreduce(defects.conj() @ np.vstack([defects, defect(x)]).T)
             x = x - np.linalg.lstsq(products[:, :-1], products[:, -1])[0] @ self._responses

@@ -1,11 +1,13 @@
 """Preconditioners that PETSc options name: `-…pc_type python -…pc_python_type MODULE.CLASS`."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from firedrake.petsc import PETSc
+from petsctools import OptionsManager
 
 from femdynamo.case import Case
 from femdynamo.errors import InputError
@@ -16,7 +18,9 @@ from femdynamo.fem.kernels.kernel import Values
 from femdynamo.fem.kernels.vectors import Vectors
 from femdynamo.fem.matrices import assemble
 from femdynamo.fem.operators import Jacobian
+from femdynamo.fem.transposed import Transposed
 from femdynamo.solvers.linear.multilevel import CahouetChabard, Multilevel
+from femdynamo.solvers.linear.presets import DISSECTED_LU
 from femdynamo.solvers.linear.tensor.cholesky import SurfaceCholesky
 from femdynamo.solvers.linear.tensor.inverses import (
     Backend,
@@ -122,7 +126,8 @@ class _OneFieldPC:
             turn = coriolis_turn(model.case, mass) * (1 if approximation.splitting else _MEAN_TURN)
             turn = float(np.clip(turn, -1.5, 1.5))
             if name == "velocity":
-                self._turn, self._vectors = turn, Vectors(model.comm)
+                self._turn = -turn if operator.is_transposed else turn
+                self._vectors = Vectors(model.comm)
                 self._x_rows = np.flatnonzero(space.blocks[0].surface.masters % 3 == 0)
             elif not approximation.splitting:
                 self._factor *= 1 + turn**2
@@ -236,6 +241,9 @@ class AssembledPC:
 
     def setUp(self, pc: Any) -> None:  # noqa: N802
         operator = operator_of(pc)
+        self._lent = operator.inverse
+        if self._lent:
+            return
         if self._inner is None:
             self._inner = PETSc.PC().create(pc.comm)
             self._inner.setOptionsPrefix(f"{pc.getOptionsPrefix()}assembled_")
@@ -243,13 +251,54 @@ class AssembledPC:
         self._inner.setOperators(assembled(operator, operator.parent.approximation.wall_degree))
         self._inner.setFromOptions()
         self._inner.setUp()
+        operator.factors = self._inner
 
     def destroy(self, _: Any) -> None:
         if self._inner is not None:
             self._inner.destroy()
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        self._inner.apply(x, y)
+        if self._lent:
+            y.array_w[:] = self._lent(x.array_r)
+        else:
+            self._inner.apply(x, y)
 
     def view(self, _: Any, viewer: Any) -> None:
-        self._inner.view(viewer)
+        if self._inner is not None:
+            self._inner.view(viewer)
+
+
+def factorise(matrix: Any, prefix: str, factors: Any = None) -> Any:
+    """A PETSc preconditioner with the LU factors, which take the place of any earlier `factors`."""
+    factors = factors or PETSc.PC().create(matrix.comm)
+    factors.setOptionsPrefix(prefix)
+    factors.reset()
+    factors.setOperators(matrix)
+    with OptionsManager(DISSECTED_LU, prefix).inserted_options():
+        factors.setFromOptions()
+        factors.setUp()
+    return factors
+
+
+def lent(operator: Jacobian) -> Jacobian:
+    """A copy that `AssembledPC` inverts by this operator's factors, if it has any.
+
+    The factors of a doubled matrix take complex vectors. Those of a transposed operator are its
+    original's.
+    """
+    factors = operator.original.factors if isinstance(operator, Transposed) else operator.factors
+    if not factors:
+        return operator
+    x, y = factors.getOperators()[1].createVecs()
+    sizes = operator.sizes() if isinstance(operator, Transposed) else 1.0
+    apply = factors.applyTranspose if operator.is_transposed else factors.apply
+    flipped: Any = np.conj if operator.is_transposed else np.asarray  # transposing also conjugates
+
+    def inverse(values: Array) -> Array:
+        x.array = flipped(values / sizes).view(float)
+        apply(x, y)
+        return np.asarray(sizes * flipped(y.array_r.view(values.dtype)))
+
+    borrower = copy(operator)
+    borrower.inverse = inverse
+    return borrower

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 from femdynamo.case import Case
 from femdynamo.meshes.recipes import is_extruded
 
 Options = dict[str, Any]
+Levels = Literal["direct", "two", "sweep"]
+"""A coupled system is factorised at its own degree, at a lower one, or not at all."""
 
 
 def prefixed(prefix: str, options: Mapping[str, Any]) -> Options:
@@ -78,7 +80,8 @@ def _saddle(preset: str, field: str, multiplier: str, factors: str = "upper") ->
 
 _FACTORISED = _python("preconditioners.AssembledPC") | prefixed("assembled_", LU)
 # At degree 2, or with both a flow and a field, QAMD delays thousands of pivots. Scotch does not.
-_DISSECTED = _FACTORISED | {"assembled_mat_mumps_icntl_7": 3}
+DISSECTED_LU = LU | {"mat_mumps_icntl_7": 3}
+_DISSECTED = _FACTORISED | prefixed("assembled_", DISSECTED_LU)
 _NEWTON: Options = {
     "snes_max_it": 12,
     "snes_rtol": 0,
@@ -100,11 +103,11 @@ def _equations(case: Case) -> list[str]:
 def solver_prefixes(case: Case) -> tuple[str, ...]:
     """What the options of each solver start with."""
     built_in = ("flow", "heat", "composition", "induction", "current", "fit", "steady", "modes")
-    return tuple(f"{name}_" for name in (*built_in, *case.fields))
+    return tuple(f"{name}_" for name in (*built_in, "estimate", "adjoint", *case.fields))
 
 
-def _two_levels(preset: str, case: Case) -> Options:
-    """A direct solve at degree 2, then one sweep over the equations at full degree."""
+def _sweep(preset: str, case: Case) -> Options:
+    """Once over the equations, each with the preconditioner of its time steps."""
     once = {"ksp_type": "preonly"}
     saddles = {
         "flow": _saddle(preset, "velocity", "pressure"),
@@ -116,7 +119,13 @@ def _two_levels(preset: str, case: Case) -> Options:
         sweep |= prefixed(f"fieldsplit_{name}_", once | options)
     if len(equations) == 1:
         (sweep,) = equations.values()
-    smoother = {"ksp_type": "richardson", "ksp_max_it": 1} | sweep
+    return sweep
+
+
+def _two_levels(preset: str, case: Case) -> Options:
+    """A direct solve at a low degree, then one sweep at full degree."""
+    once = {"ksp_type": "preonly"}
+    smoother = {"ksp_type": "richardson", "ksp_max_it": 1} | _sweep(preset, case)
     return {
         "pc_type": "mg",
         "pc_mg_type": "kaskade",
@@ -173,9 +182,33 @@ def is_nearly_exact(case: Case, name: str) -> bool:
     return name in (*_equations(case), "fit") and plain and not tuned and not added
 
 
-def modes_options(case: Case, direct: bool, doubled: bool) -> Options:
-    """Those of the eigensolver's shifted solves. A `doubled` system comes assembled."""
-    krylov = {"ksp_type": "fgmres", "ksp_gmres_restart": 200, "ksp_max_it": 600}
-    factorised = _DISSECTED if case.physics.model == "dynamo" else _FACTORISED
-    inverse = factorised if direct else _two_levels(_preset(case), case)
-    return _own(prefixed("modes_", krylov | (LU if doubled else inverse)), case, "modes_")
+def _inverse(case: Case, levels: Levels) -> Options:
+    if levels == "direct":
+        return _DISSECTED if case.physics.model == "dynamo" else _FACTORISED
+    return (_two_levels if levels == "two" else _sweep)(_preset(case), case)
+
+
+def shifted_options(case: Case, prefix: str, levels: Levels, doubled: bool) -> Options:
+    """Those of an eigensolver's solves. A `doubled` system, for a complex shift, is assembled by
+    the eigensolver, which then also joins the two levels."""
+    options: Options = {"ksp_type": "fgmres", "ksp_gmres_restart": 200, "ksp_max_it": 600}
+    if levels != "direct" or prefix != "modes_":  # Davidson's method makes do with rough solves
+        options = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_rtol": 0.05}
+        options |= {"ksp_gmres_restart": 60, "ksp_max_it": 60}
+    if not doubled:
+        options |= _inverse(case, levels)
+    elif levels == "direct":
+        options |= LU
+    else:
+        options |= _inverse(case, "sweep")
+    return _own(prefixed(prefix, options), case, prefix)
+
+
+def bordered_options(case: Case, prefix: str, levels: Levels) -> Options:
+    """Those of the solves that follow Newton's method, for an error or an adjoint."""
+    method = _NEWTON | {"snes_type": "ksponly", "ksp_rtol": 3e-3, "ksp_gmres_restart": 100}
+    method = {key: value for key, value in method.items() if key != "snes_linesearch_type"}
+    if prefix == "adjoint_":
+        method = {key: value for key, value in _NEWTON.items() if key.startswith("ksp_")}
+        method |= {"ksp_type": "fgmres", "ksp_rtol": 1e-7, "ksp_max_it": 1000}
+    return _own(prefixed(prefix, method | _inverse(case, levels)), case, prefix)

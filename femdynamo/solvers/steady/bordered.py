@@ -49,14 +49,16 @@ class BorderedPC:
     If that is of type mg, its coarse level is `coarse`: the same Jacobian at a lower degree.
     """
 
-    def __init__(self, bordered: Bordered, coarse: Jacobian, prefix: str) -> None:
+    def __init__(self, bordered: Bordered, coarse: Jacobian | None, prefix: str) -> None:
         self._bordered, fine = bordered, bordered.jacobian
         self._matrices = [fine.matrix()]
         self._x, self._y = self._matrices[0].createVecs()
         self._inner = inner = PETSc.PC().create(bordered.comm)
         inner.setOptionsPrefix(prefix)
         inner.setOperators(self._matrices[0])
-        if PETSc.Options(prefix).getString("pc_type", "") == "mg":
+        self._levels = [fine]
+        if coarse and PETSc.Options(prefix).getString("pc_type", "") == "mg":
+            self._levels.append(coarse)
             inner.setType("mg")
             inner.setMGLevels(2)
             inner.setMGInterpolation(1, embedding(fine.rows, coarse.rows))
@@ -77,6 +79,11 @@ class BorderedPC:
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(self)
 
+    @property
+    def coarsest(self) -> Jacobian:
+        """The operator that is factorised, if any is."""
+        return self._levels[-1]
+
     def release(self) -> None:
         self._inner.destroy()
 
@@ -89,12 +96,14 @@ class BorderedPC:
         if len(equations) == 1:
             name_fields(pc, layout)
             return
+        equations = equations[::-1] if jacobian.is_transposed else equations
         pc.setFieldSplitIS(*((e.name, layout.index_set(e.unknowns)) for e in equations))
         pc.setUp()
         for equation, ksp in zip(equations, pc.getFieldSplitSubKSP(), strict=True):
             name_fields(ksp.pc, layout.part(equation.unknowns))
 
-    def _invert(self, values: Array) -> Array:
+    def invert(self, values: Array) -> Array:
+        """The preconditioner for J alone. Its result is valid until the next call."""
         self._x.array = values
         self._inner.apply(self._x, self._y)
         return self._y.array_r
@@ -106,13 +115,13 @@ class BorderedPC:
             self._inner.setUp()
             self.stale = False
         columns = self._bordered.columns
-        self._responses = np.reshape([self._invert(c).copy() for c in columns], columns.shape)
+        self._responses = np.reshape([self.invert(c).copy() for c in columns], columns.shape)
         self._schur = self._bordered.rows(self._responses.T) - self._bordered.corner
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
         bordered, out = self._bordered, y.array_w
         fields, wanted = bordered.split(x.array_r)
-        free = self._invert(fields)
+        free = self.invert(fields)
         scalars = np.linalg.solve(self._schur, bordered.rows(free) - wanted)
         out[: bordered.fields] = free - scalars @ self._responses
         bordered.join(scalars, out)

@@ -9,10 +9,12 @@ from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.operators import Jacobian
 from femdynamo.model.derived import derive
 from femdynamo.model.model import Model
 from femdynamo.solvers.linear.krylov import NotConvergedError, blaming_options
-from femdynamo.solvers.linear.presets import options_for
+from femdynamo.solvers.linear.preconditioners import assembled, factorise, lent
+from femdynamo.solvers.linear.presets import bordered_options, options_for
 from femdynamo.solvers.steady.bordered import Bordered, BorderedPC
 from femdynamo.solvers.steady.system import COARSE_DEGREE, SteadySystem
 
@@ -36,19 +38,33 @@ class Newton:
 
     The Jacobian is singular along the system's null space, so it is bordered: each null direction
     adds the condition that corrections have no part along it, and one scalar unknown to match.
+
+    A `lender` has solved the same problem at a lower degree, and its factors serve here too.
     """
 
     def __init__(
-        self, model: Model, state: Array, drift: float, parameter: Parameter | None = None
+        self,
+        model: Model,
+        state: Array,
+        drift: float,
+        parameter: Parameter | None = None,
+        lender: "Newton | None" = None,
     ) -> None:
         state = derive(model, state.copy())
         self.model, self.state, self.parameter = model, state, parameter
         self.steps = self.iterations = 0
-        self.system = system = SteadySystem(model, state, drift)
+        self.system = system = SteadySystem(model, state, drift, lender.system if lender else None)
+        self._lender, self._prefix = lender, "estimate_" if lender else "steady_"
+        options = options_for(model.case, "steady")
+        if lender:
+            system.match(lender.system)
+            options = bordered_options(model.case, self._prefix, "two")
+        self.jacobian = system.jacobian(model)
         count = len(system.null_space) + (parameter is not None)
-        self._bordered = Bordered(system.jacobian(model), count)
-        self._options = OptionsManager(options_for(model.case, "steady"), "steady_")
+        self._bordered = Bordered(self.jacobian, count)
+        self._options = OptionsManager(options, self._prefix)
         self._preconditioner: BorderedPC | None = None
+        self._spare: Jacobian | None = None
         self._factorised_at = state.copy()
 
     @property
@@ -100,13 +116,11 @@ class Newton:
         snes.setJacobian(self._linearise, matrix)
         snes.setTolerances(atol=tolerance)
         snes.setMonitor(lambda _, step, norm: report(step, norm))
-        with self._options.inserted_options(), blaming_options("steady_"):
-            snes.setOptionsPrefix("steady_")
+        with self._options.inserted_options(), blaming_options(self._prefix):
+            snes.setOptionsPrefix(self._prefix)
             if self._preconditioner is None:
-                coarse = self.system.jacobian(
-                    self.model.coarsened(COARSE_DEGREE), self.system.voltage_damping()
-                )
-                self._preconditioner = BorderedPC(bordered, coarse, "steady_")
+                coarse = self._lender.lent_factors() if self._lender else self._coarse()
+                self._preconditioner = BorderedPC(bordered, coarse, self._prefix)
             self._preconditioner.serve(snes.ksp)
             snes.setFromOptions()
             snes.solve(None, solution)
@@ -121,6 +135,22 @@ class Newton:
                 f"Newton's method stopped with {_REASONS[reason]} after {self.steps} steps, "
                 f"at a residual of {norm:.1e}"
             )
+
+    def _coarse(self) -> Jacobian:
+        coarsened = self.model.coarsened(COARSE_DEGREE)
+        return self.system.jacobian(coarsened, self.system.voltage_damping())
+
+    def lent_factors(self, transposed: bool = False) -> Jacobian:
+        """The Jacobian that was factorised, for another solver's preconditioner."""
+        coarse = self._preconditioner.coarsest if self._preconditioner else None
+        if (
+            coarse is None or not coarse.factors
+        ):  # it needed no step, or the options chose otherwise
+            coarse = self._spare = self._spare or self._coarse()
+        if not coarse.factors:
+            matrix = assembled(coarse, coarse.approximation.wall_degree)
+            coarse.factors = factorise(matrix, f"{self._prefix}coarse_")
+        return lent(self.system.transposed(coarse) if transposed else coarse)
 
     def _level(self) -> None:
         """Take out the constants of the multipliers, which the solves leave large and arbitrary."""

@@ -1,5 +1,7 @@
 """The residual of a state that is steady in a frame that drifts about the axis."""
 
+from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -10,6 +12,7 @@ from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.layout import Variables
 from femdynamo.fem.operators import Assembler, Jacobian
+from femdynamo.fem.transposed import Transposed
 from femdynamo.forms.symbols import Fields
 from femdynamo.forms.system import drifting, residual
 from femdynamo.meshes.resolution import resolved
@@ -21,6 +24,7 @@ from femdynamo.model.terms import is_axisymmetric
 from femdynamo.solvers.linear.preconditioners import BlockApproximation
 
 COARSE_DEGREE = 2
+_CURRENT_PER_POTENTIAL = 10.0
 
 
 class SteadySystem:
@@ -29,9 +33,14 @@ class SteadySystem:
     Whatever the equations leave free (a turn of the pattern, a rigid rotation, the mean of a
     scalar) has an entry in `null_space`: a constant that would drive it, and the residual's
     derivative with respect to that.
+
+    A system that is `like` another, for the same problem at another degree or with slightly other
+    numbers, takes over its scales and its null space.
     """
 
-    def __init__(self, model: Model, state: Array, drift: float) -> None:
+    def __init__(
+        self, model: Model, state: Array, drift: float, like: "SteadySystem | None" = None
+    ) -> None:
         held = model.case.time.angular_momentum != "free" and model.case.physics.has_flow
         if held and not free_axes(model):
             raise InputError(
@@ -41,37 +50,69 @@ class SteadySystem:
         self.variables = Variables(model.layout)
         self.variables.load(state)
         self.frame, self._voltage = fd.Constant(drift), fd.Constant(0.0)
+        axes, insulated = (like._torques, like._warming) if like else self._unresisted()
+        self._torques: dict[int, Any] = {axis: fd.Constant(0.0) for axis in axes}
+        self._warming: dict[str, Any] = {name: fd.Constant(0.0) for name in insulated}
+        # The smoother is an implicit step short enough to tame the terms that it leaves out.
+        physics = model.case.physics
+        fast = max(2 * abs(physics.rotation) / physics.ekman * physics.has_flow, 100.0)
+        self._shifts = {n: e.smoothing * fast for n, e in model.with_role("evolving").items()}
+        self._shifts |= dict.fromkeys(model.with_role("derived"), 1.0)
+        self.scales: dict[str, float] = like.scales if like else self._row_scales()
+        self._integrand = self.integrand(model)
+        if like:
+            self.drifts: bool = like.drifts
+        else:  # nothing drifts past uneven walls, and an axisymmetric state has no drift
+            turning = self._derivative(self.frame) if is_axisymmetric(model.case) else None
+            self.drifts = turning is not None and self.norm(turning()) > 0.02
+        self.frame.assign(drift * self.drifts)
+        constants = [self.frame] * self.drifts + [self._voltage] * model.has_free_voltage
+        constants += [*self._torques.values(), *self._warming.values()]
+        self.null_space = [(constant, self._derivative(constant)) for constant in constants]
+
+    def _unresisted(self) -> tuple[Iterable[int], Iterable[str]]:
+        """The axes about which all may turn, and the scalars whose level nothing fixes."""
+        model = self.model
         axes = unresisted_axes(model, self.variables, free_axes(model, steady=True))
-        self._torques = {axis: fd.Constant(0.0) for axis in axes}
-        insulated = [
+        return axes, [
             name
             for name, space in model.layout.spaces.items()
             if name in model.setting.scalars
             and space.has_constants
             and not resists(model, self.variables, name, np.ones(space.size))
         ]
-        self._warming = {name: fd.Constant(0.0) for name in insulated}
-        # The smoother is an implicit step short enough to tame the terms that it leaves out.
-        physics = model.case.physics
-        fast = max(2 * abs(physics.rotation) / physics.ekman * physics.has_flow, 100.0)
-        self._shifts = {n: e.smoothing * fast for n, e in model.with_role("evolving").items()}
-        self._shifts |= dict.fromkeys(model.with_role("derived"), 1.0)
-        self.scales = self._row_scales()
-        integrand = self.integrand(model)
-        common: dict[str, Any] = {"rows": model.layout, "scales": self.scales}
-        self.residual = Assembler(
-            model, integrand, diffused=self.variables.fields.potential, **common
-        )
 
-        def derivative(constant: Any) -> Assembler:
-            return Assembler(model, integrand, along=[(constant, None)], **common)
+    def _assembler(self, **options: Any) -> Assembler:
+        model = self.model
+        return Assembler(model, self._integrand, model.layout, scales=self.scales, **options)
 
-        # Nothing drifts past uneven walls, and an axisymmetric state has no drift.
-        self.drifts = is_axisymmetric(model.case) and self.norm(derivative(self.frame)()) > 0.02
-        self.frame.assign(drift * self.drifts)
-        constants = [self.frame] * self.drifts + [self._voltage] * model.has_free_voltage
-        constants += [*self._torques.values(), *self._warming.values()]
-        self.null_space = [(constant, derivative(constant)) for constant in constants]
+    def _derivative(self, constant: Any) -> Assembler:
+        return self._assembler(along=[(constant, None)])
+
+    @cached_property
+    def residual(self) -> Assembler:
+        return self._assembler(diffused=self.variables.fields.potential)
+
+    def match(self, other: "SteadySystem") -> None:
+        """Take the frame, and what drives the null space, from a system that this one is like."""
+        self.frame.assign(float(other.frame))
+        for (ours, _), (theirs, _) in zip(self.null_space, other.null_space, strict=True):
+            ours.assign(float(theirs))
+
+    def transposed(self, jacobian: Jacobian) -> Transposed:
+        """Of any of its Jacobians. Each row is scaled for a relative change of its field."""
+        model, sizes = self.model, {}
+        for equation in model.equations:
+            name, *multipliers = equation.unknowns
+            mass = model.domain.spacing**3
+            if model.fields[name].family == "edge":
+                mass = model.domain.spacing / model.degree**2
+            sizes[name] = 1 / (self.scales[name] * mass)
+            if not equation.rate:
+                sizes[name] = _CURRENT_PER_POTENTIAL * sizes["potential"]
+            for other in multipliers:
+                sizes[other] = sizes[name] * self.scales[other] / self.scales[name]
+        return Transposed(jacobian, sizes)
 
     def norm(self, values: Array) -> float:
         return float(np.sqrt(self.model.comm.allreduce(values @ values)))

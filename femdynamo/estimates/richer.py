@@ -1,0 +1,127 @@
+"""The same problem on the same cells, one degree higher, solved roughly.
+
+Each solve starts from the answer that is to be judged, and borrows its factors.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from femdynamo.case import override
+from femdynamo.fem.coarsening import elevated
+from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.transposed import by_field
+from femdynamo.meshes.resolution import resolved, with_resolution
+from femdynamo.model.conduction import rest_state
+from femdynamo.model.model import Model, make_domain
+from femdynamo.model.starts import load_stored_flow
+from femdynamo.solvers.eigen.davidson import Davidson, Ritz
+from femdynamo.solvers.eigen.eigensolver import trivial_directions
+from femdynamo.solvers.eigen.shifted import Shifted, on_parts
+from femdynamo.solvers.eigen.spectrum import Spectrum
+from femdynamo.solvers.linear.krylov import NotConvergedError
+from femdynamo.solvers.steady.newton import Newton, Parameter
+from femdynamo.solvers.steady.system import SteadySystem
+
+# An eigenvalue has settled once a sweep moves it by less than this share of its whole change, with
+# a residual below the second number. Changes below the third, relative to it, count as none.
+_SETTLED, _RESIDUAL, _NEGLIGIBLE = 0.1, 0.03, 1e-8
+
+
+def richer_model(model: Model) -> Model:
+    """It also has more harmonics beyond the walls."""
+    case, size = with_resolution(model.case), resolved(model.case)
+    case = override(case, {"mesh.harmonics": size.harmonics + max(size.harmonics // 4, 2)})
+    # Only the domain's case has the new degree, which may be beyond what a user can ask for.
+    mesh = case.mesh.model_copy(update={"degree": model.degree + 1})
+    domain = make_domain(case.model_copy(update={"mesh": mesh}), model.comm)
+    richer = Model(case, model.comm, gauged=model.gauged, domain=domain)
+    load_stored_flow(richer)
+    return richer
+
+
+def raised(model: Model, richer: Model, values: Array, walls: bool = True) -> Array:
+    """A state in the richer spaces; or without `walls`, a change of one."""
+    spaces, depth = richer.layout.spaces, model.domain.grid.depth
+
+    def real(part: Array) -> Array:
+        fields = model.columns(np.ascontiguousarray(part), walls).items()
+        return richer.state({n: elevated(field, spaces[n].element, depth) for n, field in fields})
+
+    return on_parts(real, values)
+
+
+def richer_state(
+    newton: Newton, richer: Model, parameter: Parameter | None = None
+) -> tuple[Newton, Array]:
+    """One step of Newton's method in the richer model, and the change of the state."""
+    start = raised(newton.model, richer, newton.state)
+    solver = Newton(richer, start, newton.drift or 0.0, parameter, lender=newton)
+    solver.solve(0.0, lambda *_: None)
+    return solver, solver.state - start
+
+
+def richer_rest(system: SteadySystem) -> tuple[SteadySystem, Array]:
+    model = richer_model(system.model)
+    state = rest_state(model)
+    return SteadySystem(model, state, 0.0, like=system), state
+
+
+def richer_modes(
+    spectrum: Spectrum, system: SteadySystem, state: Array
+) -> tuple[Model, list[complex], list[tuple[Array, Array]]]:
+    """About this richer state: the modes' model, each eigenvalue's change, and each vector with its
+    change."""
+    solver, old = spectrum.solver, spectrum.solver.shifted
+    is_opposite = solver.model is not solver.system.model
+    model = system.model.with_opposite_parity() if is_opposite else system.model
+    frame = float(system.frame)
+    system.frame.assign(frame + spectrum.drift)
+    shifted = Shifted(system, model, state, lender=old, frequency=old.frequency, prefix="estimate_")
+    shifted.prepare(old.shift.real)
+    values, vectors = zip(*map(solver.near_shift, spectrum.found), strict=True)
+    starts = [raised(solver.model, model, x, walls=False) for x in vectors]
+    search = Davidson(shifted, len(values), trivial_directions(system, model))
+    search.start_from(values, starts)
+    weights, quotients = energy_weights(system, model), [[value] for value in values]
+
+    def is_done(place: int, ritz: Ritz) -> bool:
+        history, old_value = quotients[place], values[place]
+        history.append(search.quotient(ritz, weights))
+        change = max(abs(history[-1] - old_value), _NEGLIGIBLE * abs(old_value))
+        return ritz.residual < _RESIDUAL and abs(history[-1] - history[-2]) <= _SETTLED * change
+
+    found, done = search.converge(values, is_done)
+    shifted.destroy()
+    system.frame.assign(frame)
+    if sum(done) < len(values):
+        raise NotConvergedError("the eigenvalues of the next degree did not settle")
+    changes = [
+        (history[-1] - value) if value == mode.value else (history[-1] - value).conjugate()
+        for history, value, mode in zip(quotients, values, spectrum.found, strict=True)
+    ]
+    fitted = _fitter(model)
+    pairs = [fitted(search.vector(ritz), x) for ritz, x in zip(found, starts, strict=True)]
+    return model, changes, pairs
+
+
+def energy_weights(system: SteadySystem, model: Model) -> Array:
+    """Times a disturbance, they are the test function that makes the scaled equations its energy
+    budget."""
+    weights = {}
+    for equation in model.equations:
+        first = model.fields[equation.unknowns[0]]
+        for name in equation.unknowns:
+            weights[name] = bool(equation.rate) * first.energy / system.scales[name]
+    return by_field(model.layout, weights)
+
+
+def _fitter(model: Model) -> Callable[[Array, Array], tuple[Array, Array]]:
+    """For a mode and its start: the mode, and what no multiple of the start accounts for."""
+    evolving = by_field(model.layout, dict.fromkeys(model.with_role("evolving"), 1.0))
+
+    def fitted(new: Array, start: Array) -> tuple[Array, Array]:
+        along, size = model.comm.allreduce(np.array([new, start]) @ (evolving * start.conj()))
+        return new, new - along / size * start
+
+    return fitted

@@ -1,0 +1,1 @@
+"""Derivatives of a result with respect to a case's keys, by the adjoint."""

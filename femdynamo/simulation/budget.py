@@ -1,0 +1,80 @@
+"""The memory of each study, and how much of an eigenproblem is factorised."""
+
+import math
+from typing import Any
+
+from femdynamo.case import Case
+from femdynamo.meshes.recipes import is_extruded
+from femdynamo.meshes.resolution import resolved
+from femdynamo.simulation.sizes import PER_RANK, Sizes, cells_of, sizes, unknowns_at
+from femdynamo.solvers.linear.presets import factorises_flow
+
+# In bytes, fitted to measured peaks; see docs/performance.md.
+_PER_ENTRY = 80  # of the cells' matrices, while they are assembled and factorised
+_PER_FRONT_ENTRY = 130  # of the square of the widest cut through the mesh
+_DOUBLED = 3.5  # the factor for a complex shift
+_PER_UNKNOWN = 1100
+_PER_VECTOR_ENTRY = 8
+_FLOQUET_VECTORS, _ESTIMATE_VECTORS, _SOLVE_VECTORS = 170, 100, 70
+# The factors may take the greater of these, so memory grows in line with the unknowns.
+_LEAST_ROOM, _ROOM_PER_UNKNOWN = 0.7e9, 9e3
+
+
+def factor_bytes(case: Case, degree: int, doubled: bool = False) -> float:
+    """For the factors of all the equations together, at this degree."""
+    if not degree:
+        return 0.0
+    (columns, layers), count = cells_of(case), unknowns_at(case, degree, gauged=True)
+    in_a_cell = count / (columns * layers)
+    faces = 1.6 * math.sqrt(columns) * layers if is_extruded(case) else columns ** (2 / 3)
+    if case.mesh.across:
+        faces = min(faces, 2 * case.mesh.across * layers)
+    cut = faces * in_a_cell / degree
+    return (_PER_ENTRY * count * in_a_cell + _PER_FRONT_ENTRY * cut**2) * _DOUBLED**doubled
+
+
+def has_complex_shift(case: Case) -> bool:
+    """For `modes`, at worst: a known order may spare it."""
+    return bool(case.modes.target[1]) and not (case.modes.order and case.modes.about == "rest")
+
+
+def factorised_degree(case: Case, doubled: bool = False) -> int:
+    """That at which an eigenproblem is factorised, or 0 if it is not."""
+    own, physics = resolved(case).degree, case.physics
+    if case.solver.factorised_degree is not None:
+        return min(case.solver.factorised_degree, own)
+    # The sweeps of the iterative path need inertia and viscosity.
+    if factorises_flow(case) or (physics.has_flow and physics.viscosity == 0):
+        return own
+    if not (physics.has_flow or case.flow or case.terms):  # a sweep nearly inverts a free decay
+        return 0
+    room = max(_LEAST_ROOM, _ROOM_PER_UNKNOWN * unknowns_at(case, own, gauged=True))
+    fitting = (k for k in range(own, 1, -1) if factor_bytes(case, k, doubled) <= room)
+    # Newton's method has needed these factors already.
+    return next(fitting, 2 if case.continuation or case.modes.about != "rest" else 0)
+
+
+def _held(case: Case, degree: int, vectors: float) -> float:
+    return unknowns_at(case, degree, gauged=True) * (_PER_UNKNOWN + _PER_VECTOR_ENTRY * vectors)
+
+
+def study_bytes(case: Case, study: str, ranks: int = 1, found: Sizes | None = None) -> float:
+    """What "steady", "modes", "floquet", "onset" or "follow" needs on all its ranks together."""
+    degree, found = resolved(case).degree, found or sizes(case, ranks)
+    fixed, needed = ranks * (PER_RANK + found.shared.held), 0.0
+    if study == "floquet":
+        return found.run_bytes + _PER_VECTOR_ENTRY * _FLOQUET_VECTORS * found.unknowns
+    richer = degree + 1 if case.mesh.estimate else 0
+    if study in ("steady", "follow") or (study == "modes" and case.modes.about != "rest"):
+        needed = found.steady_bytes - fixed
+    estimate = _held(case, richer, _ESTIMATE_VECTORS) if richer and needed else 0.0
+    plan: Any = case.continuation
+    if study in ("modes", "onset") or (study == "follow" and plan.stability):
+        doubled = study != "onset" and has_complex_shift(case)
+        count = 2 if study == "onset" else case.modes.count + 2
+        vectors = (_SOLVE_VECTORS + 3 * (4 * count + 12)) * (1 + doubled)
+        needed += factor_bytes(case, factorised_degree(case, doubled), doubled)
+        needed += _held(case, degree, 0)
+        estimate = max(estimate, _held(case, richer, vectors) if richer else 0.0)
+        estimate = max(estimate, _held(case, degree, vectors) - _held(case, degree, 0))
+    return fixed + needed + estimate
