@@ -1,5 +1,6 @@
 """A model in which one number can take any value, even if that changes the shape."""
 
+import math
 from typing import Any
 
 from femdynamo.case.io.overrides import with_value
@@ -17,8 +18,11 @@ class Varying:
     def __init__(self, model: Model, key: str, unit: float) -> None:
         self._model, self._key, self._unit = model, key, unit
         self._case, self._anchors = model.case, dict[float, Any]()
+        self._first = float(look_up(model.case, key))
 
     def _adopt(self, value: float) -> None:
+        if value in (0, 1):  # exactly there, a coefficient would be compiled away
+            value += math.copysign(1e-12 * self._unit, self._first - value)
         self._model.adopt(with_value(self._case, self._key, value))
 
     def __call__(self, value: float) -> None:
@@ -28,10 +32,10 @@ class Varying:
             return
         # Building boundary elements takes far longer than a step of Newton's method.
         if not anchors:
-            first = float(look_up(self._model.case, self._key))
-            anchors[first] = insulators.exteriors
-            self._adopt(first + _FIRST_STEP * self._unit)
-            anchors[first + _FIRST_STEP * self._unit] = insulators.rebuilt(self._model.case)
+            second = self._first + _FIRST_STEP * self._unit
+            anchors[self._first] = insulators.exteriors
+            self._adopt(second)
+            anchors[second] = insulators.rebuilt(self._model.case)
         self._adopt(value)
         near, far = sorted(anchors, key=lambda anchor: abs(anchor - value))
         if abs((value - near) * (value - far)) > _MOST_PRODUCT * self._unit**2:

@@ -156,7 +156,7 @@ def of_steady_state(writer: ResultsWriter, newton: Newton) -> dict[str, Any]:
     """What the summary says of them, with the result itself."""
     if (wanted := writer.case.sensitivity) is None:
         return {}
-    with writer.progress("Finding the derivatives"):
+    with writer.progress("Finding the derivatives"), writer.differentiating:
         on_walls = wanted.of not in ("kinetic_energy", "magnetic_energy", "drift")
         derivatives = _Derivatives(writer, newton.system, newton.state, on_walls)
         value = derivatives.lagrangian.add_steady_result(newton, wanted.of)
@@ -172,7 +172,7 @@ def of_eigenvalue(
     if wanted.mode >= len(spectrum.found):
         raise InputError(f"sensitivity.mode: only {len(spectrum.found)} modes were found")
     solver, part = spectrum.solver, 1 if wanted.of == "growth" else -1j
-    with writer.progress("Finding the derivatives"):
+    with writer.progress("Finding the derivatives"), writer.differentiating:
         derivatives = _Derivatives(writer, solver.system, solver.state)
         derivatives.lagrangian.add_eigenvalue(solver, spectrum.found[wanted.mode], newton, part)
         return derivatives.report(lambda slope: np.real(part * slope))
@@ -183,7 +183,7 @@ def of_onset(writer: ResultsWriter, spectrum: Spectrum, control: str) -> dict[st
     if (wanted := writer.case.sensitivity) is None:
         return {}
     solver, (mode,) = spectrum.solver, spectrum.found
-    with writer.progress("Finding the derivatives"):
+    with writer.progress("Finding the derivatives"), writer.differentiating:
         derivatives = _Derivatives(writer, solver.system, solver.state)
         is_critical = wanted.of.startswith("critical")
         derivatives.lagrangian.add_eigenvalue(solver, mode, None, 1 if is_critical else None)

@@ -5,9 +5,9 @@ from typing import Any
 
 from femdynamo.case import Case
 from femdynamo.meshes.recipes import is_extruded
-from femdynamo.meshes.resolution import resolved
+from femdynamo.meshes.resolution import onset_mesh, resolved
 from femdynamo.simulation.sizes import PER_RANK, Sizes, cells_of, sizes, unknowns_at
-from femdynamo.solvers.linear.presets import factorises_flow
+from femdynamo.solvers.linear.presets import has_complex_shift, needs_full_factors
 
 # In bytes, fitted to measured peaks; see docs/performance.md.
 _PER_ENTRY = 80  # of the cells' matrices, while they are assembled and factorised
@@ -17,7 +17,8 @@ _PER_UNKNOWN = 1100
 _PER_VECTOR_ENTRY = 8
 _FLOQUET_VECTORS, _ESTIMATE_VECTORS, _SOLVE_VECTORS = 170, 100, 70
 # The factors may take the greater of these, so memory grows in line with the unknowns.
-_LEAST_ROOM, _ROOM_PER_UNKNOWN = 0.7e9, 9e3
+_LEAST_ROOM, _ROOM_PER_UNKNOWN = 1.2e9, 9e3
+_SURVEY_ROOM = 3e9  # onset's first search needs many modes, for which iterations are slow
 
 
 def factor_bytes(case: Case, degree: int, doubled: bool = False) -> float:
@@ -33,22 +34,17 @@ def factor_bytes(case: Case, degree: int, doubled: bool = False) -> float:
     return (_PER_ENTRY * count * in_a_cell + _PER_FRONT_ENTRY * cut**2) * _DOUBLED**doubled
 
 
-def has_complex_shift(case: Case) -> bool:
-    """For `modes`, at worst: a known order may spare it."""
-    return bool(case.modes.target[1]) and not (case.modes.order and case.modes.about == "rest")
-
-
-def factorised_degree(case: Case, doubled: bool = False) -> int:
+def factorised_degree(case: Case, doubled: bool = False, survey: bool = False) -> int:
     """That at which an eigenproblem is factorised, or 0 if it is not."""
     own, physics = resolved(case).degree, case.physics
-    if case.solver.factorised_degree is not None:
-        return min(case.solver.factorised_degree, own)
-    # The sweeps of the iterative path need inertia and viscosity.
-    if factorises_flow(case) or (physics.has_flow and physics.viscosity == 0):
+    if needs_full_factors(case):
         return own
+    if case.solver.factorised_degree is not None:
+        return case.solver.factorised_degree
     if not (physics.has_flow or case.flow or case.terms):  # a sweep nearly inverts a free decay
         return 0
-    room = max(_LEAST_ROOM, _ROOM_PER_UNKNOWN * unknowns_at(case, own, gauged=True))
+    least = _SURVEY_ROOM if survey else _LEAST_ROOM
+    room = max(least, _ROOM_PER_UNKNOWN * unknowns_at(case, own, gauged=True))
     fitting = (k for k in range(own, 1, -1) if factor_bytes(case, k, doubled) <= room)
     # Newton's method has needed these factors already.
     return next(fitting, 2 if case.continuation or case.modes.about != "rest" else 0)
@@ -77,4 +73,8 @@ def study_bytes(case: Case, study: str, ranks: int = 1, found: Sizes | None = No
         needed += _held(case, degree, 0)
         estimate = max(estimate, _held(case, richer, vectors) if richer else 0.0)
         estimate = max(estimate, _held(case, degree, vectors) - _held(case, degree, 0))
+    if study == "onset":
+        coarse = onset_mesh(case, coarse=True)
+        survey = factor_bytes(coarse, factorised_degree(coarse, survey=True))
+        return fixed + max(needed + estimate, survey)
     return fixed + needed + estimate

@@ -27,6 +27,7 @@ from femdynamo.simulation.defaults import warn_of_defaults
 from femdynamo.simulation.sizes import sizes
 from femdynamo.simulation.study_state import Stage, Study, StudyState
 from femdynamo.solvers.time.companions import Companion
+from femdynamo.timers import Timer
 
 Place = str | os.PathLike[str]
 
@@ -54,6 +55,8 @@ class ResultsWriter:
         self.comm = COMM_WORLD
         release_memory()
         self.started = perf_counter()
+        #: The time spent on the estimate of the error, and on the derivatives.
+        self.estimating, self.differentiating = Timer(), Timer()
         self._lock: IO[bytes] | None = None
         on_root(self.comm, self._take_folder)
         self.describe(self.case)
@@ -110,6 +113,11 @@ class ResultsWriter:
     def finish(
         self, model: Model, values: Mapping[str, Any], timers: Mapping[str, float]
     ) -> Results:
+        extras = {"estimate": self.estimating, "derivatives": self.differentiating}
+        timers = {
+            **timers,
+            **{key: timer.seconds for key, timer in extras.items() if timer.seconds},
+        }
         summary = {
             **values,
             "resolution": sizes(self.case).resolution,

@@ -31,7 +31,7 @@ class Accuracy:
         """Unless the case turns it off. If it fails, the results still stand."""
         self.errors = None
         if self._writer.case.mesh.estimate:
-            with self._writer.progress("Estimating the error") as progress:
+            with self._writer.progress("Estimating the error") as progress, self._writer.estimating:
                 try:
                     self.errors = find()
                 except NotConvergedError as error:

@@ -22,13 +22,14 @@ from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, together, world
 from femdynamo.printing import warn
-from femdynamo.simulation.budget import factorised_degree, has_complex_shift
+from femdynamo.simulation.budget import factorised_degree
 from femdynamo.simulation.interrupts import Interrupts
 from femdynamo.simulation.study_state import Branch, Study
 from femdynamo.simulation.writer import Place, ResultsWriter, release_memory
 from femdynamo.solvers.eigen.eigensolver import Mode
 from femdynamo.solvers.eigen.spectrum import find_modes
 from femdynamo.solvers.linear.krylov import NotConvergedError
+from femdynamo.solvers.linear.presets import has_complex_shift
 from femdynamo.solvers.steady.arclength import Arclength, Point, along
 from femdynamo.stack import require_slepc
 from femdynamo.studies import steady, switching

@@ -41,11 +41,15 @@ class Marginal:
     It counts the modes of one azimuthal `order`, or of any if that is None.
     """
 
-    def __init__(self, case: Case, order: int | None, progress: Progress) -> None:
+    def __init__(
+        self, case: Case, order: int | None, progress: Progress, survey: bool = False
+    ) -> None:
         self.case, self.order, self._progress = case, order, progress
         self._system, self.state = at_rest(case)
         self.model = self._system.model
-        self._solver = Eigensolver(self._system, self.state, degree=factorised_degree(case))
+        self._solver = Eigensolver(
+            self._system, self.state, degree=factorised_degree(case, survey=survey)
+        )
         self._mode: Mode | None = None
         self._factorised = Point(math.inf, 0j)
         physics = case.physics

@@ -12,6 +12,7 @@ from femdynamo.meshes.resolution import SIZE_KEYS, on_mesh, resolved
 from femdynamo.simulation.sizes import sizes
 
 ENERGIES = ("kinetic_energy", "magnetic_energy")
+_AT_REST = 1e-2  # below this kinetic energy, a flow may be only the error of the mesh
 _FRACTIONS = (0.5, 0.75, 1.0)  # of the default number of cells
 
 
@@ -98,5 +99,6 @@ class Settling:
         return all(
             abs(value - self._series[key][-1])
             <= 0.35 * max(value, self._series[key][-1]) + 10 * self._negligible(key)
+            or (key == "kinetic_energy" and max(value, self._peaks[key]) < _AT_REST)
             for key, value in energies.items()
         )

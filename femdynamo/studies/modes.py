@@ -19,12 +19,13 @@ from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, world
 from femdynamo.sensitivity import derivatives
-from femdynamo.simulation.budget import factorised_degree, has_complex_shift
+from femdynamo.simulation.budget import factorised_degree
 from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import Place, ResultsWriter, release_memory
 from femdynamo.solvers.eigen.eigensolver import Mode
 from femdynamo.solvers.eigen.spectrum import find_modes
+from femdynamo.solvers.linear.presets import has_complex_shift
 from femdynamo.solvers.steady.system import SteadySystem
 from femdynamo.stack import require_slepc
 from femdynamo.studies import steady

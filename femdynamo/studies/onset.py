@@ -73,7 +73,7 @@ def _refined(
         release_memory()
     with writer.progress(f"Refining{_label(order)}") as progress:
         search = Marginal(onset_mesh(sector), order, progress)
-        return search, search.refine(guess, 1e-6)
+        return search, search.refine(guess, 3e-8)
 
 
 def _orders(case: Case) -> list[int | None]:
@@ -119,7 +119,7 @@ def _survey(writer: ResultsWriter, sectors: dict[int | None, Case]) -> dict[int 
     guess, failures = Marginal.guess(writer.case), []
     for order, sector in sectors.items():
         with writer.progress(f"Searching{_label(order)}") as progress:
-            search = Marginal(onset_mesh(sector, coarse=True), order, progress)
+            search = Marginal(onset_mesh(sector, coarse=True), order, progress, survey=True)
             try:
                 rough[order] = search.refine(search.seek(guess), 2e-3)
                 guess = 1.3 * rough[order].control

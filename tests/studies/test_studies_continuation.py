@@ -47,7 +47,39 @@ def test_it_goes_around_the_fold_at_which_locked_convection_breaks_free(small_ca
     assert rows["growth"][turn + 1] > 0
 
 
-def test_a_shape_is_no_parameter(small_case, tmp_path):
-    plan = {"parameter": "geometry.radius_ratio", "stop": 0.5}
-    with pytest.raises(InputError, match="continuation.parameter"):
-        follow(small_case({"continuation": plan}), tmp_path / "out")
+def test_a_branch_in_the_shape_resumes_and_ends_where_steady_does(small_case, tmp_path):
+    settings = {
+        "physics": {"model": "induction", "magnetic_prandtl": 1, "imposed_field": (0, 0, 1)}
+    }
+    settings |= {"geometry.shape": "ball", "flow": {"name": "polynomial-t1s2", "amplitude": 10}}
+    settings |= {"time.step": None, "initial": {}}
+    plan = {"parameter": "geometry.axes[2]", "stop": 0.9, "step": 0.03, "stability": False}
+    follow(small_case(settings | {"continuation": plan | {"points": 2}}), tmp_path / "a")
+    found = resume(tmp_path / "a", {"continuation.points": 20}).summary
+    flat = steady(small_case(settings | {"geometry.axes": (1, 1, 0.9)}), tmp_path / "b").summary
+    assert found["geometry.axes[2]"] == 0.9
+    assert abs(found["magnetic_energy"] / branch(tmp_path / "a")["magnetic_energy"][0] - 1) > 0.01
+    assert found["magnetic_energy"] == pytest.approx(flat["magnetic_energy"], rel=1e-4)
+
+
+def test_it_switches_from_conduction_to_the_wave_that_sets_in(small_case, tmp_path):
+    settings = CONVECTION | {"physics.ekman": 1e-2, "mesh.cells": 4, "mesh.layers": 3}
+    settings |= {"modes": {"count": 1, "order": 4, "target": (0, 6)}}
+    plan = {"parameter": "physics.rayleigh", "stop": 105, "step": 8, "switch": True}
+    at_rest = {"physics.rayleigh": 74, "initial": {}, "continuation": plan}
+    summary = follow(small_case(settings | at_rest), tmp_path / "a").summary
+    expected = steady(small_case(settings | {"physics.rayleigh": 105}), tmp_path / "b").summary
+    assert summary["bifurcations"][0] == pytest.approx(85, rel=0.01)  # as `onset` finds
+    assert summary["folds"] == []
+    assert summary["kinetic_energy"] == pytest.approx(expected["kinetic_energy"], rel=0.01)
+    assert summary["drift"] == pytest.approx(expected["drift"], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("parameter", "message"),
+    [("time.end", "is no coefficient"), ("geometry.axes[0]", "breaks geometry.symmetry")],
+)
+def test_what_cannot_be_followed_is_refused_at_once(parameter, message, small_case, tmp_path):
+    with pytest.raises(InputError, match=message):
+        follow(small_case({"continuation": {"parameter": parameter, "stop": 2}}), tmp_path / "out")
+    assert not (tmp_path / "out").exists()

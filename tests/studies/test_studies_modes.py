@@ -36,10 +36,31 @@ def test_the_slowest_decay_comes_first(wall, parity, rate, small_case, tmp_path)
     assert results.summary["residuals"][0] < 1e-4
 
 
-def test_a_rigid_rotation_is_no_mode(small_case, tmp_path):
+def test_each_of_three_equal_rates_is_found(small_case, tmp_path):
+    whole = {"geometry.symmetry": 1, "geometry.equator": "none", "modes.count": 4}
+    results = modes(small_case(DECAY | BALL | whole), tmp_path)
+    assert values(results) == pytest.approx([-(np.pi**2)] * 3 + [-20.1907286], rel=1e-5)
+
+
+@pytest.mark.parametrize("frequency", [0, 6])
+def test_iterations_find_the_modes_that_factors_do(frequency, small_case, tmp_path):
+    settings = CONVECTION | {
+        "physics.rayleigh": 90,
+        "modes": {"count": 2, "target": (1, frequency)},
+    }
+    direct, *others = (
+        values(modes(small_case(settings | {"solver.factorised_degree": k}), tmp_path / str(k)))
+        for k in (3, 2, 0)
+    )
+    for found in others:
+        assert found == pytest.approx(direct, rel=1e-5)
+
+
+@pytest.mark.parametrize("degree", [4, 2])
+def test_a_rigid_rotation_is_no_mode(degree, small_case, tmp_path):
     """Without rotation, the slowest symmetric flow of even m in a ball has j₃′(k) k = j₃(k)."""
     settings = {"physics": {"model": "flow", "rotation": 0}, "outer.velocity": "stress-free"}
-    settings |= {"geometry.symmetry": 2, "modes.count": 1}
+    settings |= {"geometry.symmetry": 2, "modes.count": 1, "solver.factorised_degree": degree}
     results = modes(small_case(CONVECTION | BALL | settings), tmp_path)
     assert values(results) == pytest.approx([-(3.8646998**2)], rel=2e-3)
 
@@ -50,7 +71,8 @@ def test_the_spin_over_mode_by_a_complex_shift_and_by_a_drifting_frame(small_cas
     settings |= {"mesh.layers": 4, "modes.parity": "opposite", "modes.count": 1}
     settings |= {"modes.target": (-0.1 / ekman, 1 / ekman)}
     shifted = modes(small_case(CONVECTION | settings), tmp_path / "shifted")
-    drifting = modes(small_case(CONVECTION | settings | {"modes.order": 1}), tmp_path / "drifting")
+    settings |= {"modes.order": 1, "solver.factorised_degree": 3}
+    drifting = modes(small_case(CONVECTION | settings), tmp_path / "drifting")
     assert values(shifted) * ekman == pytest.approx([-0.10199471 + 1.00573369j], abs=0.02)
     assert values(drifting) == pytest.approx(values(shifted), rel=2e-3)
     assert shifted.summary["orders"] == [1]

@@ -110,8 +110,24 @@ class Davidson:
         """1/(s − σ) from the largest down, and the mixtures as rows; one of each conjugate pair."""
         inverses, mixtures = self._comm.bcast(linalg.eig(self._h[: self._size, : self._size]))
         order = np.argsort(-abs(inverses))
-        order = order if self._shifted.frequency else order[inverses[order].imag >= 0]
-        return inverses[order], mixtures[:, order].T
+        if self._shifted.frequency:
+            return inverses[order], mixtures[:, order].T
+        pairs: list[tuple[complex, Array]] = []
+        for i in order[inverses[order].imag >= 0]:
+            inverse, mixture = inverses[i], mixtures[:, i]
+            if len(pairs) < self._kept // 2 and self._may_be_real(inverse, mixture):
+                plane = linalg.orth(np.column_stack([mixture.real, mixture.imag]))
+                pairs += [(inverse.real, column) for column in self._comm.bcast(plane).T]
+            else:
+                pairs.append((inverse, mixture))
+        return np.array([inverse for inverse, _ in pairs]), np.array([row for _, row in pairs])
+
+    def _may_be_real(self, inverse: complex, mixture: Array) -> bool:
+        """A repeated real eigenvalue can look like a complex pair, within its residual."""
+        if not 0 < inverse.imag < 0.1 * abs(inverse):
+            return False
+        ritz = self._ritz(inverse, mixture)[0]
+        return abs(ritz.value.imag) < ritz.residual * max(abs(ritz.value), 1)
 
     def _choice(self, wanted: int | Sequence[complex]) -> tuple[Array, Array]:
         """The same, with the wanted ones first: so many, or those nearest to these eigenvalues."""

@@ -9,6 +9,7 @@ from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.elements import Array
 from femdynamo.model.terms import is_axisymmetric
 from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
+from femdynamo.solvers.linear.presets import has_complex_shift
 from femdynamo.solvers.steady.system import SteadySystem
 
 
@@ -45,8 +46,8 @@ def find_modes(
     no residual is computed.
     """
     wanted, target = case.modes, complex(*case.modes.target)
-    # In a frame that drifts with a wave, its frequency is near zero, and the shift can be real.
-    follows = wanted.order and target.imag and not system.drifts and is_axisymmetric(case)
+    follows = target.imag and not (has_complex_shift(case) or system.drifts)
+    follows = follows and is_axisymmetric(case)  # as far as the case's own terms go, too
     aside = 0.02 * abs(target) + 0.01  # keeps the shift off an eigenvalue that is exactly there
     drift = -(target.imag - aside) / wanted.order if follows and wanted.order else 0.0
     frame = float(system.frame)

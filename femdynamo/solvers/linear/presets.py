@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from femdynamo.case import Case
+from femdynamo.case.rules.shapes import is_axisymmetric
 from femdynamo.meshes.recipes import is_extruded
 
 Options = dict[str, Any]
@@ -139,6 +140,24 @@ def factorises_flow(case: Case) -> bool:
     change with the step, so one factorisation serves for a whole run."""
     stiff = math.isinf(case.physics.prandtl) and case.physics.rotation != 0
     return case.solver.preset == "direct" or (stiff and case.solver.preset != "multigrid")
+
+
+def needs_full_factors(case: Case) -> bool:
+    """Whether an eigenproblem is factorised at its own degree, however large it is. The sweeps of
+    the iterative path need inertia and viscosity."""
+    if (wanted := case.solver.factorised_degree) is not None:
+        return wanted >= case.mesh.degree
+    return factorises_flow(case) or (case.physics.has_flow and case.physics.viscosity == 0)
+
+
+def has_complex_shift(case: Case) -> bool:
+    """For `modes`. In a frame that drifts with a wave of known order, the shift can be real; but a
+    fast drift defeats the sweeps."""
+    wanted, physics = case.modes, case.physics
+    if not (wanted.target[1] and wanted.order and is_axisymmetric(case)):
+        return bool(wanted.target[1])
+    fastest = max(2 * abs(physics.rotation) / physics.ekman * physics.has_flow, 100.0)
+    return abs(wanted.target[1] / wanted.order) > 0.05 * fastest and not needs_full_factors(case)
 
 
 def _preset(case: Case) -> str:
