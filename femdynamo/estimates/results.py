@@ -8,11 +8,14 @@ from femdynamo.diagnostics.energies import Energies, rotation_rates
 from femdynamo.diagnostics.probe import point_values
 from femdynamo.estimates.errors import Errors, error_tails
 from femdynamo.estimates.richer import raised, richer_model, richer_modes, richer_rest, richer_state
-from femdynamo.fem.columns.elements import Array
 from femdynamo.model.varying import Varying
 from femdynamo.solvers.eigen.spectrum import Spectrum
 from femdynamo.solvers.steady.arclength import Arclength, Point
 from femdynamo.solvers.steady.newton import Newton, Parameter
+
+# Two degrees may agree by chance. Energies are off by about the share of the fields' squared
+# derivatives that changes, so no result of a steady state gets less than this part of it.
+_LEAST = 0.2
 
 
 class Changes(NamedTuple):
@@ -34,17 +37,20 @@ def steady_values(newton: Newton) -> dict[str, float]:
     return values | rotation_rates(model, state)
 
 
-def _state_changes(
-    newton: Newton, values: Mapping[str, Any]
-) -> tuple[Newton, Array, dict[str, Any]]:
+def _state_changes(newton: Newton, values: Mapping[str, Any]) -> tuple[Newton, Changes]:
     richer, change = richer_state(newton, richer_model(newton.model))
-    better = steady_values(richer)
-    return richer, change, {key: better[key] - values[key] for key in better if key in values}
+    better, tails = steady_values(richer), error_tails(richer.model, [(richer.state, change)])
+    least = _LEAST * sum(tail.surface + tail.radial.sum() for tail in tails.values())
+    results = {
+        key: max(abs(better[key] - values[key]), least * abs(values[key]))
+        for key in better
+        if key in values
+    }
+    return richer, Changes(results, tails)
 
 
 def of_steady_state(newton: Newton, values: Mapping[str, Any]) -> Changes:
-    richer, change, results = _state_changes(newton, values)
-    return Changes(results, error_tails(richer.model, [(richer.state, change)]))
+    return _state_changes(newton, values)[1]
 
 
 def of_modes(spectrum: Spectrum, newton: Newton | None, values: Mapping[str, Any]) -> Changes:
@@ -52,7 +58,7 @@ def of_modes(spectrum: Spectrum, newton: Newton | None, values: Mapping[str, Any
     results: dict[str, Any] = {}
     if newton:
         with spectrum.in_base_frame():
-            richer, _, results = _state_changes(newton, values)
+            richer, (results, _) = _state_changes(newton, values)
         system, state = richer.system, richer.state
     else:
         system, state = richer_rest(spectrum.solver.system)

@@ -25,7 +25,8 @@ from femdynamo.solvers.steady.system import SteadySystem
 
 # An eigenvalue has settled once a sweep moves it by less than this share of its whole change, with
 # a residual below the second number. Changes below the third, relative to it, count as none.
-_SETTLED, _RESIDUAL, _NEGLIGIBLE = 0.1, 0.03, 1e-8
+_SETTLED, _RESIDUAL, _NEGLIGIBLE = 0.1, 0.03, 1e-7
+_SWEEPS = 8
 
 
 def richer_model(model: Model) -> Model:
@@ -91,10 +92,10 @@ def richer_modes(
         change = max(abs(history[-1] - old_value), _NEGLIGIBLE * abs(old_value))
         return ritz.residual < _RESIDUAL and abs(history[-1] - history[-2]) <= _SETTLED * change
 
-    found, done = search.converge(values, is_done)
+    found, _ = search.converge(values, is_done, _SWEEPS)
     shifted.destroy()
     system.frame.assign(frame)
-    if sum(done) < len(values):
+    if len(found) < len(values) or max(ritz.residual for ritz in found) > _RESIDUAL:
         raise NotConvergedError("the eigenvalues of the next degree did not settle")
     changes = [
         (history[-1] - value) if value == mode.value else (history[-1] - value).conjugate()

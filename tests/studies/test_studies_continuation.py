@@ -58,6 +58,7 @@ def test_a_branch_in_the_shape_resumes_and_ends_where_steady_does(small_case, tm
     found = resume(tmp_path / "a", {"continuation.points": 20}).summary
     flat = steady(small_case(settings | {"geometry.axes": (1, 1, 0.9)}), tmp_path / "b").summary
     assert found["geometry.axes[2]"] == 0.9
+    assert "drift" not in flat  # an axisymmetric field has none
     assert abs(found["magnetic_energy"] / branch(tmp_path / "a")["magnetic_energy"][0] - 1) > 0.01
     assert found["magnetic_energy"] == pytest.approx(flat["magnetic_energy"], rel=1e-4)
 

@@ -16,7 +16,6 @@ from scipy.optimize import linear_sum_assignment
 from femdynamo.fem.columns.elements import Array
 from femdynamo.solvers.eigen.shifted import Shifted
 
-_MOST_SWEEPS = 150
 _INVERSIONS = 2
 
 
@@ -178,12 +177,15 @@ class Davidson:
         return Ritz(value, mixture, size), residual
 
     def converge(
-        self, wanted: int | Sequence[complex], is_done: Callable[[int, Ritz], bool]
+        self,
+        wanted: int | Sequence[complex],
+        is_done: Callable[[int, Ritz], bool],
+        sweeps: int = 150,
     ) -> tuple[list[Ritz], list[bool]]:
         """So many eigenvalues nearest to the shift, or those nearest to the given ones, and which
-        of them are done. `is_done` gets each one's place and its state in every sweep."""
+        of them are done. `is_done` gets each one's place and its state in each of the `sweeps`."""
         count = wanted if isinstance(wanted, int) else len(wanted)
-        for sweep in range(_MOST_SWEEPS + 1):
+        for sweep in range(sweeps + 1):
             if self._size > len(self._v) - 2:
                 self._restart(self._choice(wanted)[1])
             inverses, mixtures = self._choice(wanted)
@@ -193,7 +195,7 @@ class Davidson:
                 found.append(ritz)
                 done.append(is_done(place, ritz))
                 residuals += [] if done[-1] else [residual]
-            if (all(done) and len(found) == count) or sweep == _MOST_SWEEPS:
+            if (all(done) and len(found) == count) or sweep == sweeps:
                 break
             for residual in residuals or [self._m[self._size - 1].copy()]:
                 if self._size <= len(self._v) - 2:

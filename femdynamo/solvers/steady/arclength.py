@@ -48,7 +48,9 @@ class Arclength:
     def begin(self, point: Point) -> None:
         """Also for a new branch, which may drift, and have fields that the last one lacked."""
         model = self.model
-        self.newton = Newton(model, point.state, point.drift, self._parameter)
+        self.newton = Newton(
+            model, point.state, point.drift, self._parameter, turns=point.drift != 0
+        )
         for name, entry in model.with_role("evolving").items():
             part = point.state[model.layout.slices[name]]
             size, count = model.comm.allreduce(np.array([part @ part, len(part)]))

@@ -40,6 +40,7 @@ class Newton:
     adds the condition that corrections have no part along it, and one scalar unknown to match.
 
     A `lender` has solved the same problem at a lower degree, and its factors serve here too.
+    `turns` says that the state is known to drift.
     """
 
     def __init__(
@@ -49,11 +50,14 @@ class Newton:
         drift: float,
         parameter: Parameter | None = None,
         lender: "Newton | None" = None,
+        turns: bool = False,
     ) -> None:
         state = derive(model, state.copy())
         self.model, self.state, self.parameter = model, state, parameter
         self.steps = self.iterations = 0
-        self.system = system = SteadySystem(model, state, drift, lender.system if lender else None)
+        self.system = system = SteadySystem(
+            model, state, drift, lender.system if lender else None, turns
+        )
         self._lender, self._prefix = lender, "estimate_" if lender else "steady_"
         options = options_for(model.case, "steady")
         if lender:

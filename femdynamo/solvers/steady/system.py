@@ -35,11 +35,17 @@ class SteadySystem:
     derivative with respect to that.
 
     A system that is `like` another, for the same problem at another degree or with slightly other
-    numbers, takes over its scales and its null space.
+    numbers, takes over its scales and its null space. `turns` says that the state is known to
+    drift.
     """
 
     def __init__(
-        self, model: Model, state: Array, drift: float, like: "SteadySystem | None" = None
+        self,
+        model: Model,
+        state: Array,
+        drift: float,
+        like: "SteadySystem | None" = None,
+        turns: bool = False,
     ) -> None:
         held = model.case.time.angular_momentum != "free" and model.case.physics.has_flow
         if held and not free_axes(model):
@@ -60,15 +66,22 @@ class SteadySystem:
         self._shifts |= dict.fromkeys(model.with_role("derived"), 1.0)
         self.scales: dict[str, float] = like.scales if like else self._row_scales()
         self._integrand = self.integrand(model)
-        if like:
-            self.drifts: bool = like.drifts
-        else:  # nothing drifts past uneven walls, and an axisymmetric state has no drift
-            turning = self._derivative(self.frame) if is_axisymmetric(model.case) else None
-            self.drifts = turning is not None and self.norm(turning()) > 0.02
+        self.drifts: bool = like.drifts if like else turns or self._has_longitudes()
         self.frame.assign(drift * self.drifts)
         constants = [self.frame] * self.drifts + [self._voltage] * model.has_free_voltage
         constants += [*self._torques.values(), *self._warming.values()]
         self.null_space = [(constant, self._derivative(constant)) for constant in constants]
+
+    def _has_longitudes(self) -> bool:
+        """Nothing drifts past uneven walls, and an axisymmetric state has no drift.
+
+        The potential has no say, since even an axisymmetric one gains a gradient as it turns.
+        """
+        if not is_axisymmetric(self.model.case):
+            return False
+        turning = self._derivative(self.frame)()
+        turning[self.model.layout.slices.get("potential", slice(0))] = 0
+        return self.norm(turning) > 0.02
 
     def _unresisted(self) -> tuple[Iterable[int], Iterable[str]]:
         """The axes about which all may turn, and the scalars whose level nothing fixes."""
