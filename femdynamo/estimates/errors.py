@@ -47,7 +47,7 @@ def error_tails(model: Model, pairs: Iterable[tuple[Array, Array]]) -> dict[str,
                 total += spectra()[0]
             return total
 
-        shares = 0
+        shares: Any = 0
         for vector, change in pairs:
             size = power(vector).sum()
             floor = model.fields[name].scale ** 2 * (len(pairs) == 1 and vector.dtype == float)

@@ -104,7 +104,7 @@ class Functional:
         context, measure = self._context, self._measure
         assert measure
         context.held = [integrate() for *_, integrate in context.groups]
-        slopes = []
+        slopes: list[dict[str, float]] = []
         for totals in context.held:
             slopes.append({})
             for key, total in dict(totals).items():

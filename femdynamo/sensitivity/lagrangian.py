@@ -50,7 +50,7 @@ class Lagrangian:
         self._system.match(system)
         self._loaded = [self._system.variables]
         self._terms: list[Callable[[], complex]] = []
-        self._shares: list[Callable[[], complex]] = []  # terms that the ranks have yet to add up
+        self._shares: list[Callable[[], Any]] = []  # terms that the ranks have yet to add up
         self._densities: list[Callable[[], Array]] = []
         self.moves_walls = False
 

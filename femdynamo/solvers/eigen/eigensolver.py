@@ -147,7 +147,8 @@ class Eigensolver:
         search = Davidson(self.shifted, count, self.trivial)
         self._responses = self.trivial[:0]
         if start:
-            search.start_from(*zip(self.near_shift(start), strict=True))
+            value, x = self.near_shift(start)
+            search.start_from([value], [x])
         else:  # an eigenvalue may be repeated, and one start would find it only once
             search.sow(self._seed(number) for number in range(min(count, _SEEDS)))
 

@@ -1,7 +1,8 @@
 """Steps along a branch of steady or drifting states, by pseudo-arclength continuation."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,8 @@ class Point(NamedTuple):
 
 def along(newest: Point, older: Point, fraction: float) -> Point:
     """On the line through two points: 0 is the newest, and −1 the older."""
-    state, value, drift = (a + fraction * (a - b) for a, b in zip(newest, older, strict=True))
-    return Point(state, value, drift)
+    pairs: Iterable[tuple[Any, Any]] = zip(newest, older, strict=True)
+    return Point(*(a + fraction * (a - b) for a, b in pairs))
 
 
 class Arclength:

@@ -55,6 +55,7 @@ class Newton:
         state = derive(model, state.copy())
         self.model, self.state, self.parameter = model, state, parameter
         self.steps = self.iterations = 0
+        self.system: SteadySystem
         self.system = system = SteadySystem(
             model, state, drift, lender.system if lender else None, turns
         )
