@@ -3,11 +3,13 @@
 python jobs/estimates.py [--out DIR] [NAME ...]
 
 Each case is solved on its own mesh, on one with 3/4 of the cells and layers, and on that at one
-degree less. Cases that DIR has already are not computed again, so several jobs can share them out.
+degree less. The dynamos would die on the last, so they have their own cells at one degree less.
+Cases that DIR has already are not computed again, so several jobs can share them out.
 """
 
 import argparse
 import json
+import shutil
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import redirect_stdout
@@ -45,6 +47,8 @@ def _coarser(results: femdynamo.Results, name: str) -> Iterator[tuple[str, femdy
     keys |= {"wall_layer": None, "harmonics": None}
     start = {"initial": {"file": results.directory}} if name in _STEADY else {}
     for label, degree in (("fair", mesh.degree), ("poor", mesh.degree - 1)):
+        if label == "poor" and case.physics.model == "dynamo":
+            keys |= {"cells": mesh.cells, "layers": mesh.layers}
         changes = {f"mesh.{key}": value for key, value in (keys | {"degree": degree}).items()}
         yield label, femdynamo.override(case, changes | start)
 
@@ -83,6 +87,7 @@ def _rows(
 
 def measure(name: str, out: Path) -> list[Row]:
     (study,) = (study for study, names in _STUDIES.items() if name in names)
+    shutil.rmtree(out / name, ignore_errors=True)  # what an interrupted job has left
     with redirect_stdout(sys.stderr):
         references, values = all_checks()[name](out / name / "own")
     if missed := [key for key, wanted in references.items() if not wanted.accepts(values.get(key))]:

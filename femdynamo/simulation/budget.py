@@ -1,12 +1,11 @@
 """The memory of each study, and how much of an eigenproblem is factorised."""
 
 import math
-from typing import Any
 
 from femdynamo.case import Case
 from femdynamo.meshes.recipes import is_extruded
 from femdynamo.meshes.resolution import onset_mesh, resolved
-from femdynamo.simulation.sizes import PER_RANK, Sizes, cells_of, sizes, unknowns_at
+from femdynamo.simulation.sizes import PER_RANK, cells_of, sizes, unknowns_at
 from femdynamo.solvers.linear.presets import has_complex_shift, needs_full_factors
 
 # In bytes, fitted to measured peaks; see docs/performance.md.
@@ -15,7 +14,7 @@ _PER_FRONT_ENTRY = 130  # of the square of the widest cut through the mesh
 _DOUBLED = 3.5  # the factor for a complex shift
 _PER_UNKNOWN = 1100
 _PER_VECTOR_ENTRY = 8
-_FLOQUET_VECTORS, _ESTIMATE_VECTORS, _SOLVE_VECTORS = 170, 100, 70
+_FLOQUET_VECTORS, _NEWTON_VECTORS, _SOLVE_VECTORS = 170, 100, 70
 # The factors may take the greater of these, so memory grows in line with the unknowns.
 _LEAST_ROOM, _ROOM_PER_UNKNOWN = 1.2e9, 9e3
 _SURVEY_ROOM = 3e9  # onset's first search needs many modes, for which iterations are slow
@@ -51,30 +50,37 @@ def factorised_degree(case: Case, doubled: bool = False, survey: bool = False) -
 
 
 def _held(case: Case, degree: int, vectors: float) -> float:
-    return unknowns_at(case, degree, gauged=True) * (_PER_UNKNOWN + _PER_VECTOR_ENTRY * vectors)
+    """By a model of this degree, if it is not 0, and by so many of its vectors."""
+    count = unknowns_at(case, degree, gauged=True) if degree else 0
+    return count * (_PER_UNKNOWN + _PER_VECTOR_ENTRY * vectors)
 
 
-def study_bytes(case: Case, study: str, ranks: int = 1, found: Sizes | None = None) -> float:
-    """What "steady", "modes", "floquet", "onset" or "follow" needs on all its ranks together."""
-    degree, found = resolved(case).degree, found or sizes(case, ranks)
-    fixed, needed = ranks * (PER_RANK + found.shared.held), 0.0
+def study_bytes(case: Case, study: str, ranks: int = 1, estimate: bool = True) -> float:
+    """What "steady", "modes", "floquet", "onset" or "follow" needs on all its ranks together, with
+    or without the `estimate` of its error."""
+    degree, found = resolved(case).degree, sizes(case, ranks)
     if study == "floquet":
         return found.run_bytes + _PER_VECTOR_ENTRY * _FLOQUET_VECTORS * found.unknowns
-    richer = degree + 1 if case.mesh.estimate else 0
+    fixed, richer = ranks * (PER_RANK + found.shared.held), estimate and case.mesh.estimate
+    # What lasts until the end, and the most that one solve adds to that for a while.
+    lasting = passing = 0.0
     if study in ("steady", "follow") or (study == "modes" and case.modes.about != "rest"):
-        needed = found.steady_bytes - fixed
-    estimate = _held(case, richer, _ESTIMATE_VECTORS) if richer and needed else 0.0
-    plan: Any = case.continuation
-    if study in ("modes", "onset") or (study == "follow" and plan.stability):
+        own = degree if case.solver.preset == "direct" else 2
+        lasting = _held(case, degree, 0) + factor_bytes(case, own)
+        passing = _held(case, degree + richer, _NEWTON_VECTORS) - _held(
+            case, degree * (not richer), 0
+        )
+    plan = case.continuation
+    if study in ("modes", "onset") or (study == "follow" and plan and plan.stability):
         doubled = study != "onset" and has_complex_shift(case)
         count = 2 if study == "onset" else case.modes.count + 2
         vectors = (_SOLVE_VECTORS + 3 * (4 * count + 12)) * (1 + doubled)
-        needed += factor_bytes(case, factorised_degree(case, doubled), doubled)
-        needed += _held(case, degree, 0)
-        estimate = max(estimate, _held(case, richer, vectors) if richer else 0.0)
-        estimate = max(estimate, _held(case, degree, vectors) - _held(case, degree, 0))
+        lasting += _held(case, degree, 0)
+        lasting += factor_bytes(case, factorised_degree(case, doubled), doubled)
+        solve = _held(case, degree + richer, vectors) - _held(case, degree * (not richer), 0)
+        passing = max(passing, solve)
     if study == "onset":
         coarse = onset_mesh(case, coarse=True)
         survey = factor_bytes(coarse, factorised_degree(coarse, survey=True))
-        return fixed + max(needed + estimate, survey)
-    return fixed + needed + estimate
+        return fixed + max(lasting + passing, survey)
+    return fixed + lasting + passing

@@ -1,5 +1,7 @@
 """Refuses the cases that a study cannot compute here, without Firedrake."""
 
+from dataclasses import replace
+
 from femdynamo.case import Case
 from femdynamo.case.functions.evaluate import depends_on_time
 from femdynamo.case.rules.checks import check_case
@@ -8,7 +10,7 @@ from femdynamo.errors import InputError
 from femdynamo.fem.columns.checks import check_mesh
 from femdynamo.files.sources import open_source, source_keys, starts_from_initial
 from femdynamo.meshes.recipes import is_extruded
-from femdynamo.meshes.resolution import resolved
+from femdynamo.meshes.resolution import onset_mesh, resolved
 from femdynamo.model.fields import field_table
 from femdynamo.model.losses import warn_of_losses
 from femdynamo.parallel import require_one_job, together, world
@@ -50,7 +52,7 @@ def require_feasible(case: Case, study: str = "run") -> Sizes:
     found = sizes(case, comm.size if comm else 1)
     needed = found.run_bytes
     if study != "run":
-        needed = study_bytes(case, study, comm.size if comm else 1, found)
+        needed = study_bytes(case, study, comm.size if comm else 1, estimate=False)
     require_room(found, needed, comm)
     with together(comm):
         check_mesh(case, *((comm.rank, comm.size) if comm else ()))
@@ -103,6 +105,10 @@ def check(case: Case, ranks: int | None = None) -> Sizes:
         require_inputs(case, "run")
         if "modes.about" in source_keys(case, "modes"):
             warn_of_losses(case, "modes.about", open_source(case, "modes.about", world()))
-        found = require_feasible(case)
+        found, comm = require_feasible(case), world()
+        studies = {"steady": case, "modes": case}
+        studies |= {"onset": onset_mesh(case)} if case.physics.has_heat or case.flow else {}
+        needs = {s: study_bytes(c, s, comm.size if comm else 1) for s, c in studies.items()}
+        found = replace(found, steady_bytes=needs.pop("steady"), eigen_bytes=needs)
     warn_of_defaults(case, "run")
     return found

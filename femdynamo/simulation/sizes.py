@@ -1,8 +1,9 @@
 """The size of a case and the memory that it needs, found without Firedrake."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,7 @@ class Sizes:
     run_bytes: float
     steady_bytes: float
     shared: SharedCost
+    eigen_bytes: Mapping[str, float] = field(default_factory=dict, kw_only=True)
 
     @property
     def resolution(self) -> float:
@@ -67,7 +69,8 @@ class Sizes:
                 f"unknowns    about {self.unknowns:,}",
                 f"resolution  R_lcl = {self.resolution:.1f}",
                 f"memory      about {self.run_bytes / 1e9:.1f} GB for run, "
-                f"{self.steady_bytes / 1e9:.1f} GB for steady",
+                f"{self.steady_bytes / 1e9:.1f} GB for steady"
+                + "".join(f", {b / 1e9:.1f} GB for {name}" for name, b in self.eigen_bytes.items()),
             ]
         )
 

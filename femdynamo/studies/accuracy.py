@@ -4,14 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from femdynamo.case import Case
-from femdynamo.errors import InputError
+from femdynamo.errors import ComputationError
 from femdynamo.estimates.errors import WARN_ABOVE, Errors
 from femdynamo.meshes.resolution import on_mesh, with_resolution
 from femdynamo.printing import warn
 from femdynamo.simulation.budget import study_bytes
-from femdynamo.simulation.check import require_feasible
+from femdynamo.simulation.sizes import available_memory
 from femdynamo.simulation.writer import ResultsWriter, tell
-from femdynamo.solvers.linear.krylov import NotConvergedError
 
 _MOST_MESHES = 8
 
@@ -29,15 +28,20 @@ class Accuracy:
 
     def estimate(self, find: Callable[[], Errors]) -> None:
         """Unless the case turns it off. If it fails, the results still stand."""
-        self.errors = None
-        if self._writer.case.mesh.estimate:
-            with self._writer.progress("Estimating the error") as progress, self._writer.estimating:
-                try:
-                    self.errors = find()
-                except NotConvergedError as error:
-                    progress.note(str(error))
-            if self.errors is None:
-                warn("the error has no estimate, so check the results on a finer mesh")
+        writer, self.errors = self._writer, None
+        if not writer.case.mesh.estimate:
+            return
+        if (needed := self._bytes(writer.case)) > available_memory(writer.comm):
+            warn(f"the error has no estimate, which would take about {needed / 1e9:,.1f} GB")
+            return
+        try:
+            with writer.progress("Estimating the error"), writer.estimating:
+                self.errors = find()
+        except ComputationError as error:
+            warn(f"the error has no estimate ({error}), so check the results on a finer mesh")
+
+    def _bytes(self, case: Case) -> float:
+        return study_bytes(case, self._writer.study.study, self._writer.comm.size)
 
     def finer(self) -> Case | None:
         """The next case to solve, which becomes the folder's; or None if the study is to end."""
@@ -55,15 +59,9 @@ class Accuracy:
                 + (f"it has tried {self._meshes} meshes" if keys else "no key can help")
             )
             return None
-        finer, study = with_resolution(on_mesh(case, keys)), self._writer.study.study
-        try:
-            require_feasible(finer, study)
-        except InputError as error:
-            needed = study_bytes(finer, study, self._writer.comm.size) / 1e9
-            cause = "" if "GB of memory" in str(error) else f" ({error})"
-            warn(
-                f"{unmet}; the next mesh, {_spelt(keys)}, would take about {needed:,.1f} GB{cause}"
-            )
+        finer = with_resolution(on_mesh(case, keys))
+        if (needed := self._bytes(finer)) > available_memory(self._writer.comm):
+            warn(f"{unmet}; {_spelt(keys)} would take about {needed / 1e9:,.1f} GB")
             return None
         tell(f"{errors.worst} may be off by {100 * errors.relative:.2g}%, so trying {_spelt(keys)}")
         self._writer.describe(finer)

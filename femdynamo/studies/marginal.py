@@ -38,7 +38,8 @@ def control_key(case: Case) -> str:
 class Marginal:
     """Finds the value of the control parameter at which the fastest mode neither grows nor decays.
 
-    It counts the modes of one azimuthal `order`, or of any if that is None.
+    It counts the modes of one azimuthal `order`, or of any if that is None. A `survey` needs only
+    three digits.
     """
 
     def __init__(
@@ -47,9 +48,9 @@ class Marginal:
         self.case, self.order, self._progress = case, order, progress
         self._system, self.state = at_rest(case)
         self.model = self._system.model
-        self._solver = Eigensolver(
-            self._system, self.state, degree=factorised_degree(case, survey=survey)
-        )
+        degree, rtol = factorised_degree(case, survey=survey), 1e-4 if survey else 1e-7
+        self._solver = Eigensolver(self._system, self.state, degree=degree, rtol=rtol)
+        self._tolerance = 10 * rtol
         self._mode: Mode | None = None
         self._factorised = Point(math.inf, 0j)
         physics = case.physics
@@ -123,7 +124,7 @@ class Marginal:
             )
             counts = counts if self._solver.shifted.levels == "direct" else (1, *counts)
         for count in counts:
-            modes = self._solver.nearest(count, start, 1e-6, self._ours)
+            modes = self._solver.nearest(count, start, self._tolerance, self._ours)
             if point := self._fastest(modes, expected.control):
                 return point
         raise ComputationError(

@@ -12,6 +12,7 @@ from femdynamo.case import Case
 from femdynamo.diagnostics.energies import Energies
 from femdynamo.errors import ComputationError
 from femdynamo.estimates import results as estimates
+from femdynamo.estimates.errors import WARN_ABOVE
 from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.files.origins import MeshSource
 from femdynamo.files.results import Results
@@ -23,6 +24,7 @@ from femdynamo.model.fitting import transfer
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, world
+from femdynamo.printing import warn
 from femdynamo.sensitivity import derivatives
 from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.interrupts import Interrupts, StoppedError
@@ -44,6 +46,7 @@ _ATTEMPTS = 6
 _PATH_TOLERANCE = 3e-3  # of the time steps, which need only to head the right way
 _COARSE_RESIDUAL = 2.0  # less than the next mesh starts from
 _FINAL_RESIDUAL = 1e-4
+_NO_FIELD = 1e-6
 _NEAR = 0.65  # a neighbour's energies may change by this factor, or Newton's method has strayed
 
 
@@ -244,5 +247,7 @@ def finish(writer: ResultsWriter, found: Settled) -> Results:
         outputs.sum_up()
     if accuracy.errors is None:
         ResolutionWarning(newton.model)(time, newton.state)
+    elif accuracy.errors.relative > WARN_ABOVE and values.get("magnetic_energy", 1) < _NO_FIELD:
+        warn("there is no magnetic field, but a dynamo may die on so coarse a mesh")
     values = derivatives.of_steady_state(writer, newton) | values | accuracy.for_summary()
     return writer.finish(newton.model, values, found.solution.solved.timers)

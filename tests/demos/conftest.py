@@ -23,7 +23,7 @@ class Outcome(NamedTuple):
 def demo(tmp_path, monkeypatch, capsys):
     """`demo(name, settings)` runs a script, with those settings applied to each study's case."""
 
-    def execute(name, settings=()):
+    def execute(name, settings=(), estimate=False):
         studies, compared = [], {}
 
         def shrunk(study):
@@ -31,7 +31,9 @@ def demo(tmp_path, monkeypatch, capsys):
 
             def call(case, *arguments, **keywords):
                 studies.append((study, case))
-                return real(femdynamo.override(case, settings), *arguments, **keywords)
+                small = femdynamo.override(case, settings)
+                small = femdynamo.override(small, {"mesh.estimate": estimate})
+                return real(small, *arguments, **keywords)
 
             return call
 

@@ -64,6 +64,7 @@ SMALL = {
 EXACT = {"nudging", "reacting_dye", "thermal_drag"}  # see test_demos_extensions.py
 # See test_demos_driven.py.
 EXACT |= {"alpha_tensor", "librating_ellipsoid", "libration_instability", "melting", "particles"}
+EXACT |= {"bumps", "flattened_fold", "optimal_dynamo"}  # see test_demos_derivatives.py
 
 
 def test_no_demo_is_left_out():

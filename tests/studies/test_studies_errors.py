@@ -7,6 +7,7 @@ import pytest
 from femdynamo import InputError, load_results, modes, onset, steady
 from femdynamo.case import dump_case
 from femdynamo.simulation import sizes
+from femdynamo.studies import accuracy
 
 ON = {"mesh.estimate": True}
 DECAY = ON | {"physics": {"model": "induction", "magnetic_prandtl": 1}, "modes.count": 1}
@@ -43,7 +44,7 @@ def test_the_mesh_is_refined_until_the_tolerance_is_met(small_case, tmp_path):
 
 def test_it_says_what_memory_the_tolerance_would_take(small_case, tmp_path, monkeypatch, capsys):
     answers = iter([1e12])
-    monkeypatch.setattr(sizes, "available_memory", lambda _: next(answers, 1e6))
+    monkeypatch.setattr(accuracy, "available_memory", lambda _: next(answers, 1e6))
     results = modes(small_case(DECAY | {"mesh.tolerance": 1e-9}), tmp_path)
     assert results.case.mesh.degree == 3
     assert results.summary["relative_error"] > 1e-9
