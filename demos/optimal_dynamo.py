@@ -6,7 +6,7 @@ a random flow, and one adjoint solve gives its gradient for all the flow's coeff
 python demos/optimal_dynamo.py
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from mpi4py.MPI import COMM_WORLD
@@ -28,6 +28,7 @@ case = femdynamo.Case(
 )
 
 
+@cache
 def radial_functions(n, poloidal):
     """Polynomials f(r²) for potentials f rⁿ Y whose flows are orthonormal in the mean of |∇×u|²."""
     s, (r, weights) = Polynomial([0, 1]), legendre.leggauss(40)

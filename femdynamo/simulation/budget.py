@@ -1,11 +1,12 @@
 """The memory of each study, and how much of an eigenproblem is factorised."""
 
 import math
+from typing import Any
 
 from femdynamo.case import Case
 from femdynamo.meshes.recipes import is_extruded
 from femdynamo.meshes.resolution import onset_mesh, resolved
-from femdynamo.simulation.sizes import PER_RANK, cells_of, sizes, unknowns_at
+from femdynamo.simulation.sizes import PER_RANK, available_memory, cells_of, sizes, unknowns_at
 from femdynamo.solvers.linear.presets import has_complex_shift, needs_full_factors
 
 # In bytes, fitted to measured peaks; see docs/performance.md.
@@ -47,6 +48,18 @@ def factorised_degree(case: Case, doubled: bool = False, survey: bool = False) -
     fitting = (k for k in range(own, 1, -1) if factor_bytes(case, k, doubled) <= room)
     # Newton's method has needed these factors already.
     return next(fitting, 2 if case.continuation or case.modes.about != "rest" else 0)
+
+
+def factorised_degrees(
+    case: Case, comm: Any, doubled: bool = False, survey: bool = False
+) -> list[int]:
+    """That degree, and then the higher ones that would fit here, in case the iterations fail."""
+    first, own = factorised_degree(case, doubled, survey), resolved(case).degree
+    if case.solver.factorised_degree is not None:
+        return [first]
+    room = available_memory(comm) - comm.size * PER_RANK - _held(case, own, _SOLVE_VECTORS)
+    higher = range(max(first + 1, 2), own + 1)
+    return [first, *(k for k in higher if factor_bytes(case, k, doubled) < room)]
 
 
 def _held(case: Case, degree: int, vectors: float) -> float:

@@ -22,7 +22,7 @@ from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, together, world
 from femdynamo.printing import warn
-from femdynamo.simulation.budget import factorised_degree
+from femdynamo.simulation.budget import factorised_degrees
 from femdynamo.simulation.interrupts import Interrupts
 from femdynamo.simulation.study_state import Branch, Study
 from femdynamo.simulation.writer import Place, ResultsWriter, release_memory
@@ -228,8 +228,8 @@ class _Follower:
 
     def _spectrum(self) -> Any:
         newton, case = self._path.newton, self.model.case
-        degree = factorised_degree(case, has_complex_shift(case))
-        return find_modes(newton.system, newton.state, case, degree, rough=True)
+        degrees = factorised_degrees(case, self.model.comm, has_complex_shift(case))
+        return find_modes(newton.system, newton.state, case, degrees, rough=True)
 
     def _modes(self) -> list[Mode]:
         """Of the state that Newton's method has just found."""

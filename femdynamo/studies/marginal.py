@@ -8,7 +8,7 @@ import numpy as np
 from femdynamo.case import Case, override
 from femdynamo.errors import ComputationError
 from femdynamo.progress import Progress
-from femdynamo.simulation.budget import factorised_degree
+from femdynamo.simulation.budget import factorised_degrees
 from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
 from femdynamo.solvers.eigen.spectrum import Spectrum
 from femdynamo.studies.modes import at_rest
@@ -48,8 +48,9 @@ class Marginal:
         self.case, self.order, self._progress = case, order, progress
         self._system, self.state = at_rest(case)
         self.model = self._system.model
-        degree, rtol = factorised_degree(case, survey=survey), 1e-4 if survey else 1e-7
-        self._solver = Eigensolver(self._system, self.state, degree=degree, rtol=rtol)
+        degrees = factorised_degrees(case, self.model.comm, survey=survey)
+        rtol = 1e-4 if survey else 1e-7
+        self._solver = Eigensolver(self._system, self.state, degrees=degrees, rtol=rtol)
         self._tolerance = 10 * rtol
         self._mode: Mode | None = None
         self._factorised = Point(math.inf, 0j)

@@ -19,7 +19,7 @@ from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.parallel import on_root, world
 from femdynamo.sensitivity import derivatives
-from femdynamo.simulation.budget import factorised_degree
+from femdynamo.simulation.budget import factorised_degrees
 from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import Place, ResultsWriter, release_memory
@@ -111,8 +111,8 @@ def _on_one_mesh(
             system, state = at_rest(case)
     with ExitStack() as stack:
         with writer.progress("Finding eigenvalues"):
-            degree = factorised_degree(case, has_complex_shift(case))
-            spectrum = stack.enter_context(find_modes(system, state, case, degree))
+            degrees = factorised_degrees(case, writer.comm, has_complex_shift(case))
+            spectrum = stack.enter_context(find_modes(system, state, case, degrees))
         model = spectrum.solver.model
         values |= save_modes(
             writer, model, state if model is system.model else None, spectrum.modes

@@ -9,7 +9,7 @@ TINY = {"mesh.cells": 2, "mesh.layers": 2, "mesh.degree": 3}
 
 
 def test_the_map_predicts_the_effect_of_a_ridge(demo):
-    settings = TINY | {"mesh.cells": 4, "mesh.across": 2, "physics.ekman": 1e-2}
+    settings = TINY | {"mesh.cells": 3, "mesh.across": 2, "mesh.degree": 4, "physics.ekman": 1e-2}
     printed = demo("bumps", settings | {"physics.rayleigh": 95}).printed
     computed, predicted = map(float, re.findall(r"(?:by|predicts) (\S+\d)", printed))
     assert computed < 0

@@ -56,6 +56,17 @@ def test_iterations_find_the_modes_that_factors_do(frequency, small_case, tmp_pa
         assert found == pytest.approx(direct, rel=1e-5)
 
 
+def test_iterations_that_stall_give_way_to_factors(small_case, tmp_path):
+    crippled = DECAY | {"modes.count": 1, "solver.options.modes_ksp_rtol": 1e-9}
+    crippled["solver.options.modes_ksp_max_it"] = 8
+    crippled["solver.options.modes_fieldsplit_potential_pc_type"] = "none"
+    assert values(modes(small_case(crippled), tmp_path / "a")) == pytest.approx(
+        [-4.2423348], rel=1e-4
+    )
+    with pytest.raises(ComputationError, match="raise solver.factorised_degree"):
+        modes(small_case(crippled | {"solver.factorised_degree": 0}), tmp_path / "b")
+
+
 @pytest.mark.parametrize("degree", [4, 2])
 def test_a_rigid_rotation_is_no_mode(degree, small_case, tmp_path):
     """Without rotation, the slowest symmetric flow of even m in a ball has j₃′(k) k = j₃(k)."""

@@ -1,6 +1,7 @@
 """Eigenvalues of the linearised equations, by SLEPc's shift and invert or by Davidson's method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from femdynamo.stack import require_slepc
 # The residuals at which Davidson's method has placed a mode, can tell it from its neighbours, and
 # has done all that it will.
 _VAGUE, _ROUGH, _FINEST = 0.2, 1e-2, 1e-6
-_SEEDS = 4
+_SEEDS, _SWEEPS = 4, 60
 
 
 class Mode(NamedTuple):
@@ -49,7 +50,8 @@ def trivial_directions(system: SteadySystem, model: Model) -> Array:
 class Eigensolver:
     """Disturbances of `state`, which must be the one that `system` holds.
 
-    `opposite` ones have the other equatorial parity. See `Shifted` for the other arguments.
+    `opposite` ones have the other equatorial parity. It factorises at the first of the
+    `degrees`, and at the next whenever the iterations fail. See `Shifted` for the other arguments.
     """
 
     def __init__(
@@ -57,16 +59,18 @@ class Eigensolver:
         system: SteadySystem,
         state: Array,
         *,
-        degree: int,
+        degrees: Sequence[int],
         frequency: float = 0.0,
         opposite: bool = False,
         rtol: float = 1e-7,
     ) -> None:
         self.system, self.state = system, state
         self.model: Model = system.model.with_opposite_parity() if opposite else system.model
-        self.shifted = Shifted(
-            system, self.model, state, degree=degree, frequency=frequency, rtol=rtol
+        self._shifted_at = partial(
+            Shifted, system, self.model, state, frequency=frequency, rtol=rtol
         )
+        first, *self._fallbacks = degrees
+        self.shifted = self._shifted_at(degree=first)
         self._orders = Orders(self.model)
         self._evolving = np.zeros(self.model.layout.size)
         for name, part in self.model.layout.slices.items():
@@ -126,9 +130,17 @@ class Eigensolver:
         `select` keeps are returned, and need to be accurate. The last `spare` are only there to
         be compared with the others.
         """
-        if self.shifted.levels == "direct":
-            return select(self._by_arnoldi(count, start, tolerance))
-        return self._by_davidson(count, start, max(tolerance, _FINEST), select, spare)
+        while self.shifted.levels != "direct":
+            try:
+                return self._by_davidson(count, start, max(tolerance, _FINEST), select, spare)
+            except NotConvergedError:
+                if not self._fallbacks:
+                    raise self._failure() from None
+            growth = self.shifted.shift.real
+            self.shifted.destroy()
+            self.shifted = self._shifted_at(degree=self._fallbacks.pop(0))
+            self.shifted.prepare(growth)
+        return select(self._by_arnoldi(count, start, tolerance))
 
     def near_shift(self, mode: Mode) -> tuple[complex, Array]:
         """The eigenvalue and the vector, or their conjugates if those are on the shift's side."""
@@ -153,9 +165,11 @@ class Eigensolver:
             search.sow(self._seed(number) for number in range(min(count, _SEEDS)))
 
         def modes(wanted: int | list[complex], residuals: list[float]) -> list[Mode]:
-            found, done = search.converge(wanted, lambda i, ritz: ritz.residual < residuals[i])
+            found, done = search.converge(
+                wanted, lambda i, ritz: ritz.residual < residuals[i], _SWEEPS
+            )
             kept = [ritz for ritz, is_done in zip(found, done, strict=True) if is_done]
-            if not kept:
+            if not kept or (len(kept) < len(found) and self._fallbacks):
                 raise self._failure()
             return [self.oriented(ritz.value, search.vector(ritz)) for ritz in kept]
 

@@ -22,6 +22,9 @@ from femdynamo.solvers.linear.presets import Levels, shifted_options
 from femdynamo.solvers.steady.bordered import Bordered, BorderedPC
 from femdynamo.solvers.steady.system import SteadySystem
 
+# It gives up once so many rough solves in a row have left more than this share of their residual.
+_MOST_STALLS, _STALL = 3, 0.6
+
 
 class Pencil:
     """J + sM and M for disturbances of `state` in the spaces of `tested`, with s = `growth`."""
@@ -88,7 +91,7 @@ class Shifted:
         self.levels = "direct" if self.degree == tested.degree else self.levels
         self.dtype = complex if frequency else float
         self.size = tested.layout.size * (2 if frequency else 1)
-        self.iterations = 0
+        self.iterations = self._stalls = 0
         self._growth, self._lender = fd.Constant(0.0), lender
         self._project: Callable[[Array], Array] | None = None
         self._fine = self._factorised = Pencil(system, tested, state, self._growth)
@@ -183,6 +186,10 @@ class Shifted:
         self._ksp.solve(self._b, self._x)
         self._project = None
         self.iterations += self._ksp.its
+        stalls = self._ksp.reason < 0 and not self._ksp.norm < _STALL * self._b.norm()
+        self._stalls = (self._stalls + 1) * stalls
+        if self._stalls >= _MOST_STALLS:
+            require_converged(self._ksp, self._prefix.rstrip("_"))
         return self._x.array_r.view(self.dtype).copy()
 
     def destroy(self) -> None:

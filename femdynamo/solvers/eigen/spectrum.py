@@ -1,6 +1,6 @@
 """The modes that a case asks for, with the solver that has found them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -38,12 +38,12 @@ class Spectrum(NamedTuple):
 
 @contextmanager
 def find_modes(
-    system: SteadySystem, state: Array, case: Case, degree: int, rough: bool = False
+    system: SteadySystem, state: Array, case: Case, degrees: Sequence[int], rough: bool = False
 ) -> Iterator[Spectrum]:
     """Those that [modes] asks for, the fastest growing first. The solver lasts for the block.
 
-    It factorises at this `degree`. If `rough`, the eigenvalues have only two or three digits, and
-    no residual is computed.
+    `Eigensolver` explains the `degrees`. If `rough`, the eigenvalues have only two or three digits,
+    and no residual is computed.
     """
     wanted, target = case.modes, complex(*case.modes.target)
     follows = target.imag and not (has_complex_shift(case) or system.drifts)
@@ -55,7 +55,7 @@ def find_modes(
     solver = Eigensolver(
         system,
         state,
-        degree=degree,
+        degrees=degrees,
         frequency=0.0 if follows else target.imag,
         opposite=wanted.parity == "opposite",
         rtol=1e-4 if rough else 1e-7,
