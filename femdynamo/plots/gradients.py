@@ -23,6 +23,6 @@ def draw_gradient(path: Path, key: str, result: str, derivatives: Sequence[Harmo
     # A harmonic with m > 0 has a mean square of 1/2 in these units.
     terms = [h.model_copy(update={"amplitude": h.amplitude * (1 + (h.m > 0))}) for h in derivatives]
     values = pattern(tuple(terms), x.reshape(-1, 3), key).reshape(latitude.shape)
-    title = f"for each unit of {key} and of solid angle"
+    title = "for each unit of solid angle"
     panel = Panel("maps", key, title, True, longitude, latitude, values)
-    sheet([panel], f"The change of {result}").savefig(path, dpi=130)
+    sheet([panel], f"d {result} / d {key}").savefig(path, dpi=130)

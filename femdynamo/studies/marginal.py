@@ -123,7 +123,8 @@ class Marginal:
             start = start._replace(
                 value=expected.value + 1j * start.order * float(self._system.frame)
             )
-            counts = counts if self._solver.shifted.levels == "direct" else (1, *counts)
+        if self._solver.shifted.levels != "direct":  # each further mode costs as much as the first
+            counts = (1, 2, 8, 24)[not start :]
         for count in counts:
             modes = self._solver.nearest(count, start, self._tolerance, self._ours)
             if point := self._fastest(modes, expected.control):
