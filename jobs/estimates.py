@@ -28,7 +28,6 @@ _STEADY += ["ball-convection", "ball-driven", "anelastic-convection"]
 _ONSET = ["onset-1e-3", "onset-1e-4", "onset-1e-5", "onset-dedalus", "onset-dedalus-free"]
 _ONSET += ["onset-leopack", "alpha-squared", "dudley-james", "kumar-roberts"]
 _MODES = ["polynomial-10", "polynomial-100", "spin-over", "locked-5400", "locked-5600"]
-_MODES += ["inviscid-ellipsoid"]
 _MODES += [f"decay-{axes}-extruded" for axes in ("1-1-0.8", "1-1-0.5", "1.2-1-0.8")]
 _STUDIES = {femdynamo.steady: _STEADY, femdynamo.onset: _ONSET, femdynamo.modes: _MODES}
 # Where an independent calculation has converged further than the published value.
@@ -59,7 +58,9 @@ def _pairs(
     """For each reference that this study has a result for: the result, and its estimated error."""
     summary, errors = results.summary, results.summary.get("errors", {})
     if "critical_rayleigh" in summary or "critical_amplitude" in summary or "orders" not in summary:
-        yield from ((key, summary[key], errors.get(key)) for key in wanted if key in errors)
+        yield from (
+            (key, summary[key], errors.get(key)) for key in wanted if key in (errors or summary)
+        )
         return
     values = summary["eigenvalues"]
     estimates = errors.get("eigenvalues", [(None, None)] * len(values))

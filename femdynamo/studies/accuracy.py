@@ -31,6 +31,9 @@ class Accuracy:
         writer, self.errors = self._writer, None
         if not writer.case.mesh.estimate:
             return
+        if writer.case.physics.has_flow and writer.case.physics.viscosity == 0:
+            warn("the error has no estimate, since an inviscid flow has modes on every scale")
+            return
         if (needed := self._bytes(writer.case)) > available_memory(writer.comm):
             warn(f"the error has no estimate, which would take about {needed / 1e9:,.1f} GB")
             return

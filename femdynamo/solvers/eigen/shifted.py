@@ -23,7 +23,7 @@ from femdynamo.solvers.steady.bordered import Bordered, BorderedPC
 from femdynamo.solvers.steady.system import SteadySystem
 
 # It gives up once so many rough solves in a row have left more than this share of their residual.
-_MOST_STALLS, _STALL = 3, 0.6
+_MOST_STALLS, _STALL = 2, 0.6
 
 
 class Pencil:

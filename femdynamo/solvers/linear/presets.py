@@ -213,7 +213,8 @@ def shifted_options(case: Case, prefix: str, levels: Levels, doubled: bool) -> O
     options: Options = {"ksp_type": "fgmres", "ksp_gmres_restart": 200, "ksp_max_it": 600}
     if levels != "direct" or prefix != "modes_":  # Davidson's method makes do with rough solves
         options = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_rtol": 0.05}
-        options |= {"ksp_gmres_restart": 60, "ksp_max_it": 60}
+        # Most take a few dozen iterations, but a fast flow makes no progress in its first 200.
+        options |= {"ksp_gmres_restart": 400, "ksp_max_it": 400}
     if not doubled:
         options |= _inverse(case, levels)
     elif levels == "direct":
