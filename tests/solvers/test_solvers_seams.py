@@ -2,7 +2,15 @@
 
 import sys
 
+from mpi4py import MPI
+
+from femdynamo.fem.kernels.build import load
+from femdynamo.solvers.linear.tensor.cholesky import SOURCE
+
 SCRIPT = """
+import ctypes
+import sys
+
 import numpy as np
 import petsc4py
 
@@ -12,7 +20,10 @@ from mpi4py import MPI
 from femdynamo.fem.columns.exchange import exchange, near_ranks
 from femdynamo.solvers.linear.tensor.fronts import Seams, SharedSystem
 
-for size, modes, width in [(2, 8, 1), (3, 2, 3), (7, 3, 3), (7, 16, 1)]:
+# With one matrix for several modes, they share its factors.
+for size, modes, matrices, width in [
+    (2, 8, 8, 1), (3, 2, 2, 3), (7, 3, 3, 3), (7, 16, 16, 1), (7, 16, 1, 3), (6, 2, 1, 1)
+]:
     comm = MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank < size)
     if MPI.COMM_WORLD.rank >= size:
         continue
@@ -21,23 +32,27 @@ for size, modes, width in [(2, 8, 1), (3, 2, 3), (7, 3, 3), (7, 16, 1)]:
     owned = np.arange(count).reshape(size, 6)
     ids = [np.append(own, random.choice(np.delete(owned, own), 5, replace=False)) for own in owned]
     sharers = np.bincount(np.concatenate(ids))
-    matrix, right = np.zeros((modes, count, count)), np.zeros((modes, count, width))
+    matrix, right = np.zeros((matrices, count, count)), np.zeros((modes, count, width))
     for rank, held in enumerate(ids):
-        held = held[sharers[held] > 1]
-        root = random.normal(size=(modes, len(held), len(held)))
+        held = np.sort(held[sharers[held] > 1])
+        root = random.normal(size=(matrices, len(held), len(held)))
         block, share = root @ root.mT + np.eye(len(held)), random.normal(size=right[:, held].shape)
         matrix[:, held[:, None], held] += block
-        right[:, held] += share
+        exponent = [-300, 498, 500, 497][rank % 4]  # far beyond single precision
+        right[:, held] += share * 2.0 ** (exponent - 500)
         if rank == comm.rank:
-            ours, our_block, values = held, block, share.copy()
+            ours, our_block, our_share, our_exponent = held, block, share, exponent
     alone = np.flatnonzero(sharers == 1)
     matrix[:, alone, alone] = 1
     seams = Seams(comm, ids[comm.rank], 6)
     assert np.array_equal(ids[comm.rank][seams.shared], ours)
-    system = SharedSystem(seams, width)
+    system = SharedSystem(ctypes.CDLL(sys.argv[1]), seams, modes, width)
     system.factorise(2 * our_block)
     system.factorise(our_block)
-    system.solve(values)
+    system.values[..., :-1], system.values[..., -1] = our_share.mT, our_exponent
+    system.solve()
+    assert np.all(system.values[..., -1] == (500 if size > 2 else 498))
+    values = (system.values[..., :-1] * 2.0 ** (system.values[..., -1:] - 500)).mT
     np.testing.assert_allclose(values, np.linalg.solve(matrix, right)[:, ours], atol=1e-5)
 
 # A rank hears only from those whose points lie by its own stretch of the x axis.
@@ -51,5 +66,6 @@ assert received == {(comm.rank - 1) % comm.size: [[comm.rank + 0.55, 0, 0]]}
 
 
 def test_up_to_seven_ranks_solve_random_systems(mpiexec):
-    done = mpiexec(7, sys.executable, "-m", "mpi4py", "-c", SCRIPT, timeout=120)
+    library = load(SOURCE, MPI.COMM_SELF)._name  # the ranks are spared importing Firedrake
+    done = mpiexec(7, sys.executable, "-m", "mpi4py", "-c", SCRIPT, library, timeout=120)
     assert done.returncode == 0, done.stderr

@@ -1,6 +1,6 @@
 """A PETSc Krylov solver for a matrix-free operator."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -113,9 +113,12 @@ class LinearSolver:
         """Where to write the right-hand side."""
         return self._b.array_w
 
-    def solve(self, atol: float = 0.0, tighten: float = 1.0, splitting: bool = False) -> Array:
+    def solve(
+        self, atol: Callable[[], float] = lambda: 0.0, tighten: float = 1.0, splitting: bool = False
+    ) -> Array:
         """The solution, which is valid until the next solve.
 
+        `atol` may be collective, and is called only if the residual is checked.
         With `splitting`, one pass of a saddle point's full block factorisation stands for it.
         """
         self._b.stateIncrease()
@@ -131,7 +134,7 @@ class LinearSolver:
             elif self.passes and tighten == 1 and len(self.operator.rows.spaces) == 1:
                 self._pass(rtol, atol)
             else:
-                self._iterate(self._b, self._x, rtol, atol)
+                self._iterate(self._b, self._x, rtol, atol())
         return self._x.array_r
 
     def free_basis(self) -> None:
@@ -166,7 +169,7 @@ class LinearSolver:
         left.aypx(-1, self._b)
         return left
 
-    def _pass(self, rtol: float, atol: float) -> None:
+    def _pass(self, rtol: float, atol: Callable[[], float]) -> None:
         """Whether a good pass was checked does not change the result, so a resumed run agrees."""
         self.ksp.pc.apply(self._b, self._x)
         if self.passes == 2:
@@ -180,7 +183,7 @@ class LinearSolver:
             return
         left = self._residual()
         before, found = self._b.norm(), left.norm()
-        wanted = max(rtol * before, atol)
+        wanted = max(rtol * before, atol())
         if found <= _MARGIN * wanted:
             self._unchecked = _TRUSTED * (found > 0)
         while wanted < found < _QUICK * before:  # further passes need no Krylov basis

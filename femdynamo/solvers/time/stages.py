@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import firedrake as fd
-import numpy as np
 from ufl import inner
 
 from femdynamo.fem.columns.elements import Array
@@ -195,11 +194,14 @@ class Stage:
         if abs(shift / self._shift.dat.data_ro[0] - 1) > 1e-6:
             self.solver.distrust()
         self._shift.dat.data_wo[0] = shift
-        size = np.sqrt(self.model.comm.allreduce(guess[evolving] @ guess[evolving]))
         scale = self._over_prepared(shift) if splitting else 1.0
         if scale != 1:
             right_side[evolving] /= scale
-        atol = _ROUND_OFF * shift * self._node_volume * size
+
+        def atol() -> float:
+            size = math.sqrt(self.model.comm.allreduce(guess[evolving] @ guess[evolving]))
+            return float(_ROUND_OFF * shift * self._node_volume * size)
+
         change = self.solver.solve(atol, tighten, splitting)
         guess[evolving] -= (
             change[evolving] if implicit_weight == 1 else change[evolving] / implicit_weight

@@ -287,8 +287,10 @@ class Stepper:
         for part in map(self.model.layout.slices.__getitem__, names):
             squares = self._vectors.squares(rows, [state[part] for state in (new, *self.states)])
             local.append([*squares, part.stop - part.start])
+        sums = np.empty((len(local), 3))
         with self.model.domain.communication:
-            change, size, count = self.model.comm.allreduce(np.array(local)).T
+            self.model.comm.Allreduce(np.array(local), sums)
+        change, size, count = sums.T
         if not np.isfinite(change + size).all():
             raise FloatingPointError
         # A field of size 1e-8 or less may be nothing but round-off.

@@ -8,7 +8,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from firedrake.petsc import PETSc
-from mpi4py import MPI
 from scipy import sparse
 
 from femdynamo.fem.columns.elements import Array
@@ -19,9 +18,12 @@ from femdynamo.fem.separable import RadialModes, surface_pair
 from femdynamo.fem.symmetry import Unknowns
 from femdynamo.solvers.linear.tensor.fronts import Seams, SharedSystem
 
-_SOURCE = "".join(Path(__file__).with_name(n).read_text() for n in ("sweeps.c", "cholesky.c"))
+_FILES = ("sweeps.c", "cholesky.c", "fronts.c")
+SOURCE = "".join(Path(__file__).with_name(name).read_text() for name in _FILES)
 _BLOCK = 4  # as in sweeps.c
 _SPARE_ROWS = 8  # that `from_modes` may read beyond the end
+_EXPONENT_STEP = 16  # so coarse that the ranks' own exponents usually agree
+_LEAST_SQUARE = 1e-300
 
 
 def _fill_reducing_order(pattern: sparse.csr_array) -> Array:
@@ -105,8 +107,7 @@ class SurfaceCholesky:
 
     def __init__(self, space: Unknowns) -> None:
         domain, is_vector = space.domain, space.element.family == "vector"
-        self._comm, self._timer = domain.comm, domain.communication
-        self._library = load(_SOURCE, self._comm)
+        self._timer, self._library = domain.communication, load(SOURCE, domain.comm)
         self._modes: RadialModes | None = None
         # With no symmetry, a vector's components have one matrix. Reading it is most of the cost.
         self._width = 3 if is_vector and domain.copies == 1 else 1
@@ -114,8 +115,8 @@ class SurfaceCholesky:
         key = space.edges, space.element.degree, is_vector and self._width == 1, parity
         if key not in (known := _PATTERNS.setdefault(domain, {})):
             known[key] = _Pattern(self._library, space, self._width)
-        self._pattern = pattern = known[key]
-        self._shared = SharedSystem(pattern.seams, self._width) if pattern.seams else None
+        self._pattern = known[key]
+        self._shared: SharedSystem | None = None
 
     def prepare(self, stiffness: Array, mass: Array) -> None:
         """Mode j is to have the matrix stiffness[j] K + mass[j] M. Modes come in eights."""
@@ -142,30 +143,27 @@ class SurfaceCholesky:
         fields = [n, interior, groups, pattern.given, width, uniform, blocks]
         fields += [array.ctypes.data for array in (*held, self._factor, self._pivots, self._work)]
         self._handle = (ctypes.c_long * len(fields))(*fields)
-        if self._shared:
-            self._shared.factorise(np.concatenate(complements * (groups // distinct)))
+        if pattern.seams:
+            if self._shared is None:
+                self._shared = SharedSystem(self._library, pattern.seams, len(mass), width)
+            self._shared.factorise(complements[0][:1] if uniform else np.concatenate(complements))
 
     def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
         library, handle, nodes = self._library, self._handle, ctypes.c_long(values.shape[1])
         if modes is not self._modes:
             self._modes, self._singles = modes, [address(m.astype(np.float32)) for m in modes]
         analysis, synthesis = self._singles
-        square = np.array([np.vdot(values, values)])
-        if self._shared:
-            with self._timer:
-                self._comm.Allreduce(MPI.IN_PLACE, square)
         # A power of two brings any values within the range of single precision.
-        _, exponent = math.frexp(square[0] ** 0.5)
-        down, up = (ctypes.c_double(2.0**power) for power in (-exponent, exponent))
-        library.to_modes(handle, nodes, address(values), analysis, down)
+        _, exponent = math.frexp(max(np.vdot(values, values), _LEAST_SQUARE) ** 0.5)
+        exponent += -exponent % _EXPONENT_STEP
+        library.to_modes(handle, nodes, address(values), analysis, ctypes.c_double(2.0**-exponent))
         if self._shared:
-            library.forward(handle)
-            kept = self._work[:, self._pattern.interior :].transpose(0, 3, 1, 2)
-            by_mode = kept.astype(float, order="C")
+            shared = address(self._shared.values), ctypes.c_long(exponent)
+            library.up_to_fronts(handle, *shared)
             with self._timer:
-                self._shared.solve(by_mode)
-            kept[:] = by_mode
-            library.backward(handle)
+                self._shared.solve()
+            exponent = library.down_from_fronts(handle, *shared)
         else:
             library.solve(handle)
-        library.from_modes(handle, nodes, address(out), synthesis, up, ctypes.c_long(add))
+        scale = ctypes.c_double(2.0**exponent)
+        library.from_modes(handle, nodes, address(out), synthesis, scale, ctypes.c_long(add))

@@ -1,11 +1,12 @@
 """Direct solution for the unknowns that ranks share, by nested dissection of the ranks.
 
-Ranks form groups of up to four, those form groups again, and so on. A group's front is the dense
+Ranks form groups of up to four, those form groups again, and so on. A group's front is the
 system for the unknowns on the seams between its parts, which it eliminates, and on its own rim,
 which it passes on. Its ranks share out the radial modes, so the larger a front, the fewer modes of
 it a rank has.
 """
 
+import ctypes
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -15,7 +16,9 @@ from petsc4py import PETSc
 
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.exchange import exchange
+from femdynamo.fem.kernels.symbols import LANES
 from femdynamo.meshes.partition import quarters
+from femdynamo.solvers.linear.tensor.strips import NO_STRIPS, eliminate, filled_up
 
 _GROUPS = MPI.Comm.Create_keyval()
 
@@ -80,23 +83,23 @@ def _first_modes(modes: int, ranks: int) -> Array:
 
 class _Cut(NamedTuple):
     """A group's front has `size` unknowns, of which the first `seams` are eliminated. Those that
-    this rank's part passes on go to these `places`."""
+    each of its parts passes on go to these `places`."""
 
     group: _Group
     seams: int
     size: int
-    places: Array
+    places: dict[range, Array]
 
 
 class Seams:
     """`ids` are the global numbers of this rank's unknowns, the `owned` ones first. Those that
-    other ranks have too are `shared`."""
+    other ranks have too are `shared`, in the order of those numbers."""
 
     def __init__(self, comm: Any, ids: Array, owned: int) -> None:
         lowest, highest = _sharers(comm, ids, owned)
-        self.shared = np.flatnonzero(lowest < highest)
+        shared = np.flatnonzero(lowest < highest)
+        self.shared = shared[np.argsort(ids[shared])]
         self.cuts: list[_Cut] = []
-        below = ids[self.shared]
         for group in _groups(comm):
             in_part, in_group = (
                 (ranks.start <= lowest) & (highest < ranks.stop)
@@ -104,99 +107,96 @@ class Seams:
             )
             told = group.comm.allgather((ids[in_group & ~in_part], ids[~in_group]))
             seams, rim = (np.unique(np.concatenate(lists)) for lists in zip(*told, strict=True))
-            order = np.argsort(front := np.concatenate([seams, rim]))
-            places = order[np.searchsorted(front[order], below)]
+            order, places = np.argsort(front := np.concatenate([seams, rim])), {}
+            for part in quarters(group.ranks):
+                lists = [some for rank in part for some in told[rank - group.ranks.start]]
+                passed = np.unique(np.concatenate(lists))
+                places[part] = order[np.searchsorted(front[order], passed)]
             self.cuts.append(_Cut(group, len(seams), len(front), places))
-            below = rim
 
 
 class _Front:
-    """This rank's modes of a front. Vectors are [mode, unknown, right-hand side]."""
+    """This rank's modes of a front, with the arrays that fronts.c describes."""
 
     def __init__(self, cut: _Cut, modes: int, width: int) -> None:
-        self._group, self._seams, self._size, self._places = cut
-        comm, ranks, part = cut.group
+        (comm, ranks, part), seams, size, places = self._cut = cut
         firsts, rank = _first_modes(modes, len(ranks)), ranks[comm.rank]
         given = np.arange(*_first_modes(modes, len(part))[rank - part.start :][:2])
         self._owners = np.searchsorted(firsts, given, side="right") - 1
         self._numbers = given - firsts[self._owners]
-        self._values = np.zeros((firsts[comm.rank + 1] - firsts[comm.rank], self._size, width))
-        self._rim = np.zeros((len(self._values), self._size - self._seams, width))
-        rows = self._numbers[:, None] * self._size + self._places
+        self._modes, self._width = int(firsts[comm.rank + 1] - firsts[comm.rank]), width
+        filler = filled_up(seams) - seams
+        ended = [np.append(some, size) for some in places.values()]  # by the exponent
+        starts, every = np.cumsum([0, *map(len, ended)]), np.concatenate(ended)
+        self._places = starts.astype(np.int32), (every + filler * (every >= seams)).astype(np.int32)
+        lengths, vectors = (len(every), size + filler + 1, size - seams + 1), self._modes * width
+        self._work = [np.zeros((vectors, length), np.float32) for length in lengths]
+        self._work.append(np.zeros((size + filler, LANES), np.float32))
+        ours = starts[list(places).index(part)] + np.arange(len(places[part]) + 1)
+        targets = self._numbers[:, None, None] * width + np.arange(width)[:, None]
         PETSc.garbage_cleanup(comm)  # the forests of solvers that are gone
         self._forest = _star_forest(
-            comm,
-            self._values.size,
-            self._owners[:, None, None],
-            rows[..., None] * width + np.arange(width),
+            comm, vectors * len(every), self._owners[:, None, None], targets * len(every) + ours
         )
 
-    def factorise(self, below: Array) -> Array:
+    def factorise(self, below: Array, uniform: bool) -> Array:
         """From the Schur complement of this rank's part to that of the group: [mode, i, j]."""
-        cuts = [*np.flatnonzero(np.diff(self._owners, prepend=-1)), len(below)]
+        group, seams, size, places = self._cut
+        cuts = [*np.flatnonzero(np.diff(self._owners, prepend=-1)), len(self._owners)]
         parcels = {
-            int(self._owners[a]): (self._numbers[a:b], self._places, below[a:b])
+            int(self._owners[a]): (group.part, self._numbers[a], below if uniform else below[a:b])
             for a, b in pairwise(cuts)
         }
-        shares = exchange(self._group.comm, parcels).values()
-        count, size, seams = len(self._values), self._size, self._seams
-        #: The inverse of the seams' block, and below it the rim's block times that inverse.
-        self._factor = np.empty((count, size, seams), dtype=np.float32)
+        shares, factors = exchange(group.comm, parcels).values(), []
+        count = min(self._modes, 1) if uniform else self._modes
         complement = np.empty((count, size - seams, size - seams))
         for mode in range(count):
             matrix = np.zeros((size, size))
-            for numbers, places, blocks in shares:
-                if numbers[0] <= mode <= numbers[-1]:
-                    matrix[np.ix_(places, places)] += blocks[mode - numbers[0]]
-            inverse = _rid_of_tails(np.linalg.inv(_rid_of_tails(matrix)[:seams, :seams]))
-            multipliers = _rid_of_tails(matrix[seams:, :seams] @ inverse)
-            self._factor[mode, :seams], self._factor[mode, seams:] = inverse, multipliers
-            complement[mode] = matrix[seams:, seams:] - multipliers @ matrix[:seams, seams:]
+            for part, first, blocks in shares:
+                if first <= mode < first + len(blocks):
+                    matrix[np.ix_(places[part], places[part])] += blocks[mode - first]
+            strips, complement[mode] = eliminate(matrix, seams)
+            factors.append(strips)
+        counts, columns, entries = map(np.concatenate, zip(NO_STRIPS, *factors, strict=True))
+        self._factors = np.append(0, np.cumsum(counts)).astype(np.int32), columns, entries
+        self._per_factor = self._width * (self._modes if uniform else 1)
         return complement
 
-    def forward(self, below: Array) -> Array:
-        """Solve for the seams as if the rim were zero, and return the rim's right-hand side."""
-        values, seams = self._values, self._seams
-        values.fill(0)
-        _reduce(self._forest, below, values, MPI.SUM)
-        product = self._factor @ values[:, :seams].astype(np.float32)
-        values[:, :seams] = product[:, :seams]
-        return np.subtract(values[:, seams:], product[:, seams:], out=self._rim)
-
-    def backward(self, below: Array) -> None:
-        """Once the array that `forward` returned holds the solution, fill `below` with it too."""
-        values, seams = self._values, self._seams
-        if self._rim.size:
-            values[:, seams:] = self._rim
-            values[:, :seams] -= self._factor[:, seams:].mT @ self._rim.astype(np.float32)
-        _broadcast(self._forest, values, below)
-
-
-def _rid_of_tails(matrix: Array) -> Array:
-    """Entries decay with distance into the subnormal numbers, which processors are slow with."""
-    sizes = np.abs(matrix)
-    matrix[sizes < 1e-15 * sizes.max(initial=0)] = 0
-    return matrix
+    def fields(self) -> list[int]:
+        """Those of a `Front` in fronts.c."""
+        sizes = filled_up(self._cut.seams), len(self._work[-1]), len(self._cut.places)
+        arrays = (array.ctypes.data for array in (*self._places, *self._factors, *self._work))
+        return [self._modes * self._width, self._per_factor, *sizes, self._forest.handle, *arrays]
 
 
 class SharedSystem:
-    """Solves for `width` right-hand sides of each mode."""
+    """Solves for `width` right-hand sides of each of so many modes, in single precision.
 
-    def __init__(self, seams: Seams, width: int) -> None:
-        self._cuts, self._width = seams.cuts, width
-        self._fronts: list[_Front] = []
+    `values` are [mode, right-hand side, shared unknown and one more]. The last entry is an
+    exponent: the others are in units of 2 to that power. `library` has fronts.c.
+    """
+
+    def __init__(self, library: Any, seams: Seams, modes: int, width: int) -> None:
+        self.values = np.zeros((modes, width, len(seams.shared) + 1), dtype=np.float32)
+        self._fronts = [_Front(cut, modes, width) for cut in seams.cuts]
+        self._library, petsc = library, ctypes.CDLL(PETSc.__file__)
+        # From Python, each pass through a front would take longer than its arithmetic.
+        names = [f"PetscSF{way}{half}" for way in ("Reduce", "Bcast") for half in ("Begin", "End")]
+        self._transfers = (ctypes.c_void_p * len(names))(
+            *(ctypes.cast(petsc[name], ctypes.c_void_p) for name in names)
+        )
 
     def factorise(self, complement: Array) -> None:
-        """From this rank's share of each mode's matrix: [mode, i, j]."""
-        if not self._fronts:
-            self._fronts = [_Front(cut, len(complement), self._width) for cut in self._cuts]
+        """From this rank's share of each mode's matrix, or of one for all modes: [mode, i, j]."""
+        uniform = len(complement) == 1
         for front in self._fronts:
-            complement = front.factorise(complement)
+            complement = front.factorise(complement, uniform)
+        fields = [field for front in self._fronts for field in front.fields()]
+        fronts, levels = (ctypes.c_long * len(fields))(*fields), ctypes.c_long(len(self._fronts))
+        self._arguments = fronts, levels, self._transfers, ctypes.c_void_p(self.values.ctypes.data)
 
-    def solve(self, values: Array) -> None:
-        """In place: from this rank's share of the right-hand sides, to the solutions."""
-        levels = [values]
-        for front in self._fronts:
-            levels.append(front.forward(levels[-1]))
-        for front, below in zip(self._fronts[::-1], levels[-2::-1], strict=True):
-            front.backward(below)
+    def solve(self) -> None:
+        """From this rank's share of the right-hand sides in `values`, to the solutions. Those have
+        the largest exponent of any rank."""
+        if error := self._library.solve_fronts(*self._arguments):
+            raise PETSc.Error(error)

@@ -1,0 +1,135 @@
+/* Solves with the fronts of fronts.py. A vector is one right-hand side of one mode. Each that passes
+   between levels ends with an exponent: its entries are in units of 2 to that power. So the ranks
+   agree on a scale within the range of single precision, with no reduction of its own. */
+#include <mpi.h>
+
+typedef int (*Transfer)(void *forest, MPI_Datatype, const void *from, void *to, MPI_Op);
+typedef struct { Transfer begin, end; } Direction; /* PetscSFReduce… or PetscSFBcast… */
+
+typedef struct {
+  long vectors, per_factor;
+  long seams, size; /* with the seams filled up to whole strips of LANES */
+  long parts;
+  void *forest;           /* whose roots are `passed`, and whose leaves are the level below */
+  const int *part_starts; /* in a vector of `passed` */
+  const int *places;      /* of its entries in the front */
+  const int *starts;      /* [factor][strip][seams, rim]: the first of their columns */
+  const int *columns;
+  const singles *entries;
+  float *passed, *values, *rim; /* [vector][entry] */
+  singles *sums;                /* [size] */
+} Front;
+
+static int transfer(Direction direction, void *forest, const float *from, float *to) {
+  const int error = direction.begin(forest, MPI_FLOAT, from, to, MPI_REPLACE);
+  return error ? error : direction.end(forest, MPI_FLOAT, from, to, MPI_REPLACE);
+}
+
+static inline float power_of_two(float exponent) { return exponent ? ldexpf(1, exponent) : 1; }
+
+static inline float total(const singles *x) {
+  typedef float half __attribute__((vector_size(2 * LANES), aligned(4), may_alias));
+  const half pairs = ((const half *)x)[0] + ((const half *)x)[1];
+  return (pairs[0] + pairs[2]) + (pairs[1] + pairs[3]);
+}
+
+/* Adds up the parts' shares of a right-hand side, in the largest of their units. */
+static void assemble(const Front *f, const float *passed, float *b) {
+  float exponent = -INFINITY;
+  for (long part = 0; part < f->parts; part++)
+    if (passed[f->part_starts[part + 1] - 1] > exponent) exponent = passed[f->part_starts[part + 1] - 1];
+  memset(b, 0, f->size * sizeof(float));
+  for (long part = 0; part < f->parts; part++) {
+    const long last = f->part_starts[part + 1] - 1;
+    const float scale = power_of_two(passed[last] - exponent);
+    for (long p = f->part_starts[part]; p < last; p++) b[f->places[p]] += scale * passed[p];
+  }
+  b[f->size] = exponent;
+}
+
+/* Solves for the seams as if the rim were zero, and finds the rim's right-hand side. */
+static void front_forward(const Front *f, long vector) {
+  const long strips = f->seams / LANES, rim_size = f->size - f->seams;
+  const int *starts = f->starts + vector / f->per_factor * 2 * strips, *columns = f->columns;
+  const singles *entries = f->entries;
+  float *b = f->values + vector * (f->size + 1), *rim = f->rim + vector * (rim_size + 1);
+  singles *sums = f->sums;
+  assemble(f, f->passed + vector * f->part_starts[f->parts], b);
+  memset(sums, 0, f->size * sizeof(singles));
+  for (long strip = strips - 1; strip >= 0; strip--) { /* a strip needs no later one's values */
+    const singles own = ((singles *)b)[strip];
+    const long middle = starts[2 * strip + 1], end = starts[2 * strip + 2];
+    singles sum = {0};
+    for (long p = starts[2 * strip]; p < middle; p++) {
+      const singles entry = entries[p];
+      sum += entry * b[columns[p]];
+      sums[columns[p]] += entry * own;
+    }
+    for (long p = middle; p < end; p++) sums[columns[p]] += entries[p] * own;
+    ((singles *)b)[strip] = sum;
+  }
+  for (long i = 0; i < f->seams; i++) b[i] += total(sums + i);
+  for (long i = 0; i < rim_size; i++) rim[i] = b[f->seams + i] - total(sums + f->seams + i);
+  rim[rim_size] = b[f->size];
+}
+
+/* Once `rim` holds the solution there, finds that on the seams, and each part's share of both. */
+static void front_backward(const Front *f, long vector) {
+  const long strips = f->seams / LANES, rim_size = f->size - f->seams, count = f->part_starts[f->parts];
+  const int *starts = f->starts + vector / f->per_factor * 2 * strips;
+  const float *rim = f->rim + vector * (rim_size + 1);
+  float *x = f->values + vector * (f->size + 1), *passed = f->passed + vector * count;
+  const float scale = power_of_two(x[f->size] - rim[rim_size]);
+  memcpy(x + f->seams, rim, (rim_size + 1) * sizeof(float));
+  for (long strip = 0; strip < strips; strip++) {
+    singles sum = scale * ((singles *)x)[strip];
+    for (long p = starts[2 * strip + 1]; p < starts[2 * strip + 2]; p++) sum -= f->entries[p] * x[f->columns[p]];
+    ((singles *)x)[strip] = sum;
+  }
+  for (long p = 0; p < count; p++) passed[p] = x[f->places[p]];
+}
+
+/* In place, from this rank's share of the right-hand sides to the solutions. Returns PETSc's error. */
+int solve_fronts(const Front *fronts, long levels, const Direction *up_and_down, float *values) {
+  int error = 0;
+  for (const Front *f = fronts; f < fronts + levels && !error; f++) {
+    error = transfer(up_and_down[0], f->forest, f == fronts ? values : f[-1].rim, f->passed);
+    FLUSHING(for (long v = 0; v < f->vectors; v++) front_forward(f, v))
+  }
+  for (long level = levels - 1; level >= 0 && !error; level--) {
+    const Front *f = fronts + level;
+    FLUSHING(for (long v = f->vectors - 1; v >= 0; v--) front_backward(f, v))
+    error = transfer(up_and_down[1], f->forest, f->passed, level ? f[-1].rim : values);
+  }
+  return error;
+}
+
+/* The entry of `work` for a vector and the first unknown that other ranks have too. */
+static inline float *shared_in_work(const Factors *f, long vector) {
+  const long mode = vector / f->width, side = vector % f->width;
+  return (float *)(f->work + (mode / LANES * f->n + f->interior) * f->width + side) + mode % LANES;
+}
+
+/* The forward sweep, after which `values` are this rank's share for `solve_fronts`. */
+void up_to_fronts(const Factors *f, float *values, long exponent) {
+  const long shared = f->n - f->interior;
+  forward(f);
+  for (long v = 0; v < f->groups * LANES * f->width; v++, values += shared + 1) {
+    const float *from = shared_in_work(f, v);
+    for (long i = 0; i < shared; i++) values[i] = from[i * f->width * LANES];
+    values[shared] = exponent;
+  }
+}
+
+/* The backward sweep from their solution. Returns the exponent, which may have risen. */
+int down_from_fronts(const Factors *f, const float *values, long exponent) {
+  const long shared = f->n - f->interior, agreed = values[shared];
+  const float scale = power_of_two(exponent - agreed);
+  if (agreed != exponent) FLUSHING(for (long i = 0; i < f->groups * f->n * f->width; i++) f->work[i] *= scale)
+  for (long v = 0; v < f->groups * LANES * f->width; v++, values += shared + 1) {
+    float *to = shared_in_work(f, v);
+    for (long i = 0; i < shared; i++) to[i * f->width * LANES] = values[i];
+  }
+  backward(f);
+  return agreed;
+}
