@@ -3,7 +3,7 @@
 import ctypes
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,7 +16,7 @@ from femdynamo.fem.kernels.build import address, aligned, load
 from femdynamo.fem.kernels.symbols import LANES
 from femdynamo.fem.separable import RadialModes, surface_pair
 from femdynamo.fem.symmetry import Unknowns
-from femdynamo.solvers.linear.tensor.fronts import Seams, SharedSystem
+from femdynamo.solvers.linear.tensor.fronts import Seams, SharedSystems
 
 _FILES = ("sweeps.c", "cholesky.c", "fronts.c")
 SOURCE = "".join(Path(__file__).with_name(name).read_text() for name in _FILES)
@@ -103,12 +103,13 @@ _PATTERNS: WeakKeyDictionary[Domain, dict[Any, _Pattern]] = WeakKeyDictionary()
 
 
 class SurfaceCholesky:
-    """Each rank eliminates the unknowns that it alone has, and a `SharedSystem` takes the rest."""
+    """Each rank eliminates the unknowns that it alone has, and `SharedSystems` take the rest."""
 
     def __init__(self, space: Unknowns) -> None:
         domain, is_vector = space.domain, space.element.family == "vector"
         self._timer, self._library = domain.communication, load(SOURCE, domain.comm)
         self._modes: RadialModes | None = None
+        self._values: ctypes.c_void_p | None = None
         # With no symmetry, a vector's components have one matrix. Reading it is most of the cost.
         self._width = 3 if is_vector and domain.copies == 1 else 1
         parity = space.parity * domain.grid.mirrored
@@ -116,7 +117,14 @@ class SurfaceCholesky:
         if key not in (known := _PATTERNS.setdefault(domain, {})):
             known[key] = _Pattern(self._library, space, self._width)
         self._pattern = known[key]
-        self._shared: SharedSystem | None = None
+        seams, self._number = self._pattern.seams, 0
+        self._shared = SharedSystems(self._library, [(seams, self._width)]) if seams else None
+
+    def follow(self, first: Self) -> None:
+        if self._shared and first._shared:
+            systems = first._shared.systems + self._shared.systems
+            self._shared = first._shared = SharedSystems(self._library, systems)
+            self._number = 1
 
     def prepare(self, stiffness: Array, mass: Array) -> None:
         """Mode j is to have the matrix stiffness[j] K + mass[j] M. Modes come in eights."""
@@ -143,27 +151,31 @@ class SurfaceCholesky:
         fields = [n, interior, groups, pattern.given, width, uniform, blocks]
         fields += [array.ctypes.data for array in (*held, self._factor, self._pivots, self._work)]
         self._handle = (ctypes.c_long * len(fields))(*fields)
-        if pattern.seams:
-            if self._shared is None:
-                self._shared = SharedSystem(self._library, pattern.seams, len(mass), width)
-            self._shared.factorise(complements[0][:1] if uniform else np.concatenate(complements))
+        if self._shared:
+            shares = complements[0][:1] if uniform else np.concatenate(complements)
+            self._shared.factorise(self._number, len(mass), shares)
 
-    def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
+    def begin(self, values: Array, modes: RadialModes) -> None:
         library, handle, nodes = self._library, self._handle, ctypes.c_long(values.shape[1])
         if modes is not self._modes:
             self._modes, self._singles = modes, [address(m.astype(np.float32)) for m in modes]
-        analysis, synthesis = self._singles
         # A power of two brings any values within the range of single precision.
         _, exponent = math.frexp(max(np.vdot(values, values), _LEAST_SQUARE) ** 0.5)
-        exponent += -exponent % _EXPONENT_STEP
-        library.to_modes(handle, nodes, address(values), analysis, ctypes.c_double(2.0**-exponent))
+        self._exponent = exponent + -exponent % _EXPONENT_STEP
+        scale = ctypes.c_double(2.0**-self._exponent)
+        library.to_modes(handle, nodes, address(values), self._singles[0], scale)
         if self._shared:
-            shared = address(self._shared.values), ctypes.c_long(exponent)
-            library.up_to_fronts(handle, *shared)
-            with self._timer:
-                self._shared.solve()
-            exponent = library.down_from_fronts(handle, *shared)
+            self._values = self._values or address(self._shared.values[self._number])
+            library.up_to_fronts(handle, self._values, self._exponent)
         else:
             library.solve(handle)
-        scale = ctypes.c_double(2.0**exponent)
-        library.from_modes(handle, nodes, address(out), synthesis, scale, ctypes.c_long(add))
+
+    def finish(self, out: Array, add: bool) -> None:
+        library, handle, exponent = self._library, self._handle, self._exponent
+        if self._shared:
+            if self._number == 0:
+                with self._timer:
+                    self._shared.solve()
+            exponent = library.down_from_fronts(handle, self._values, exponent)
+        nodes, scale = ctypes.c_long(out.shape[1]), ctypes.c_double(2.0**exponent)
+        library.from_modes(handle, nodes, address(out), self._singles[1], scale, ctypes.c_long(add))

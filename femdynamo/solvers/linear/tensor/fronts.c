@@ -10,15 +10,21 @@ typedef struct {
   long vectors, per_factor;
   long seams, size; /* with the seams filled up to whole strips of LANES */
   long parts;
-  void *forest;           /* whose roots are `passed`, and whose leaves are the level below */
-  const int *part_starts; /* in a vector of `passed` */
+  const int *part_starts; /* in a vector that they have passed on */
   const int *places;      /* of its entries in the front */
   const int *starts;      /* [factor][strip][seams, rim]: the first of their columns */
   const int *columns;
   const singles *entries;
-  float *passed, *values, *rim; /* [vector][entry] */
-  singles *sums;                /* [size] */
+  float *values;          /* [vector][size + 1] */
+  singles *sums;          /* [size] */
 } Front;
+
+/* The fronts of one group, one for each system. Their vectors follow each other in these arrays. */
+typedef struct {
+  void *forest; /* with its leaves `below`, and its roots in `passed` */
+  float *below, *passed, *rim;
+  const Front *const *fronts;
+} Level;
 
 static int transfer(Direction direction, void *forest, const float *from, float *to) {
   const int error = direction.begin(forest, MPI_FLOAT, from, to, MPI_REPLACE);
@@ -48,13 +54,13 @@ static void assemble(const Front *f, const float *passed, float *b) {
 }
 
 /* Solves for the seams as if the rim were zero, and finds the rim's right-hand side. */
-static void front_forward(const Front *f, long vector) {
+static void front_forward(const Front *f, long vector, float *passed, float *rim) {
   const long strips = f->seams / LANES, rim_size = f->size - f->seams;
   const int *starts = f->starts + vector / f->per_factor * 2 * strips, *columns = f->columns;
   const singles *entries = f->entries;
-  float *b = f->values + vector * (f->size + 1), *rim = f->rim + vector * (rim_size + 1);
+  float *b = f->values + vector * (f->size + 1);
   singles *sums = f->sums;
-  assemble(f, f->passed + vector * f->part_starts[f->parts], b);
+  assemble(f, passed, b);
   memset(sums, 0, f->size * sizeof(singles));
   for (long strip = strips - 1; strip >= 0; strip--) { /* a strip needs no later one's values */
     const singles own = ((singles *)b)[strip];
@@ -74,11 +80,10 @@ static void front_forward(const Front *f, long vector) {
 }
 
 /* Once `rim` holds the solution there, finds that on the seams, and each part's share of both. */
-static void front_backward(const Front *f, long vector) {
+static void front_backward(const Front *f, long vector, float *passed, float *rim) {
   const long strips = f->seams / LANES, rim_size = f->size - f->seams, count = f->part_starts[f->parts];
   const int *starts = f->starts + vector / f->per_factor * 2 * strips;
-  const float *rim = f->rim + vector * (rim_size + 1);
-  float *x = f->values + vector * (f->size + 1), *passed = f->passed + vector * count;
+  float *x = f->values + vector * (f->size + 1);
   const float scale = power_of_two(x[f->size] - rim[rim_size]);
   memcpy(x + f->seams, rim, (rim_size + 1) * sizeof(float));
   for (long strip = 0; strip < strips; strip++) {
@@ -89,17 +94,25 @@ static void front_backward(const Front *f, long vector) {
   for (long p = 0; p < count; p++) passed[p] = x[f->places[p]];
 }
 
-/* In place, from this rank's share of the right-hand sides to the solutions. Returns PETSc's error. */
-int solve_fronts(const Front *fronts, long levels, const Direction *up_and_down, float *values) {
-  int error = 0;
-  for (const Front *f = fronts; f < fronts + levels && !error; f++) {
-    error = transfer(up_and_down[0], f->forest, f == fronts ? values : f[-1].rim, f->passed);
-    FLUSHING(for (long v = 0; v < f->vectors; v++) front_forward(f, v))
+static void each_vector(const Level *level, long systems, void action(const Front *, long, float *, float *)) {
+  float *passed = level->passed, *rim = level->rim;
+  for (long system = 0; system < systems; system++) {
+    const Front *f = level->fronts[system];
+    for (long v = 0; v < f->vectors; v++, passed += f->part_starts[f->parts], rim += f->size - f->seams + 1)
+      action(f, v, passed, rim);
   }
-  for (long level = levels - 1; level >= 0 && !error; level--) {
-    const Front *f = fronts + level;
-    FLUSHING(for (long v = f->vectors - 1; v >= 0; v--) front_backward(f, v))
-    error = transfer(up_and_down[1], f->forest, f->passed, level ? f[-1].rim : values);
+}
+
+/* In place, from this rank's share of the right-hand sides to the solutions. Returns PETSc's error. */
+int solve_fronts(const Level *levels, long count, long systems, const Direction *up_and_down) {
+  int error = 0;
+  for (long i = 0; i < count && !error; i++) {
+    error = transfer(up_and_down[0], levels[i].forest, levels[i].below, levels[i].passed);
+    FLUSHING(each_vector(levels + i, systems, front_forward))
+  }
+  for (long i = count - 1; i >= 0 && !error; i--) {
+    FLUSHING(each_vector(levels + i, systems, front_backward))
+    error = transfer(up_and_down[1], levels[i].forest, levels[i].passed, levels[i].below);
   }
   return error;
 }
@@ -111,7 +124,7 @@ static inline float *shared_in_work(const Factors *f, long vector) {
 }
 
 /* The forward sweep, after which `values` are this rank's share for `solve_fronts`. */
-void up_to_fronts(const Factors *f, float *values, long exponent) {
+void up_to_fronts(const Factors *f, float *values, int exponent) {
   const long shared = f->n - f->interior;
   forward(f);
   for (long v = 0; v < f->groups * LANES * f->width; v++, values += shared + 1) {
@@ -122,7 +135,7 @@ void up_to_fronts(const Factors *f, float *values, long exponent) {
 }
 
 /* The backward sweep from their solution. Returns the exponent, which may have risen. */
-int down_from_fronts(const Factors *f, const float *values, long exponent) {
+int down_from_fronts(const Factors *f, const float *values, int exponent) {
   const long shared = f->n - f->interior, agreed = values[shared];
   const float scale = power_of_two(exponent - agreed);
   if (agreed != exponent) FLUSHING(for (long i = 0; i < f->groups * f->n * f->width; i++) f->work[i] *= scale)

@@ -7,6 +7,7 @@ it a rank has.
 """
 
 import ctypes
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.exchange import exchange
 from femdynamo.fem.kernels.symbols import LANES
 from femdynamo.meshes.partition import quarters
-from femdynamo.solvers.linear.tensor.strips import NO_STRIPS, eliminate, filled_up
+from femdynamo.solvers.linear.tensor.strips import NO_STRIPS, Triangle, eliminate, filled_up
 
 _GROUPS = MPI.Comm.Create_keyval()
 
@@ -76,9 +77,9 @@ def _sharers(comm: Any, ids: Array, owned: int) -> Array:
     return found.astype(int)
 
 
-def _first_modes(modes: int, ranks: int) -> Array:
-    """Each rank's first mode, and the end."""
-    return np.asarray(-(-np.arange(ranks + 1) * modes // ranks))
+def _first_modes(modes: int, ranks: int, shift: float) -> Array:
+    """Each rank's first mode, and the end. A `shift` below 1 picks others among too many ranks."""
+    return np.ceil(np.arange(ranks + 1) * modes / ranks - shift).astype(int)
 
 
 class _Cut(NamedTuple):
@@ -116,37 +117,40 @@ class Seams:
 
 
 class _Front:
-    """This rank's modes of a front, with the arrays that fronts.c describes."""
+    """This rank's modes of a front. `fields` are those of a `Front` in fronts.c."""
 
-    def __init__(self, cut: _Cut, modes: int, width: int) -> None:
+    def __init__(self, cut: _Cut, modes: int, width: int, shift: float) -> None:
         (comm, ranks, part), seams, size, places = self._cut = cut
-        firsts, rank = _first_modes(modes, len(ranks)), ranks[comm.rank]
-        given = np.arange(*_first_modes(modes, len(part))[rank - part.start :][:2])
+        firsts, rank = _first_modes(modes, len(ranks), shift), ranks[comm.rank]
+        given = np.arange(*_first_modes(modes, len(part), shift)[rank - part.start :][:2])
         self._owners = np.searchsorted(firsts, given, side="right") - 1
         self._numbers = given - firsts[self._owners]
-        self._modes, self._width = int(firsts[comm.rank + 1] - firsts[comm.rank]), width
-        filler = filled_up(seams) - seams
+        self.comm, self._modes, self._width = comm, int(np.diff(firsts)[comm.rank]), width
+        filler, vectors = filled_up(seams) - seams, self._modes * width
         ended = [np.append(some, size) for some in places.values()]  # by the exponent
         starts, every = np.cumsum([0, *map(len, ended)]), np.concatenate(ended)
         self._places = starts.astype(np.int32), (every + filler * (every >= seams)).astype(np.int32)
-        lengths, vectors = (len(every), size + filler + 1, size - seams + 1), self._modes * width
-        self._work = [np.zeros((vectors, length), np.float32) for length in lengths]
-        self._work.append(np.zeros((size + filler, LANES), np.float32))
-        ours = starts[list(places).index(part)] + np.arange(len(places[part]) + 1)
-        targets = self._numbers[:, None, None] * width + np.arange(width)[:, None]
-        PETSc.garbage_cleanup(comm)  # the forests of solvers that are gone
-        self._forest = _star_forest(
-            comm, vectors * len(every), self._owners[:, None, None], targets * len(every) + ours
-        )
+        shapes = (vectors, size + filler + 1), (size + filler, LANES)
+        self._work = [np.zeros(shape, dtype=np.float32) for shape in shapes]
+        #: How many values each rank of the group is passed, and how many this one passes on.
+        self.passed, self.rim = np.diff(firsts) * width * len(every), vectors * (size - seams + 1)
+        self.fields = np.zeros(12, dtype=np.int64)
+
+    def targets(self) -> list[Array]:
+        """For each value that this rank passes to the front, the rank and the place there."""
+        starts, number = self._places[0], list(self._cut.places).index(self._cut.group.part)
+        vectors = self._numbers[:, None] * self._width + np.arange(self._width)
+        places = vectors[..., None] * starts[-1] + np.arange(*starts[number : number + 2])
+        return [a.ravel() for a in np.broadcast_arrays(self._owners[:, None, None], places)]
 
     def factorise(self, below: Array, uniform: bool) -> Array:
         """From the Schur complement of this rank's part to that of the group: [mode, i, j]."""
         group, seams, size, places = self._cut
         cuts = [*np.flatnonzero(np.diff(self._owners, prepend=-1)), len(self._owners)]
-        parcels = {
-            int(self._owners[a]): (group.part, self._numbers[a], below if uniform else below[a:b])
-            for a, b in pairwise(cuts)
-        }
+        parcels = {}
+        for a, b in pairwise(cuts):
+            blocks = [Triangle.of(block) for block in (below if uniform else below[a:b])]
+            parcels[int(self._owners[a])] = group.part, self._numbers[a], blocks
         shares, factors = exchange(group.comm, parcels).values(), []
         count = min(self._modes, 1) if uniform else self._modes
         complement = np.empty((count, size - seams, size - seams))
@@ -154,46 +158,82 @@ class _Front:
             matrix = np.zeros((size, size))
             for part, first, blocks in shares:
                 if first <= mode < first + len(blocks):
-                    matrix[np.ix_(places[part], places[part])] += blocks[mode - first]
+                    matrix[np.ix_(places[part], places[part])] += blocks[mode - first].whole()
             strips, complement[mode] = eliminate(matrix, seams)
             factors.append(strips)
         counts, columns, entries = map(np.concatenate, zip(NO_STRIPS, *factors, strict=True))
         self._factors = np.append(0, np.cumsum(counts)).astype(np.int32), columns, entries
-        self._per_factor = self._width * (self._modes if uniform else 1)
+        per_factor = self._width * (self._modes if uniform else 1)
+        sizes = self._modes * self._width, per_factor, filled_up(seams), len(self._work[1])
+        arrays = (array.ctypes.data for array in (*self._places, *self._factors, *self._work))
+        self.fields[:] = *sizes, len(places), *arrays
+        #: The bytes of the factors, and those times the vectors that each is applied to.
+        self.held = sum(array.nbytes for array in self._factors)
+        self.applied = self.held * per_factor
         return complement
 
-    def fields(self) -> list[int]:
-        """Those of a `Front` in fronts.c."""
-        sizes = filled_up(self._cut.seams), len(self._work[-1]), len(self._cut.places)
-        arrays = (array.ctypes.data for array in (*self._places, *self._factors, *self._work))
-        return [self._modes * self._width, self._per_factor, *sizes, self._forest.handle, *arrays]
+
+class _Level:
+    """The fronts of one group. `fields` are those of a `Level` in fronts.c."""
+
+    def __init__(self, fronts: tuple[_Front, ...], below: Array) -> None:
+        comm, targets = fronts[0].comm, []
+        passed = np.zeros(comm.size, dtype=int)
+        for front in fronts:
+            ranks, places = front.targets()
+            targets.append((ranks, passed[ranks] + places))
+            passed += front.passed
+        PETSc.garbage_cleanup(comm)  # the forests of solvers that are gone
+        self._forest = _star_forest(comm, passed[comm.rank], *np.hstack(targets))
+        self.fronts, self.rim = fronts, np.zeros(sum(f.rim for f in fronts), dtype=np.float32)
+        pointers = np.array([front.fields.ctypes.data for front in fronts], dtype=np.int64)
+        self._arrays = below, np.zeros(passed[comm.rank], dtype=np.float32), self.rim, pointers
+        self.fields = [self._forest.handle, *(array.ctypes.data for array in self._arrays)]
 
 
-class SharedSystem:
-    """Solves for `width` right-hand sides of each of so many modes, in single precision.
+class SharedSystems:
+    """Systems that are solved together in single precision, with one set of messages.
 
-    `values` are [mode, right-hand side, shared unknown and one more]. The last entry is an
-    exponent: the others are in units of 2 to that power. `library` has fronts.c.
+    Each has its `Seams`, and so many right-hand sides for each mode. `library` has fronts.c.
     """
 
-    def __init__(self, library: Any, seams: Seams, modes: int, width: int) -> None:
-        self.values = np.zeros((modes, width, len(seams.shared) + 1), dtype=np.float32)
-        self._fronts = [_Front(cut, modes, width) for cut in seams.cuts]
-        self._library, petsc = library, ctypes.CDLL(PETSc.__file__)
-        # From Python, each pass through a front would take longer than its arithmetic.
-        names = [f"PetscSF{way}{half}" for way in ("Reduce", "Bcast") for half in ("Begin", "End")]
-        self._transfers = (ctypes.c_void_p * len(names))(
-            *(ctypes.cast(petsc[name], ctypes.c_void_p) for name in names)
-        )
+    def __init__(self, library: Any, systems: Sequence[tuple[Seams, int]]) -> None:
+        self.systems, self._library = list(systems), library
+        self._fronts: list[list[_Front]] = [[] for _ in systems]
+        self._shapes = [(0, 0, 0)] * len(systems)
+        self.levels: list[_Level] = []
 
-    def factorise(self, complement: Array) -> None:
+    def factorise(self, number: int, modes: int, complement: Array) -> None:
         """From this rank's share of each mode's matrix, or of one for all modes: [mode, i, j]."""
-        uniform = len(complement) == 1
-        for front in self._fronts:
+        (seams, width), uniform = self.systems[number], len(complement) == 1
+        if not self._fronts[number]:
+            shift = number / len(self.systems)
+            self._fronts[number] = [_Front(cut, modes, width, shift) for cut in seams.cuts]
+            self._shapes[number] = modes, width, len(seams.shared) + 1
+            if all(self._fronts):
+                self._connect()
+        for front in self._fronts[number]:
             complement = front.factorise(complement, uniform)
-        fields = [field for front in self._fronts for field in front.fields()]
-        fronts, levels = (ctypes.c_long * len(fields))(*fields), ctypes.c_long(len(self._fronts))
-        self._arguments = fronts, levels, self._transfers, ctypes.c_void_p(self.values.ctypes.data)
+
+    def _connect(self) -> None:
+        ends = np.cumsum(np.prod(self._shapes, axis=1))
+        below = np.zeros(ends[-1], dtype=np.float32)
+        #: For each system [mode, right-hand side, shared unknown and one more]. That last entry is
+        #: an exponent: the others are in units of 2 to that power.
+        self.values = list(map(np.reshape, np.split(below, ends[:-1]), self._shapes))
+        for fronts in zip(*self._fronts, strict=True):
+            self.levels.append(_Level(fronts, below))
+            below = self.levels[-1].rim
+        # From Python, each pass through a level would take longer than its arithmetic.
+        petsc = ctypes.CDLL(PETSc.__file__)
+        names = [f"PetscSF{way}{half}" for way in ("Reduce", "Bcast") for half in ("Begin", "End")]
+        transfers = [ctypes.cast(petsc[name], ctypes.c_void_p) for name in names]
+        fields = [field for level in self.levels for field in level.fields]
+        self._arguments = (
+            (ctypes.c_long * len(fields))(*fields),
+            *map(ctypes.c_long, (len(self.levels), len(self.systems))),
+            (ctypes.c_void_p * len(transfers))(*transfers),
+        )
 
     def solve(self) -> None:
         """From this rank's share of the right-hand sides in `values`, to the solutions. Those have

@@ -1,7 +1,7 @@
 """Inverses of mass × M + stiffness × K on a spherical shell, for each kind of field."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy import linalg, sparse
@@ -18,11 +18,15 @@ from femdynamo.fem.symmetry import Unknowns
 class SurfaceSolver(Protocol):
     def prepare(self, stiffness: Array, mass: Array) -> None: ...
 
-    def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
-        """For values [owned unknown, radial node]. The result may be added to `out`.
+    def follow(self, first: Self) -> None:
+        """Share the messages of another, before either is prepared. From then on both must begin
+        before either finishes, and the `first` must finish first."""
 
-        `modes` must not change once they have been used.
-        """
+    def begin(self, values: Array, modes: RadialModes) -> None:
+        """For values [owned unknown, radial node]. `modes` must not change once they are used."""
+
+    def finish(self, out: Array, add: bool) -> None:
+        """Write the solution to `out`, or add it."""
 
 
 Backend = Callable[[Unknowns], SurfaceSolver]
@@ -38,8 +42,10 @@ class Profiles(NamedTuple):
 class _Separable:
     """Solves (K ⊗ with_stiffness + M ⊗ with_mass) x = b, with K and M the surface matrices."""
 
-    def __init__(self, block: Block, backend: Backend) -> None:
-        self._solver = backend(block.surface)
+    def __init__(self, block: Block, backend: Backend, follows: Self | None = None) -> None:
+        self._solver: SurfaceSolver = backend(block.surface)
+        if follows:
+            self._solver.follow(follows._solver)
 
     def prepare(self, with_stiffness: Array, with_mass: Array) -> tuple[Array, Array]:
         """Returns the radial modes, and the share of `with_mass` in each."""
@@ -56,8 +62,11 @@ class _Separable:
         self.modes = RadialModes(*map(np.ascontiguousarray, padded))
         return modes, share
 
-    def solve(self, values: Array, out: Array, add: bool = False) -> None:
-        self._solver.solve(values, out, self.modes, add)
+    def begin(self, values: Array) -> None:
+        self._solver.begin(values, self.modes)
+
+    def finish(self, out: Array, add: bool = False) -> None:
+        self._solver.finish(out, add)
 
 
 class Helmholtz:
@@ -74,7 +83,8 @@ class Helmholtz:
         self._separable.prepare(integral(f, f, 0, k), integral(f, f, 2, m) + integral(df, df, 2, k))
 
     def apply(self, x: Array, out: Array) -> None:
-        self._separable.solve(self._block.view(x), self._block.view(out))
+        self._separable.begin(self._block.view(x))
+        self._separable.finish(self._block.view(out))
 
 
 class PressureSchur:
@@ -94,7 +104,8 @@ class PressureSchur:
         held, has_wall = velocity.extent.held, [side in velocity.domain.sides for side in (0, 1)]
         low, high = (int(wall and not h) for wall, h in zip(has_wall, held, strict=True))
         self._vertical = slice(low, self._u.values.shape[1] - high)
-        self._long, self._short = (_Separable(self._block, backend) for _ in range(2))
+        self._long = _Separable(self._block, backend)
+        self._short = _Separable(self._block, backend, follows=self._long)
         integral, f = self._u.integral, self._u.values
         self._along = integral(f, self._p.values, 1, profiles.mass)
         viscous = np.maximum(profiles.stiffness, 1e-6 * profiles.mass)
@@ -117,8 +128,10 @@ class PressureSchur:
         self._short.modes = RadialModes(analysis, stiffness * synthesis)
 
     def apply(self, x: Array, out: Array) -> None:
-        self._long.solve(self._block.view(x), self._block.view(out))
-        self._short.solve(self._block.view(x), self._block.view(out), add=True)
+        self._long.begin(self._block.view(x))
+        self._short.begin(self._block.view(x))
+        self._long.finish(self._block.view(out))
+        self._short.finish(self._block.view(out), add=True)
 
 
 class _SurfaceGradient:
@@ -169,7 +182,8 @@ class Maxwell:
         self._blocks, self._walls, self._conductivity = space.blocks, walls, profiles.mass
         edges, nodes = (block.surface for block in space.blocks)
         self._bases = [RadialBasis(space, block) for block in range(2)]
-        self._horizontal, self._vertical = (_Separable(block, backend) for block in space.blocks)
+        self._vertical = _Separable(space.blocks[1], backend)
+        self._horizontal = _Separable(space.blocks[0], backend, follows=self._vertical)
         width = len(space.blocks[0].free)
         self._gradient = _SurfaceGradient(edges, nodes, space.element.degree, width)
 
@@ -188,12 +202,13 @@ class Maxwell:
 
     def apply(self, x: Array, out: Array) -> None:
         horizontal, vertical = self._blocks
-        if not self._response.any():  # a mass matrix, in which the two parts are not coupled
-            self._horizontal.solve(horizontal.view(x), horizontal.view(out))
-            self._vertical.solve(vertical.view(x), vertical.view(out))
-            return
-        nodal = self._gradient.transposed(horizontal.view(x)) @ self._response
-        nodal += vertical.view(x)
-        self._vertical.solve(nodal, vertical.view(out))
-        horizontal.view(out)[:] = self._gradient(vertical.view(out) @ self._response.T)
-        self._horizontal.solve(horizontal.view(x), horizontal.view(out), add=True)
+        coupled, nodal = bool(self._response.any()), vertical.view(x)  # a mass matrix is not
+        if coupled:
+            nodal = self._gradient.transposed(horizontal.view(x)) @ self._response
+            nodal += vertical.view(x)
+        self._vertical.begin(nodal)
+        self._horizontal.begin(horizontal.view(x))
+        self._vertical.finish(vertical.view(out))
+        if coupled:
+            horizontal.view(out)[:] = self._gradient(vertical.view(out) @ self._response.T)
+        self._horizontal.finish(horizontal.view(out), add=coupled)

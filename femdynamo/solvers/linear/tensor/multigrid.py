@@ -1,5 +1,7 @@
 """Approximate solution of the surface problems, with no global factorisation or gather."""
 
+from typing import Self
+
 import numpy as np
 from firedrake.petsc import PETSc
 from scipy import sparse
@@ -54,9 +56,14 @@ class SurfaceMultigrid:
         self._ksp.getOperators()[0].setValuesCOO(values.ravel())
         self._ksp.setUp()
 
-    def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
-        self._b.array = (values @ modes.analysis).ravel()
+    def follow(self, first: Self) -> None:
+        """Each has its own messages."""
+
+    def begin(self, values: Array, modes: RadialModes) -> None:
+        self._b.array, self._synthesis = (values @ modes.analysis).ravel(), modes.synthesis
         self._ksp.solve(self._b, self._x)
-        modal = self._x.array_r.reshape(len(values), len(modes.synthesis))
-        result = modal @ modes.synthesis[:, : values.shape[1]]
+
+    def finish(self, out: Array, add: bool) -> None:
+        modal = self._x.array_r.reshape(len(out), len(self._synthesis))
+        result = modal @ self._synthesis[:, : out.shape[1]]
         out[...] = out + result if add else result

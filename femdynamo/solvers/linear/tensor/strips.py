@@ -1,10 +1,10 @@
-"""The factors of one front, without the entries that single precision would lose anyway.
+"""The matrices of one front, without the entries that single precision would lose anyway.
 
 Within a short step most radial modes are dominated by their mass matrix, whose inverse decays
 tenfold from cell to cell. So a large front keeps a band along its seams, and little else.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,27 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.symbols import LANES
 
 _NEGLIGIBLE = 2.0**-24  # the round-off of single precision
+_NEGLIGIBLE_IN_A_MATRIX = 1e-12  # whose condition number amplifies what is left out
+
+
+class Triangle(NamedTuple):
+    """A symmetric matrix on its way to another rank: the `values` where the `mask` has a bit."""
+
+    size: int
+    mask: Array
+    values: Array
+
+    @classmethod
+    def of(cls, matrix: Array) -> Self:
+        roots = np.sqrt(np.abs(np.diag(matrix)))
+        kept = np.tril(~(np.abs(matrix) < _NEGLIGIBLE_IN_A_MATRIX * np.outer(roots, roots)))
+        return cls(len(matrix), np.packbits(kept), matrix[kept])
+
+    def whole(self) -> Array:
+        matrix = np.zeros((self.size, self.size))
+        kept = np.unpackbits(self.mask, count=matrix.size).reshape(matrix.shape).view(bool)
+        matrix[kept] = matrix.T[kept] = self.values
+        return matrix
 
 
 class Strips(NamedTuple):
