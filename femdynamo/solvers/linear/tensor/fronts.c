@@ -16,7 +16,6 @@ typedef struct {
   const int *columns;
   const singles *entries;
   float *values;          /* [vector][size + 1] */
-  singles *sums;          /* [size] */
 } Front;
 
 /* The fronts of one group, one for each system. Their vectors follow each other in these arrays. */
@@ -39,16 +38,25 @@ static inline float total(const singles *x) {
   return (pairs[0] + pairs[2]) + (pairs[1] + pairs[3]);
 }
 
+/* A strip's columns from `p` to `end` times x, in several sums that need not wait for each other. */
+static inline singles product(const singles *entries, const int *columns, long p, long end, const float *x) {
+  singles sums[4] = {0};
+  for (; p + 4 <= end; p += 4) UNROLLED for (int i = 0; i < 4; i++) sums[i] += entries[p + i] * x[columns[p + i]];
+  for (; p < end; p++) sums[0] += entries[p] * x[columns[p]];
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
 /* Adds up the parts' shares of a right-hand side, in the largest of their units. */
-static void assemble(const Front *f, const float *passed, float *b) {
-  float exponent = -INFINITY;
-  for (long part = 0; part < f->parts; part++)
-    if (passed[f->part_starts[part + 1] - 1] > exponent) exponent = passed[f->part_starts[part + 1] - 1];
+static void assemble(const Front *f, const float *restrict passed, float *restrict b) {
+  const int *starts = f->part_starts, *places = f->places;
+  float exponent = passed[starts[1] - 1];
+  for (long part = 2; part <= f->parts; part++)
+    if (passed[starts[part] - 1] > exponent) exponent = passed[starts[part] - 1];
   memset(b, 0, f->size * sizeof(float));
   for (long part = 0; part < f->parts; part++) {
-    const long last = f->part_starts[part + 1] - 1;
+    const long last = starts[part + 1] - 1;
     const float scale = power_of_two(passed[last] - exponent);
-    for (long p = f->part_starts[part]; p < last; p++) b[f->places[p]] += scale * passed[p];
+    for (long p = starts[part]; p < last; p++) b[places[p]] += scale * passed[p];
   }
   b[f->size] = exponent;
 }
@@ -59,20 +67,14 @@ static void front_forward(const Front *f, long vector, float *passed, float *rim
   const int *starts = f->starts + vector / f->per_factor * 2 * strips, *columns = f->columns;
   const singles *entries = f->entries;
   float *b = f->values + vector * (f->size + 1);
-  singles *sums = f->sums;
+  singles sums[f->size + 1] ALIGNED; /* for each column, the products with the strips' own values */
   assemble(f, passed, b);
   memset(sums, 0, f->size * sizeof(singles));
   for (long strip = strips - 1; strip >= 0; strip--) { /* a strip needs no later one's values */
     const singles own = ((singles *)b)[strip];
-    const long middle = starts[2 * strip + 1], end = starts[2 * strip + 2];
-    singles sum = {0};
-    for (long p = starts[2 * strip]; p < middle; p++) {
-      const singles entry = entries[p];
-      sum += entry * b[columns[p]];
-      sums[columns[p]] += entry * own;
-    }
-    for (long p = middle; p < end; p++) sums[columns[p]] += entries[p] * own;
-    ((singles *)b)[strip] = sum;
+    const long first = starts[2 * strip], end = starts[2 * strip + 2];
+    _Pragma("GCC unroll 4") for (long p = first; p < end; p++) sums[columns[p]] += entries[p] * own;
+    ((singles *)b)[strip] = product(entries, columns, first, starts[2 * strip + 1], b);
   }
   for (long i = 0; i < f->seams; i++) b[i] += total(sums + i);
   for (long i = 0; i < rim_size; i++) rim[i] = b[f->seams + i] - total(sums + f->seams + i);
@@ -87,9 +89,8 @@ static void front_backward(const Front *f, long vector, float *passed, float *ri
   const float scale = power_of_two(x[f->size] - rim[rim_size]);
   memcpy(x + f->seams, rim, (rim_size + 1) * sizeof(float));
   for (long strip = 0; strip < strips; strip++) {
-    singles sum = scale * ((singles *)x)[strip];
-    for (long p = starts[2 * strip + 1]; p < starts[2 * strip + 2]; p++) sum -= f->entries[p] * x[f->columns[p]];
-    ((singles *)x)[strip] = sum;
+    const singles from_rim = product(f->entries, f->columns, starts[2 * strip + 1], starts[2 * strip + 2], x);
+    ((singles *)x)[strip] = scale * ((singles *)x)[strip] - from_rim;
   }
   for (long p = 0; p < count; p++) passed[p] = x[f->places[p]];
 }

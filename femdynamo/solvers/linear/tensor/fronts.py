@@ -17,7 +17,6 @@ from petsc4py import PETSc
 
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.exchange import exchange
-from femdynamo.fem.kernels.symbols import LANES
 from femdynamo.meshes.partition import quarters
 from femdynamo.solvers.linear.tensor.strips import NO_STRIPS, Triangle, eliminate, filled_up
 
@@ -130,11 +129,10 @@ class _Front:
         ended = [np.append(some, size) for some in places.values()]  # by the exponent
         starts, every = np.cumsum([0, *map(len, ended)]), np.concatenate(ended)
         self._places = starts.astype(np.int32), (every + filler * (every >= seams)).astype(np.int32)
-        shapes = (vectors, size + filler + 1), (size + filler, LANES)
-        self._work = [np.zeros(shape, dtype=np.float32) for shape in shapes]
+        self._values = np.zeros((vectors, size + filler + 1), dtype=np.float32)
         #: How many values each rank of the group is passed, and how many this one passes on.
         self.passed, self.rim = np.diff(firsts) * width * len(every), vectors * (size - seams + 1)
-        self.fields = np.zeros(12, dtype=np.int64)
+        self.fields = np.zeros(11, dtype=np.int64)
 
     def targets(self) -> list[Array]:
         """For each value that this rank passes to the front, the rank and the place there."""
@@ -164,8 +162,8 @@ class _Front:
         counts, columns, entries = map(np.concatenate, zip(NO_STRIPS, *factors, strict=True))
         self._factors = np.append(0, np.cumsum(counts)).astype(np.int32), columns, entries
         per_factor = self._width * (self._modes if uniform else 1)
-        sizes = self._modes * self._width, per_factor, filled_up(seams), len(self._work[1])
-        arrays = (array.ctypes.data for array in (*self._places, *self._factors, *self._work))
+        sizes = self._modes * self._width, per_factor, filled_up(seams), self._values.shape[1] - 1
+        arrays = (array.ctypes.data for array in (*self._places, *self._factors, self._values))
         self.fields[:] = *sizes, len(places), *arrays
         #: The bytes of the factors, and those times the vectors that each is applied to.
         self.held = sum(array.nbytes for array in self._factors)
