@@ -9,17 +9,15 @@ import io
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
-from femdynamo.errors import ComputationError
 from femdynamo.fem.columns.elements import Array
-from femdynamo.files.folder import remove_partials, replacing
-from femdynamo.parallel import on_root, together
+from femdynamo.files.folder import remove_partials
+from femdynamo.files.in_place import write_in_place
 
 Rows = Array | Sequence[Array]
 """An array, or what gives one for each slice of its rows."""
@@ -90,36 +88,13 @@ def write_hdf5(
     count = len(next(iter(rows.values())))
     total = comm.allreduce(count)
     first = (comm.exscan(count) or 0) if comm.size > 1 else 0
-    with ExitStack() as replacement:
-
-        def begin() -> tuple[Path, dict[str, _Dataset]]:
-            with _explained(path):
-                path.parent.mkdir(exist_ok=True)
-                remove_partials(path.parent, f"*{path.suffix}")
-                partial = replacement.enter_context(replacing(path))
-                return partial, _lay_out(partial, attributes, whole, rows, total)
-
-        def finish() -> None:
-            with _explained(path):
-                replacement.close()
-
-        partial, datasets = on_root(comm, begin)
-        with together(comm), _explained(path):
-            _write_rows(partial, datasets, rows, first)
-        on_root(comm, finish)
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        reason = error.strerror or error
-        if isinstance(error, FileNotFoundError):
-            reason = f"{reason}; every node must see this folder"
-        raise ComputationError(
-            f"{path}: cannot be written ({reason}); earlier checkpoints are intact"
-        ) from None
+    write_in_place(
+        path,
+        lambda partial: _lay_out(partial, attributes, whole, rows, total, path.suffix),
+        lambda datasets: _pieces(datasets, rows, first),
+        comm,
+        "earlier checkpoints are intact",
+    )
 
 
 def _lay_out(
@@ -128,8 +103,11 @@ def _lay_out(
     whole: Mapping[str, Array],
     rows: Mapping[str, Rows],
     total: int,
+    suffix: str,
 ) -> dict[str, _Dataset]:
     """Write all but the rows. Those get contiguous space, which is left as holes."""
+    path.parent.mkdir(exist_ok=True)
+    remove_partials(path.parent, f"*{suffix}")
     datasets, layout = {}, _SparseFile()
     with h5py.File(layout, "w", libver=("v108", "v108")) as file:
         file.attrs.update(attributes)
@@ -147,16 +125,13 @@ def _lay_out(
     return datasets
 
 
-def _write_rows(
-    path: Path, datasets: Mapping[str, _Dataset], rows: Mapping[str, Rows], first: int
-) -> None:
-    # Without O_DSYNC, Linux's NFS client may widen a write to whole pages, over others' rows.
-    with open(os.open(path, os.O_WRONLY | os.O_DSYNC), "wb") as stream:
-        for name, (offset, dtype, row_shape) in datasets.items():
-            row_bytes = dtype.itemsize * math.prod(row_shape)
-            stream.seek(offset + first * row_bytes)
-            count = max(_BYTES_AT_ONCE // row_bytes, 1)
-            for start in range(0, len(rows[name]), count):
-                values = np.ascontiguousarray(rows[name][start : start + count], dtype)
-                assert values.shape[1:] == row_shape, name
-                stream.write(values.data)
+def _pieces(
+    datasets: Mapping[str, _Dataset], rows: Mapping[str, Rows], first: int
+) -> Iterator[tuple[int, Array]]:
+    for name, (offset, dtype, row_shape) in datasets.items():
+        row_bytes = dtype.itemsize * math.prod(row_shape)
+        count = max(_BYTES_AT_ONCE // row_bytes, 1)
+        for start in range(0, len(rows[name]), count):
+            values = np.ascontiguousarray(rows[name][start : start + count], dtype)
+            assert values.shape[1:] == row_shape, name
+            yield offset + (first + start) * row_bytes, values
