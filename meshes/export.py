@@ -1,12 +1,15 @@
 """A mesh as quadratic hexahedra, for viewing."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from femdynamo.case import Case
 from femdynamo.meshes.extrusion import Array, curved_cells, radial_nodes
-from femdynamo.meshes.recipes import is_extruded, layering, shaped, surface_mesh, volume_mesh
+from femdynamo.meshes.recipes import is_extruded, layering, shaped, surface_mesh
+from femdynamo.meshes.shares import volume_share
+from femdynamo.parallel import together
 
 # VTK's order of the 27 nodes of a quadratic hexahedron, as places on a 3 × 3 × 3 grid.
 _RING = [(0, 0), (2, 0), (2, 2), (0, 2)]
@@ -31,14 +34,15 @@ def _extruded_cells(case: Case, nodes: Array, part: int, parts: int) -> Array:
     )
 
 
-def quadratic_cells(case: Case, part: int = 0, parts: int = 1) -> tuple[Array, Array]:
-    """The points of one of so many parts of a case's mesh, and each cell's 27 in VTK's order."""
+def quadratic_cells(case: Case, comm: Any = None) -> tuple[Array, Array]:
+    """The points of this rank's part of a case's mesh, and each cell's 27 in VTK's order."""
     nodes = (0.0, 0.5, 1.0)
-    grid = (
-        _extruded_cells(case, np.array(nodes), part, parts)
-        if is_extruded(case)
-        else np.array_split(volume_mesh(case, nodes).positions, parts)[part]
-    )
+    if is_extruded(case):
+        part, parts = (comm.rank, comm.size) if comm else (0, 1)
+        with together(comm):
+            grid = _extruded_cells(case, np.array(nodes), part, parts)
+    else:
+        grid = volume_share(case, nodes, comm).positions
     a, b, c = np.transpose(_NODES)
     repeated = grid[:, a, b, c].reshape(-1, 3)
     digits = 10 - int(np.log10(np.abs(repeated).max()))

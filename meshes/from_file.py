@@ -77,10 +77,11 @@ def count_cells(case: Case) -> int:
     return len(_hexahedra(case)[1].parents)
 
 
-def file_mesh(case: Case, nodes: Array) -> Hexahedra:
-    """The hexahedra, with positions at `nodes` along each axis. They have exactly the file's shape
-    if there are more nodes than its order."""
+def file_mesh(case: Case, nodes: Array, chosen: Array | None = None) -> Hexahedra:
+    """All hexahedra or the `chosen` ones, with positions at `nodes` along each axis. They have
+    exactly the file's shape if there are more nodes than its order."""
     container, split = _hexahedra(case)
+    split = split if chosen is None else split.part(chosen)
     cells, grid = container.cells, trilinear(nodes)
     # The hexahedra lie in their parents in only a few ways, each of which needs one matrix.
     within = (split.corners @ cells.frames[split.parents]).round(12).reshape(len(split.parents), -1)

@@ -49,6 +49,11 @@ class Split(NamedTuple):
     parents: Array
     corners: Array
 
+    def part(self, cells: Array) -> "Split":
+        """Some of them, in this order. Vertices and parents keep their numbers."""
+        walls = {side: np.flatnonzero(np.isin(cells, on)) for side, on in self.walls.items()}
+        return Split(self.vertices[cells], walls, self.parents[cells], self.corners[cells])
+
 
 def trilinear(nodes: Array) -> Array:
     """The share [point, 8] of a hexahedron's corners in each point of the grid `nodes`³."""
@@ -56,13 +61,14 @@ def trilinear(nodes: Array) -> Array:
     return np.kron(np.kron(ends, ends), ends)
 
 
-def from_tetrahedra(mesh: Tetrahedra, nodes: Array, shape: Shape | None = None) -> Hexahedra:
-    """Split the cells, which are curved by `shape` if it is given, and otherwise straight."""
+def split_at_walls(mesh: Tetrahedra) -> Split:
     on_wall = {side: among(mesh.cells[:, FACES], faces) for side, faces in mesh.walls.items()}
-    split = split_tetrahedra(mesh.cells, on_wall)
-    weights = trilinear(nodes) @ split.corners
-    straight = mesh.points[mesh.cells[split.parents]]
-    positions = shape(split.parents, weights) if shape else weights @ straight
+    return split_tetrahedra(mesh.cells, on_wall)
+
+
+def from_tetrahedra(split: Split, nodes: Array, shape: Shape) -> Hexahedra:
+    """The cells of tetrahedra that are curved by `shape`."""
+    positions = shape(split.parents, trilinear(nodes) @ split.corners)
     return Hexahedra(split.vertices, positions.reshape(-1, *[len(nodes)] * 3, 3), split.walls)
 
 

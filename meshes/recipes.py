@@ -12,7 +12,7 @@ from femdynamo.meshes.extrusion import Array, graded_layers
 from femdynamo.meshes.from_file import file_mesh, has_solid
 from femdynamo.meshes.hexahedra import Hexahedra
 from femdynamo.meshes.resolution import cell_size, resolved, wall_layer
-from femdynamo.meshes.tetrahedra import tetrahedral_shell
+from femdynamo.meshes.tetrahedra import StraightShell, straight_shell
 from femdynamo.meshes.unstructured import unstructured_sphere
 
 
@@ -76,12 +76,17 @@ def shaped(case: Case, directions: Array, radii: Array) -> Array:
 
 def volume_mesh(case: Case, nodes: tuple[float, ...]) -> Hexahedra:
     """A mesh that is not extruded, as hexahedra with positions at `nodes` along each axis."""
-    geometry = case.geometry
-    if geometry.shape == "file":
+    if case.geometry.shape == "file":
         return file_mesh(case, np.array(nodes))
+    return fitted_to_walls(case, straight_tetrahedra(case, nodes).curved(np.array(nodes)))
+
+
+def straight_tetrahedra(case: Case, nodes: tuple[float, ...]) -> StraightShell:
+    """The built-in ones, between spheres. They are fit to be curved at `nodes`."""
+    geometry = case.geometry
     spots = tuple((s.centre, s.radius, s.size) for s in case.mesh.refine)
     viscous = case.physics.has_flow and geometry.inner_radius > 0
-    mesh = _tetrahedra(
+    return _tetrahedra(
         geometry.inner_radius,
         geometry.outer_radius,
         cell_size(case),
@@ -92,6 +97,10 @@ def volume_mesh(case: Case, nodes: tuple[float, ...]) -> Hexahedra:
         # The hexahedra at a wall are about 0.4 of a tetrahedron's edge thick.
         float(np.clip(0.4 * cell_size(case) / wall_layer(case), 1, 2.5)) if viscous else 1.0,
     )
+
+
+def fitted_to_walls(case: Case, mesh: Hexahedra) -> Hexahedra:
+    """Cells between spheres, stretched to the case's own walls."""
     radii = np.linalg.norm(mesh.positions, axis=-1)
     directions = np.where(radii[..., None] > 1e-12, mesh.positions, 1)
     directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
@@ -108,8 +117,8 @@ def _tetrahedra(
     symmetry: int,
     mirrored: bool,
     grading: float,
-) -> Hexahedra:
-    return tetrahedral_shell(
+) -> StraightShell:
+    return straight_shell(
         inner,
         outer,
         size,

@@ -1,8 +1,8 @@
 """Shells, balls and their sectors, meshed with tetrahedra whose walls are exactly spherical."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from femdynamo.meshes.extrusion import Array
 from femdynamo.meshes.hexahedra import (
     EDGES,
     Hexahedra,
-    Shape,
+    Split,
     Tetrahedra,
     from_tetrahedra,
     jacobian_ratios,
+    split_at_walls,
 )
 from femdynamo.meshes.sizing import (
     Refinement,
@@ -32,9 +33,53 @@ _LONGEST_ARC = 0.7
 _LEAST_JACOBIAN_RATIO = 0.02
 # Quality is judged at fixed nodes, so that a study of the degree keeps the same cells.
 _PROBE = np.array([0, 0.25, 0.75, 1])
+_CELLS_AT_ONCE = 4000
 
 
-def tetrahedral_shell(
+class StraightShell(NamedTuple):
+    """Hexahedra before they are curved. Their parents are tetrahedra within an outer radius of 1,
+    with `corners` [tetrahedron, 4, 3] and the `bends` of their edges."""
+
+    split: Split
+    corners: Array
+    bends: Array
+    radii: tuple[float, float]
+    wall_grading: float
+
+    def part(self, cells: Array) -> "StraightShell":
+        split = self.split.part(cells)
+        used, parents = np.unique(split.parents, return_inverse=True)
+        split = split._replace(parents=parents)
+        return self._replace(split=split, corners=self.corners[used], bends=self.bends[used])
+
+    def in_parts(self) -> Iterator["StraightShell"]:
+        """Each is small enough to curve at any degree."""
+        cells = np.arange(len(self.split.parents))
+        return map(self.part, np.array_split(cells, 1 + len(cells) // _CELLS_AT_ONCE))
+
+    def curved(self, nodes: Array) -> Hexahedra:
+        cells, (inner, outer) = from_tetrahedra(self.split, nodes, self._shape), self.radii
+        positions = _graded(cells.positions, inner / outer, self.wall_grading)
+        return cells._replace(positions=outer * positions)
+
+    def _shape(self, cells: Array, weights: Array) -> Array:
+        """Stretch each point p of the straight cells to p / √(1 − q/R²), for each wall of radius R.
+
+        Here q = Σ λᵢ λⱼ |xᵢ − xⱼ|² over the cell's edges on that wall. On a wall face
+        |p|² = R² − q, so it lands on the sphere. The map is analytic in each cell, and depends on a
+        face through that face's edges alone, so neighbours conform. Being radial, it keeps the cuts
+        plane and periodic.
+        """
+        sag = weights[..., EDGES].prod(axis=-1) @ self.bends[cells, :, None]
+        return np.asarray(weights @ self.corners[cells] / np.sqrt(1 - sag))
+
+    def least_ratio(self, nodes: Array) -> float:
+        """That of `jacobian_ratios`, once curved."""
+        ratios = (jacobian_ratios(part.curved(nodes).positions, nodes) for part in self.in_parts())
+        return float(np.min([some.min() for some in ratios]))
+
+
+def straight_shell(
     inner_radius: float,
     outer_radius: float,
     size: float,
@@ -45,9 +90,9 @@ def tetrahedral_shell(
     symmetry: int = 1,
     mirrored: bool = False,
     wall_grading: float = 1,
-) -> Hexahedra:
+) -> StraightShell:
     """The shell, or the ball if `inner_radius` is 0, for longitudes 0 to 2π/`symmetry`; north only
-    if `mirrored`.
+    if `mirrored`. Curving it at `nodes` inverts no cell.
 
     The tetrahedra have edges of about `size`, of `wall_size` at the walls if that is less, and
     shorter where the shell is too curved or thin. Each item of `refine` is a centre, a radius and
@@ -81,19 +126,14 @@ def tetrahedral_shell(
         near_wall = min(fine + _GROWTH * abs(distance - radius) for radius, fine in at_wall)
         return refined_size(point, min(bulk, near_wall), spots, _GROWTH)
 
-    def curved(mesh: Tetrahedra, nodes: Array) -> Hexahedra:
-        cells = from_tetrahedra(mesh, nodes, _spherical_shape(mesh, radii))
-        positions = _graded(cells.positions, inner_radius / outer_radius, wall_grading)
-        return cells._replace(positions=outer_radius * positions)
-
     # Curving can invert a cell of a very coarse mesh, and a slightly finer one cures it.
     for attempt in range(6):
         mesh = _generate(radii, size_at, 0.92**attempt, symmetry, mirrored)
-        quality = jacobian_ratios(curved(mesh, _PROBE).positions, _PROBE).min()
-        if quality > _LEAST_JACOBIAN_RATIO / wall_grading:
-            cells = curved(mesh, nodes)
-            if jacobian_ratios(cells.positions, nodes).min() > 0:
-                return cells
+        straight = split_at_walls(mesh), mesh.points[mesh.cells], _bends(mesh, radii)
+        shell = StraightShell(*straight, (inner_radius, outer_radius), wall_grading)
+        is_good = shell.least_ratio(_PROBE) > _LEAST_JACOBIAN_RATIO / wall_grading
+        if is_good and shell.least_ratio(nodes) > 0:
+            return shell
     advice = "a smaller size" + (" or less wall_grading" if wall_grading > 1 else "")
     raise InputError(f"Tetrahedra of size {size:g} turn inside out at the walls: try {advice}.")
 
@@ -179,22 +219,6 @@ def _bends(mesh: Tetrahedra, radii: dict[str, float]) -> Array:
         for side, faces in mesh.walls.items()
     )
     return np.asarray(bends)
-
-
-def _spherical_shape(mesh: Tetrahedra, radii: dict[str, float]) -> Shape:
-    """Stretch each point p of the straight cells to p / √(1 − q/R²), for each wall of radius R.
-
-    Here q = Σ λᵢ λⱼ |xᵢ − xⱼ|² over the cell's edges on that wall. On a wall face |p|² = R² − q, so
-    it lands on the sphere. The map is analytic in each cell, and depends on a face through that
-    face's edges alone, so neighbours conform. Being radial, it keeps the cuts plane and periodic.
-    """
-    bends = _bends(mesh, radii)
-
-    def shape(cells: Array, weights: Array) -> Array:
-        sag = weights[..., EDGES].prod(axis=-1) @ bends[cells, :, None]
-        return weights @ mesh.points[mesh.cells[cells]] / np.sqrt(1 - sag)
-
-    return shape
 
 
 def _graded(positions: Array, inner: float, grading: float) -> Array:

@@ -1,45 +1,47 @@
-"""Curved hexahedra in any arrangement. Every rank builds the whole mesh."""
+"""Curved hexahedra in any arrangement."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import finat.ufl
 import numpy as np
 import ufl
+from mpi4py import MPI
 
 from femdynamo.case import Case
 from femdynamo.fem.columns.elements import Array, Element, lobatto
+from femdynamo.fem.columns.exchange import exchange, near_ranks
 from femdynamo.fem.columns.grid import OUTER, SIDES, Grid
 from femdynamo.fem.domain import Block, Domain
 from femdynamo.fem.symmetry import Nodes, Unknowns
 from femdynamo.meshes.hexahedra import Hexahedra
-from femdynamo.meshes.partition import bisect
-from femdynamo.meshes.recipes import volume_mesh
+from femdynamo.meshes.shares import volume_share
 from femdynamo.meshfiles.reading import read_container
 from femdynamo.meshfiles.regions import CORE, FLUID, MANTLE
-from femdynamo.parallel import together
 
 
-def _grid(case: Case, mesh: Hexahedra, cells: Array) -> Grid:
-    """That of some cells of the mesh."""
+def _grid(case: Case, mesh: Hexahedra, comm: Any) -> Grid:
+    """That of this rank's cells."""
     geometry = case.geometry
     touches = np.zeros((len(mesh.vertices), 2), dtype=bool)
     for name, on_wall in mesh.walls.items():
         touches[on_wall, SIDES.index(name)] = True
     radii, core, layers = [geometry.inner_radius, geometry.outer_radius], 0, None
     if mesh.regions is not None:
-        radii, core = [*read_container(geometry.source).radii], int(CORE in mesh.regions)
-        if MANTLE in mesh.regions:
-            surface = mesh.positions[touches[:, OUTER] & (mesh.regions == MANTLE), :, :, -1]
-            wall = mesh.positions[touches[:, OUTER] & (mesh.regions == FLUID), :, :, -1]
-            top, bottom = (np.linalg.norm(x, axis=-1).mean() for x in (surface, wall))
+        present = comm.allreduce(set(np.unique(mesh.regions).tolist()), MPI.BOR)
+        radii, core = [*read_container(geometry.source).radii], int(CORE in present)
+        if MANTLE in present:
+            ends = (touches[:, OUTER] & (mesh.regions == region) for region in (MANTLE, FLUID))
+            lengths = (np.linalg.norm(mesh.positions[on, :, :, -1], axis=-1) for on in ends)
+            sums, counts = comm.allreduce(np.array([[x.sum(), x.size] for x in lengths])).T
+            top, bottom = sums / counts
             radii.append(radii[-1] * top / bottom)
-        if (mesh.regions != FLUID).any():
-            radii, layers = [0.0] * core + radii, mesh.regions[cells] - FLUID + core
+        if present != {FLUID}:
+            radii, layers = [0.0] * core + radii, mesh.regions - FLUID + core
     return Grid(
-        mesh.positions[cells],
+        mesh.positions,
         None,
-        touches[cells],
+        touches,
         np.array(radii),
         (core, core + 1),
         geometry.symmetry,
@@ -48,19 +50,25 @@ def _grid(case: Case, mesh: Hexahedra, cells: Array) -> Grid:
     )
 
 
+def _scrambled(numbers: Array) -> Array:
+    """Numbers that look random, and are the same on every rank: those of SplitMix64."""
+    bits = (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return bits
+
+
 class UnstructuredDomain(Domain):
     def __init__(self, case: Case, comm: Any) -> None:
-        with together(comm):
-            mesh = volume_mesh(case, tuple(lobatto(case.mesh.degree + 1)))
-            cells = bisect(mesh.positions.mean(axis=(1, 2, 3)), comm.size)[comm.rank]
-            grid = _grid(case, mesh, cells)
-        super().__init__(grid, comm)
+        mesh = volume_share(case, tuple(lobatto(case.mesh.degree + 1)), comm)
+        super().__init__(_grid(case, mesh, comm), comm)
         cell = ufl.TensorProductCell(ufl.quadrilateral, ufl.interval)
         self.mesh = ufl.Mesh(finat.ufl.VectorElement("Q", cell, self.degree, dim=3))
-        labels = np.random.default_rng(0).integers(
-            2**63, size=mesh.vertices.max() + 1, dtype=np.uint64
-        )
-        self._labels = labels[mesh.vertices[cells]]
+        self._labels, k = _scrambled(mesh.vertices), self.degree
+        corners = mesh.positions[:, ::k, ::k, ::k].reshape(-1, 3)
+        near = near_ranks(comm, corners, corners, 1e-6 * self.radii[-1])
+        #: For each other rank, the cells that may have nodes in common with it.
+        self._bordering = {r: np.unique(some // 8) for r, some in near.items() if r != comm.rank}
 
     def _keys(self, element: Element, component: int, shift: int = 0) -> Array:
         """A name for each node [cell, node] that all its cells agree on: the trilinear interpolant,
@@ -76,13 +84,17 @@ class UnstructuredDomain(Domain):
         table = np.kron(np.kron(weights[0], weights[1]), weights[2])
         return self._labels.reshape(-1, 8) @ table.T
 
+    def _directory(self, names: Array, keys: Array) -> "_Directory":
+        offers = {rank: np.unique(keys[cells]) for rank, cells in self._bordering.items()}
+        return _Directory(names, offers, self.comm)
+
     def only_beyond(self, element: Element, low: int, high: int) -> list[Array]:
         components = range(element.components)
         keys = np.stack([self._keys(element, i) for i in components], axis=1)
         names, name_of = np.unique(keys, return_inverse=True)
         name_of, within = name_of.reshape(keys.shape), np.zeros(len(names), dtype=int)
         within[name_of[self.in_layers(low, high)]] = 1
-        beyond = _Directory(names, self.comm).greatest(within)[name_of] == 0
+        beyond = self._directory(names, keys).greatest(within)[name_of] == 0
         return [beyond[:, i].reshape(-1, *element.shape(i)) for i in components]
 
     def blocks(self, element: Element, parity: int, held: Sequence[Array]) -> list[Block]:
@@ -100,7 +112,7 @@ class UnstructuredDomain(Domain):
             )
         names, first, name_of = np.unique(keys, return_index=True, return_inverse=True)
         name_of = name_of.reshape(keys.shape)
-        directory = _Directory(names, self.comm)
+        directory = self._directory(names, keys)
         # An owned node points as in its first cell. Cells that see it reversed get their own.
         sense = directory.from_owner(np.where(flipped.flat[first], -1, 1))
         reverse = np.where(flipped, -1, 1) != sense[name_of]
@@ -140,31 +152,28 @@ class UnstructuredDomain(Domain):
 class _Directory:
     """Lets ranks that have nodes of the same name agree. The lowest of them owns the node."""
 
-    def __init__(self, names: Array, comm: Any) -> None:
-        self._comm = comm
-        home = (names >> np.uint64(20)) % np.uint64(comm.size)
-        self._sent = [np.flatnonzero(home == rank) for rank in range(comm.size)]
-        received = comm.alltoall([names[places] for places in self._sent])
-        self._cuts = np.cumsum([len(part) for part in received])[:-1]
-        _, self._first, self._entry = np.unique(
-            np.concatenate(received), return_index=True, return_inverse=True
-        )
-        self._count = len(names)
-        self.ours = self.from_owner(np.full(len(names), comm.rank)) == comm.rank
+    def __init__(self, names: Array, offers: Mapping[int, Array], comm: Any) -> None:
+        """`names` are sorted. `offers` have at least those that each other rank has too."""
+        self._comm, self._common = comm, {}
+        self.ours = np.ones(len(names), dtype=bool)
+        for rank, theirs in exchange(comm, offers).items():
+            places = np.intersect1d(names, theirs, assume_unique=True, return_indices=True)[1]
+            if len(places):
+                self._common[rank] = places
+                self.ours[places] &= comm.rank < rank
 
-    def _gather(self, values: Array) -> Array:
-        return np.concatenate(self._comm.alltoall([values[places] for places in self._sent]))
-
-    def _reply(self, agreed: Array) -> Array:
-        answer = np.empty(self._count, dtype=agreed.dtype)
-        parts = self._comm.alltoall(np.split(agreed[self._entry], self._cuts))
-        answer[np.concatenate(self._sent)] = np.concatenate(parts)
-        return answer
+    def _others(self, values: Array) -> dict[int, Array]:
+        return exchange(self._comm, {rank: values[some] for rank, some in self._common.items()})
 
     def from_owner(self, values: Array) -> Array:
-        return self._reply(self._gather(values)[self._first])
+        agreed = values.copy()
+        for rank, theirs in reversed(self._others(values).items()):
+            if rank < self._comm.rank:
+                agreed[self._common[rank]] = theirs
+        return agreed
 
     def greatest(self, values: Array) -> Array:
-        agreed = np.zeros(len(self._first), dtype=values.dtype)
-        np.maximum.at(agreed, self._entry, self._gather(values))
-        return self._reply(agreed)
+        agreed = values.copy()
+        for rank, theirs in self._others(values).items():
+            np.maximum.at(agreed, self._common[rank], theirs)
+        return agreed

@@ -1,17 +1,13 @@
 """mesh.vtu, of which each rank makes and writes its own part."""
 
-import os
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.errors import ComputationError
-from femdynamo.files.folder import replacing
+from femdynamo.files.in_place import write_in_place
 from femdynamo.meshes.export import quadratic_cells
-from femdynamo.parallel import on_root, together
 
 _TRIQUADRATIC_HEXAHEDRON = 29
 _HEAD = """<?xml version="1.0"?>
@@ -35,9 +31,7 @@ _TAIL = b"\n</AppendedData>\n</VTKFile>\n"
 
 def write_mesh(path: Path, case: Case, comm: Any = None) -> None:
     """Write or replace the file atomically. A point on the border of two parts is in it twice."""
-    rank, size = (comm.rank, comm.size) if comm else (0, 1)
-    with together(comm):
-        points, cells = quadratic_cells(case, rank, size)
+    rank, (points, cells) = comm.rank if comm else 0, quadratic_cells(case, comm)
     ours = np.array([len(points), *[len(cells)] * 3])
     counts = np.array(comm.allgather(ours) if comm else [ours])
     before, total = counts[:rank].sum(axis=0), counts.sum(axis=0)
@@ -52,28 +46,15 @@ def write_mesh(path: Path, case: Case, comm: Any = None) -> None:
     offsets = np.append(0, np.cumsum(8 + total * row_bytes))
     head = _HEAD.format(*offsets, points=total[0], cells=total[1]).encode()
     starts = len(head) + offsets
-    with ExitStack() as replacement:
 
-        def begin() -> Path:
-            partial = replacement.enter_context(replacing(path))
-            with partial.open("wb") as stream:
-                stream.write(head)
-                for start, length in zip(starts, total * row_bytes, strict=False):
-                    stream.seek(start)
-                    stream.write(int(length).to_bytes(8, "little"))
-                stream.seek(starts[-1])
-                stream.write(_TAIL)
-            return partial
+    def lay_out(partial: Path) -> None:
+        with partial.open("wb") as stream:
+            stream.write(head)
+            for start, length in zip(starts, total * row_bytes, strict=False):
+                stream.seek(start)
+                stream.write(int(length).to_bytes(8, "little"))
+            stream.seek(starts[-1])
+            stream.write(_TAIL)
 
-        partial = on_root(comm, begin)
-        with together(comm):
-            try:
-                with open(os.open(partial, os.O_WRONLY | os.O_DSYNC), "wb") as stream:
-                    for start, array in zip(
-                        starts[:-1] + 8 + before * row_bytes, arrays, strict=True
-                    ):
-                        stream.seek(start)
-                        stream.write(array.data)
-            except OSError as error:
-                raise ComputationError(f"{path}: {error.strerror or error}") from None
-        on_root(comm, replacement.close)
+    places = starts[:-1] + 8 + before * row_bytes
+    write_in_place(path, lay_out, lambda _: zip(places, arrays, strict=True), comm)

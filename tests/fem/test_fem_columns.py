@@ -14,7 +14,7 @@ from femdynamo.fem.columns.matching import align, centres, match_axes, match_col
 from femdynamo.fem.columns.sampling import PointSampler, Sampler
 from femdynamo.meshes.extrusion import curved_cells, radial_nodes
 from femdynamo.meshes.recipes import layering, shaped, surface_mesh
-from femdynamo.meshes.tetrahedra import tetrahedral_shell
+from femdynamo.meshes.tetrahedra import straight_shell
 
 RADII = np.array([7 / 13, 0.7, 27 / 26, 1.3, 20 / 13])
 QUANTITIES = [("vector", "value"), ("scalar", "value"), ("edge", "value"), ("edge", "curl")]
@@ -142,7 +142,8 @@ def test_rays_pass_by_a_face_that_lies_along_them():
 
 
 def test_points_are_found_in_strongly_distorted_cells():
-    cells = tetrahedral_shell(7 / 13, 20 / 13, 0.9, lobatto(4), wall_grading=2.5).positions
+    shell = straight_shell(7 / 13, 20 / 13, 0.9, lobatto(4), wall_grading=2.5)
+    cells = shell.curved(lobatto(4)).positions
     random = np.random.default_rng(0)
     homes, places = random.integers(len(cells), size=2000), random.beta(0.4, 0.4, (2000, 3))
     points, found, place, _ = locate_points(cells, frames(cells[homes], places)[..., 3])

@@ -15,11 +15,16 @@ from femdynamo.meshes.hexahedra import (
     Tetrahedra,
     from_tetrahedra,
     jacobian_ratios,
+    split_at_walls,
 )
-from femdynamo.meshes.tetrahedra import tetrahedral_shell
+from femdynamo.meshes.tetrahedra import straight_shell
 from femdynamo.meshes.unstructured import corner_sines, unstructured_sphere
 
 NODES = np.array([0, 0.3, 0.7, 1])
+
+
+def tetrahedral_shell(inner, outer, size, nodes, **options):
+    return straight_shell(inner, outer, size, nodes, **options).curved(nodes)
 
 
 def measures(cells, nodes):
@@ -143,7 +148,7 @@ def test_tetrahedron_with_several_wall_faces_is_split_and_keeps_its_curvature():
     def bulging(_, weights):
         return weights @ points + 4 * weights[..., EDGES].prod(axis=-1) @ middles / 6
 
-    cells = from_tetrahedra(mesh, NODES, bulging)
+    cells = from_tetrahedra(split_at_walls(mesh), NODES, bulging)
     assert len(cells.vertices) == 16
     assert len(set(cells.walls["outer"])) == len(unshared_faces(cells)) == 12
     assert jacobian_ratios(cells.positions, NODES).min() > 0

@@ -1,6 +1,7 @@
 """Refuses a mesh that no study could compute on, without Firedrake."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,8 +11,16 @@ from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array, gauss, lobatto
 from femdynamo.fem.columns.grid import Grid
 from femdynamo.meshes.extrusion import curved_cells, radial_nodes
+from femdynamo.meshes.from_file import count_cells, file_mesh
 from femdynamo.meshes.hexahedra import jacobian_ratios
-from femdynamo.meshes.recipes import is_extruded, layering, shaped, surface_mesh, volume_mesh
+from femdynamo.meshes.recipes import (
+    fitted_to_walls,
+    is_extruded,
+    layering,
+    shaped,
+    straight_tetrahedra,
+    surface_mesh,
+)
 from femdynamo.meshfiles.reading import naming, read_container
 from femdynamo.meshfiles.validation import refuse
 
@@ -22,25 +31,30 @@ def check_mesh(case: Case, part: int = 0, parts: int = 1) -> None:
     """Build the case's mesh, and raise InputError for any fault in one of its so many `parts`."""
     if is_extruded(case) and is_spherical(case) and case.mesh.kind == "cubed-sphere":
         return  # it is sound at any size
-    degree = case.mesh.degree
-    nodes, lines = lobatto(degree + 1), (gauss(degree + 1)[0],) * 3
-    if is_extruded(case):
-        surface, (radii, fluid) = surface_mesh(case), layering(case)
-        heights = np.append(radial_nodes(radii, nodes)[:, :-1], radii[-1])
-        columns = surface.points[surface.quads[part::parts][:, [[0, 3], [1, 2]]]]
-    else:
-        radii, fluid = np.arange(2.0), (0, 1)
-        columns = volume_mesh(case, tuple(nodes)).positions[part::parts]
-        if case.geometry.shape == "file":
-            _check_file(case, columns, warn=part == 0)
-    step = max(_CELLS_AT_ONCE // len(radii), 1)
-    for start in range(0, len(columns), step):
-        positions = columns[start : start + step]
-        if is_extruded(case):
-            positions = shaped(case, curved_cells(positions, nodes)[..., None, :], heights)
+    lines = (gauss(case.mesh.degree + 1)[0],) * 3
+    radii, fluid = layering(case) if is_extruded(case) else (np.arange(2.0), (0, 1))
+    for positions in _some_columns(case, radii, part, parts):
         grid = Grid(positions, None, np.zeros((len(positions), 2), bool), radii, fluid, 1, False)
         jacobian = np.stack([grid.in_cells(lines, axis) for axis in range(3)], axis=-1)
         refuse_tangled(np.linalg.det(jacobian), grid.in_cells(lines))
+
+
+def _some_columns(case: Case, radii: Array, part: int, parts: int) -> Iterator[Array]:
+    """The positions in one part, a few at a time. The first part has all that Gmsh must make."""
+    nodes, step = lobatto(case.mesh.degree + 1), max(_CELLS_AT_ONCE // len(radii), 1)
+    if is_extruded(case):
+        surface, heights = surface_mesh(case), radial_nodes(radii, nodes)[:, :-1]
+        corners = surface.points[surface.quads[part::parts][:, [[0, 3], [1, 2]]]]
+        for start in range(0, len(corners), step):
+            directions = curved_cells(corners[start : start + step], nodes)
+            yield shaped(case, directions[..., None, :], np.append(heights, radii[-1]))
+    elif case.geometry.shape == "file":
+        positions = file_mesh(case, nodes, np.arange(part, count_cells(case), parts)).positions
+        _check_file(case, positions, warn=part == 0)
+        yield from np.split(positions, range(step, len(positions), step))
+    elif part == 0:
+        for some in straight_tetrahedra(case, tuple(nodes)).in_parts():
+            yield fitted_to_walls(case, some.curved(nodes)).positions
 
 
 def refuse_tangled(volume: Array, position: Array) -> None:

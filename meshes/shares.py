@@ -1,0 +1,35 @@
+"""Each rank's share of a mesh that is not extruded."""
+
+from typing import Any
+
+import numpy as np
+
+from femdynamo.case import Case
+from femdynamo.meshes.from_file import file_mesh
+from femdynamo.meshes.hexahedra import Hexahedra
+from femdynamo.meshes.partition import bisect
+from femdynamo.meshes.recipes import fitted_to_walls, straight_tetrahedra
+from femdynamo.parallel import together
+
+_MIDDLE = np.array([0.5])
+
+
+def volume_share(case: Case, nodes: tuple[float, ...], comm: Any) -> Hexahedra:
+    """This rank's cells of `volume_mesh`, with the whole mesh's numbers for their vertices.
+
+    Only rank 0 runs Gmsh, and each rank curves only its own cells. Collective.
+    """
+    rank, size = (comm.rank, comm.size) if comm else (0, 1)
+    if case.geometry.shape == "file":  # which every rank has read, for the sake of the case
+        with together(comm):
+            cells = bisect(file_mesh(case, _MIDDLE).positions.reshape(-1, 3), size)[rank]
+            return file_mesh(case, np.array(nodes), cells)
+    parts = []
+    with together(comm):
+        if rank == 0:
+            whole = straight_tetrahedra(case, nodes)
+            centres = fitted_to_walls(case, whole.curved(_MIDDLE)).positions.reshape(-1, 3)
+            parts = [whole.part(cells) for cells in bisect(centres, size)]
+    part = comm.scatter(parts) if comm else parts[0]
+    with together(comm):
+        return fitted_to_walls(case, part.curved(np.array(nodes)))
