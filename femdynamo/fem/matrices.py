@@ -9,6 +9,7 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.columns.exchange import exchange
 from femdynamo.fem.kernels.symbols import Field, in_batches
 from femdynamo.fem.operators import Jacobian
 from femdynamo.fem.spaces import Space, distributed_matrix
@@ -109,12 +110,13 @@ def _owned_rows(space: Space, shares: sparse.csr_array) -> sparse.csr_array:
         return shares
     firsts = comm.allgather(space.first)
     cuts = [*np.searchsorted(ids, firsts), len(ids)]
-    parcels = [
-        (ids[a:b] - first, shares[a:b]) if b > a and rank != comm.rank else None
+    parcels = {
+        rank: (ids[a:b] - first, shares[a:b])
         for rank, (a, b, first) in enumerate(zip(cuts, cuts[1:], firsts, strict=False))
-    ]
+        if b > a and rank != comm.rank
+    }
     rows = shares[cuts[comm.rank] : cuts[comm.rank + 1]]
-    for places, share in filter(None, comm.alltoall(parcels)):
+    for places, share in exchange(comm, parcels).values():
         rows = rows + _compact(sparse.eye_array(space.size, format="csc")[:, places]) @ share
     return rows
 

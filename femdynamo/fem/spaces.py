@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from femdynamo.fem.columns.elements import Array, Element
+from femdynamo.fem.columns.exchange import exchange, near_ranks
 from femdynamo.fem.columns.grid import INNER, OUTER, ColumnField
 from femdynamo.fem.domain import Domain
 from femdynamo.fem.kernels.symbols import Field, in_batches, out_of_batches
@@ -183,10 +184,11 @@ class Space:
         component = np.zeros(self.buffer_size, dtype=int)
         for i, index in enumerate(self.column_index):
             position[index], component[index] = self.domain.grid.at_nodes(self.element, 0), i
-        wall = np.concatenate(self.domain.comm.allgather(position[places]))
-        distance = cKDTree(wall, balanced_tree=False).query(
-            position[self.size :], distance_upper_bound=1e-9 * self.domain.radii[-1]
-        )[0]
+        comm, wall, close = self.domain.comm, position[places], 1e-9 * self.domain.radii[-1]
+        near = near_ranks(comm, position[self.size :], wall, close)
+        found = exchange(comm, {rank: wall[some] for rank, some in near.items()})
+        tree = cKDTree(np.concatenate([wall[:0], *found.values()]), balanced_tree=False)
+        distance = tree.query(position[self.size :], distance_upper_bound=close)[0]
         places = self.size + np.flatnonzero(np.isfinite(distance))
         values = function(position[places]).reshape(len(places), self.element.components)
         return places, values[np.arange(len(places)), component[places]]

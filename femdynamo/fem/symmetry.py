@@ -8,10 +8,11 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from femdynamo.fem.columns.elements import Array, Element
+from femdynamo.fem.columns.exchange import exchange, near_ranks
 from femdynamo.fem.columns.grid import turn
 from femdynamo.fem.domain import Domain
 
-_ON_PLANE = 1e-7
+_ON_PLANE, _MATCHING = 1e-7, 1e-6
 
 
 class Nodes(NamedTuple):
@@ -96,13 +97,14 @@ class Unknowns:
             tangent = position if nodes.tangent is None else nodes.tangent
             near = self._on_meridian(position, 0)
             ours = (position[near], (signs[:, None] * tangent)[near], numbers[near])
-            seam = self.domain.comm.allgather(ours)
+            comm, rotation = self.domain.comm, turn(2 * np.pi / symmetry)
+            wanted = position[copied] @ rotation
+            asked = near_ranks(comm, wanted, position[near], _MATCHING)
+            parcels = {rank: [part[some] for part in ours] for rank, some in asked.items()}
+            seam = [[part[:0] for part in ours], *exchange(comm, parcels).values()]
             places, tangents, unknowns = map(np.concatenate, zip(*seam, strict=True))
-            rotation = turn(2 * np.pi / symmetry)
-            distance, match = cKDTree(places, balanced_tree=False).query(
-                position[copied] @ rotation
-            )
-            assert np.all(distance < 1e-6)
+            distance, match = cKDTree(places, balanced_tree=False).query(wanted)
+            assert np.all(distance < _MATCHING)
             targets[copied] = unknowns[match][:, None, :]
             if self.edges:
                 alignment = np.sum(tangents[match] * (tangent[copied] @ rotation), axis=1)

@@ -153,16 +153,21 @@ class Sampler:
         inner = self.grid.fluid[INNER]
         side = INNER if edge <= inner else OUTER
         faces, folded = self.grid.faces(side, max(edge, inner)), self._folded
-        faces = np.concatenate(self.comm.allgather(faces)) if self.comm else faces
-        if not len(faces):
+        nodes = faces.reshape(-1, 3)
+        bounds = np.array([nodes.max(axis=0, initial=-np.inf), -nodes.min(axis=0, initial=np.inf)])
+        if self.comm:
+            bounds = self.comm.allreduce(bounds, np.maximum)
+        if not np.isfinite(bounds).all():
             return np.zeros_like(folded.places)
-        centre = (faces.max(axis=(0, 1, 2)) + faces.min(axis=(0, 1, 2))) / 2 * (side == INNER)
+        centre = (bounds[0] - bounds[1]) / 2 * (side == INNER)
         centre *= [self.grid.symmetry == 1, self.grid.symmetry == 1, not self.grid.mirrored]
         if edge < inner:
-            return folded.unfold @ centre
-        rays, found, place, excess = locate_rays(faces - centre, folded.places)
-        hits = mean_of_best(len(folded.places), rays, excess, frames(faces[found], place)[..., 2])
-        return np.einsum("nij,nj->ni", folded.unfold, hits)
+            return np.asarray(folded.unfold @ centre)
+        around = faces - centre
+        asked = folded.ask(around / np.linalg.norm(around, axis=-1, keepdims=True))
+        rays, found, place, excess = locate_rays(around, asked)
+        hits = frames(faces[found], place)[:, None, :, 2]
+        return folded.answer(rays, excess, hits, self.grid.coordinates, "value")[:, 0]
 
     def _point_sampler(self, radii: Array) -> PointSampler:
         if self._located is None or self._located[0] != radii.tobytes():
