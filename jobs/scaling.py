@@ -19,7 +19,7 @@ from drivers.stepping import (
     stable_step,
     weak_mesh,
 )
-from drivers.traffic import count_messages, end_of_scaling
+from drivers.traffic import count_messages
 
 _PRESETS = ("tensor", "multigrid")
 _TIMERS = {
@@ -132,7 +132,6 @@ def _size(arguments: Namespace) -> None:
 def _messages(arguments: Namespace) -> None:
     step = stable_step(["insulating"], *arguments.mesh)
     rows: list[Row] = []
-    ends = []
     for preset in arguments.presets:
         problem = Problem("insulating", *arguments.mesh, step, preset)
         compile_kernels(arguments.launcher, problem, arguments.out)
@@ -142,39 +141,20 @@ def _messages(arguments: Namespace) -> None:
         ]
         energy = group[0]["kinetic_energy"]
         rows += [row | {"difference": abs(row["kinetic_energy"] / energy - 1)} for row in group]
-        columns = 6 * problem.cells**2
-        ends.append(end_of_scaling(group, columns, arguments.latency, arguments.bandwidth))
     counts = {key: key for key in ("preset", "ranks", "messages")} | {
         "mean_message_bytes": "bytes per message",
         "collectives": "collectives",
         "collective_bytes": "bytes sent in collectives",
         "difference": "relative change of Ekin",
     }
-    estimates = {
-        "preset": "preset",
-        "core_seconds": "core seconds per step",
-        "ranks": "ranks at the end",
-        "unknowns_per_rank": "unknowns per rank",
-        "speedup": "speed-up",
-        "limit": "limit",
-    }
-    network = {"latency": arguments.latency, "bandwidth": arguments.bandwidth}
     write_report(
         arguments.out,
         "messages",
-        {"rows": rows, "estimate": ends, "network": network},
-        f"Measured: the most that a rank sends in a step, with {rows[0]['unknowns']:,} unknowns "
+        {"rows": rows},
+        f"The most that a rank sends in a step, with {rows[0]['unknowns']:,} unknowns "
         f"and dt = {step:.3g}. Two runs differ by {arguments.steps} steps; PETSc counted their "
         "messages, and Open MPI their collectives.",
         table(rows, counts),
-        "**An estimate, not a measurement:** where scaling ends on this mesh, with a latency "
-        f"of {arguments.latency * 1e6:g} µs and {arguments.bandwidth / 1e9:g} GB/s for each rank. "
-        "There, messages take as long as arithmetic. On P ranks each has 8 neighbours (the "
-        "measured ranks are taken to have up to 5) and "
-        "a halo that shrinks as 1/√P; a collective takes 2 log₂P latencies, and its data grow as "
-        "measured, but no faster than √P. Load imbalance, Python's overhead and work that ranks "
-        "repeat are left out, so the true end comes sooner.",
-        table(ends, estimates),
     )
 
 
@@ -184,7 +164,7 @@ def build_parser() -> argparse.ArgumentParser:
     strong = commands.add_parser("strong", help="one mesh on more and more ranks")
     weak = commands.add_parser("weak", help="a mesh that grows with the ranks")
     size = commands.add_parser("size", help="time, memory and iterations on two meshes")
-    messages = commands.add_parser("messages", help="message counts, and where scaling may end")
+    messages = commands.add_parser("messages", help="message counts of each preset")
     for command, job in ((strong, _parallel), (weak, _parallel), (size, _size)):
         command.set_defaults(job=job)
         command.add_argument("--preset", choices=_PRESETS, default="tensor")
@@ -205,8 +185,6 @@ def build_parser() -> argparse.ArgumentParser:
     messages.set_defaults(job=_messages)
     messages.add_argument("--ranks", nargs="+", type=count, default=[2, 4, 8])
     messages.add_argument("--presets", nargs="+", choices=_PRESETS, default=_PRESETS)
-    messages.add_argument("--latency", type=positive, default=2e-6, help="in seconds")
-    messages.add_argument("--bandwidth", type=positive, default=1e9, help="bytes/s for each rank")
     for command, steps in ((strong, 20), (weak, 20), (size, 15), (messages, 5)):
         add_shared_arguments(command)
         command.add_argument("--steps", type=count, default=steps, help="how many to measure")

@@ -14,10 +14,29 @@ from typing import Any
 
 FEMDYNAMO = (sys.executable, "-m", "femdynamo")
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+#: Lets Open MPI start more ranks than there are cores.
+OVERSUBSCRIBED = {
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+_OF_A_RANK = ("OMPI_", "ORTE_", "PMI_", "PMIX_", "PRTE_")
+_OF_THE_USER = ("OMPI_ALLOW_", "OMPI_MCA_btl", "OMPI_MCA_pml")
 
 
 class JobError(Exception):
     """A run failed, or left something other than what was expected."""
+
+
+def _inherited() -> dict[str, str]:
+    """Within a rank, that is without what would make a launcher take itself for part of its job."""
+    if "OMPI_COMM_WORLD_SIZE" not in os.environ:
+        return dict(os.environ)
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if name.startswith(_OF_THE_USER) or not name.startswith(_OF_A_RANK)
+    }
 
 
 @dataclass(frozen=True)
@@ -44,7 +63,7 @@ class Launcher:
             status = subprocess.run(
                 [*self.words, str(self.ranks), *map(str, command)],
                 cwd=cwd,
-                env={**os.environ, **_ONE_THREAD, **self.environment},
+                env={**_inherited(), **_ONE_THREAD, **self.environment},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,

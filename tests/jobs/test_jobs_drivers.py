@@ -126,15 +126,6 @@ def test_set_up_cancels_from_message_counts():
     }
 
 
-def test_scaling_ends_where_messages_cost_as_much_as_arithmetic():
-    row = dict.fromkeys(("message_bytes", "collectives", "collective_bytes"), 0)
-    row |= {"preset": "x", "ranks": 16, "messages": 625}
-    row |= {"core_seconds": 0.0995, "unknowns": 10**6}
-    end = traffic.end_of_scaling([row], 384, 1e-6, 1e9)
-    assert (end["ranks"], end["limit"]) == (100, "communication")
-    assert traffic.end_of_scaling([row], 96, 1e-6, 1e9)["ranks"] == 96
-
-
 def test_convergence_reuses_only_what_matches(tmp_path, monkeypatch):
     case = override(
         PUBLISHED["insulating"].case, {"mesh.cells": 8, "mesh.layers": 6, "mesh.degree": 4}
