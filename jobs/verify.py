@@ -2,7 +2,8 @@
 
 mpiexec -n 2 python jobs/verify.py [NAME ...]
 
-With no name, it leaves out the long chaotic runs of verify_turbulence.py.
+With no name, it leaves out the long chaotic runs of verify_turbulence.py, and the 32 ranks of
+verify_ranks.py.
 """
 
 import importlib

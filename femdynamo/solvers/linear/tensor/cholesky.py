@@ -160,7 +160,7 @@ class SurfaceCholesky:
         if modes is not self._modes:
             self._modes, self._singles = modes, [address(m.astype(np.float32)) for m in modes]
         # A power of two brings any values within the range of single precision.
-        _, exponent = math.frexp(max(np.vdot(values, values), _LEAST_SQUARE) ** 0.5)
+        _, exponent = math.frexp(math.sqrt(np.vdot(values, values) + _LEAST_SQUARE))
         self._exponent = exponent + -exponent % _EXPONENT_STEP
         scale = ctypes.c_double(2.0**-self._exponent)
         library.to_modes(handle, nodes, address(values), self._singles[0], scale)
