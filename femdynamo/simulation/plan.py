@@ -7,21 +7,22 @@ from numbers import Integral
 from femdynamo.case import Case
 from femdynamo.errors import InputError
 from femdynamo.meshes.recipes import is_extruded
+from femdynamo.simulation.shared_system import Traffic, traffic
 from femdynamo.simulation.sizes import Sizes, require_columns, sizes
 from femdynamo.solvers.linear.presets import factorises_flow
 from femdynamo.stack import MOST_32_BIT_UNKNOWNS
 
-# Core seconds for each unknown in a step, and how many times that `multigrid` takes.
-_PER_UNKNOWN = 8e-8
-_MULTIGRID = 12
-_PYTHON_SECONDS = 4e-3  # in a step, whatever the mesh
-_PYTHON_PER_EXCHANGE = 2.5e-5  # of a front
+# Measured by jobs/counts.py. Seconds in a step: whatever the mesh, and for each unknown.
+_ALONE, _SHARED = (2.3e-3, 5.3e-8), (2.9e-3, 5.5e-8)
+# Seconds for each pass through a level of fronts, and for each byte of a factor that is applied.
+_PER_PASS, _PER_APPLIED_BYTE = 2.2e-6, 1.7e-10
+# In a step, beside the fronts': messages, collectives, and bytes for each unknown on a patch's rim.
+_MESSAGES, _COLLECTIVES, _PER_RIM_UNKNOWN = 110, 9, 22
+_MULTIGRID = 12  # times the work and the messages
 # What a rank of a cluster is taken to have.
 _LATENCY = 2e-6
 _NETWORK_BYTES_PER_SECOND = 1e9
 _MEMORY_BYTES_PER_SECOND = 5e9
-# In a step: messages to 8 neighbours, collectives, and bytes for each unknown on a patch's rim.
-_MESSAGES, _COLLECTIVES, _PER_RIM_UNKNOWN = 130, 25, 50
 # The step, times Ra/E and the nodes along a quarter of the equator, in two measured dynamos.
 _BUOYANT_STEP = 1500
 
@@ -31,14 +32,19 @@ class Plan(Sizes):
     """The sizes of a case on `ranks` ranks, with estimates of what `run` costs there.
 
     `rank_bytes` is the memory of the busiest rank. `step` is the case's `time.step`, or else a
-    guess, and `step_seconds` its wall time. That is None for tetrahedra and for a factorised flow.
+    guess, and `step_parts` are its seconds by what they are spent on.
     """
 
     ranks: int
     rank_bytes: float
     step: float
     step_is_given: bool
-    step_seconds: float | None
+    step_parts: dict[str, float]
+
+    @property
+    def step_seconds(self) -> float | None:
+        """The wall time of a step. It is None for tetrahedra and for a factorised flow."""
+        return sum(self.step_parts.values()) or None
 
     @property
     def core_hours(self) -> float | None:
@@ -79,29 +85,58 @@ def plan(case: Case, ranks: int) -> Plan:
     require_columns(found, ranks)
     share = math.ceil(found.columns / ranks) / found.columns
     measured = is_extruded(case) and not factorises_flow(case)
+    step = case.time.step or _guessed_step(case, found)
     return Plan(
         **vars(found),
         ranks=ranks,
         rank_bytes=found.bytes_on_a_rank(share, ranks),
-        step=case.time.step or _guessed_step(case, found),
+        step=step,
         step_is_given=case.time.step is not None,
-        step_seconds=_step_seconds(case, found, share, ranks) if measured else None,
+        step_parts=_step_parts(case, found, share, ranks, step) if measured else {},
     )
 
 
-def _step_seconds(case: Case, found: Sizes, share: float, ranks: int) -> float:
+def front_traffic(case: Case, found: Sizes, ranks: int, step: float) -> Traffic:
+    """For steps of this length."""
+    geometry, physics = case.geometry, case.physics
+    # The splitting scheme's preconditioner has 1.6 times the viscosity.
+    diffusivity = max(1.6, 1 / physics.prandtl, physics.has_field / physics.magnetic_prandtl)
+    # Diffusion reaches over the most cells at the inner wall. The pressure's modes fill the fluid.
+    angle = found.mesh.degree * math.sqrt(4 * math.pi / found.surface_nodes)
+    inner, outer = geometry.inner_radius, geometry.outer_radius
+    diffused = math.sqrt(2 / 3 * diffusivity * step) / (angle * max(inner, outer / 3))
+    depth = (outer - inner) / (angle * (inner + outer) / 2)
+    return traffic(found.shared.problems, found.columns, ranks, diffused, depth)
+
+
+def rim_unknowns(unknowns: float, columns: float, degree: int) -> float:
+    """Those on the rim of a square patch of so many unknowns and columns."""
+    return 4 * unknowns / math.sqrt(columns) / degree
+
+
+def _step_parts(
+    case: Case, found: Sizes, share: float, ranks: int, step: float
+) -> dict[str, float]:
     """On the busiest rank, which has this `share` of the columns."""
     work = _MULTIGRID if case.solver.preset == "multigrid" else 1
-    unknowns = share * found.unknowns
-    seconds = work * (_PYTHON_SECONDS + _PER_UNKNOWN * unknowns)
+    fixed, each = _ALONE if ranks == 1 else _SHARED
+    parts = {"overhead": work * fixed, "unknowns": work * each * share * found.unknowns}
     if ranks == 1:
-        return seconds
-    rim = 4 * unknowns / math.sqrt(share * found.columns) / found.mesh.degree
-    messages = work * _MESSAGES + _COLLECTIVES * 2 * math.log2(ranks)
-    sent = work * _PER_RIM_UNKNOWN * rim + found.shared.received
-    waiting = messages * _LATENCY + sent / _NETWORK_BYTES_PER_SECOND
-    waiting += found.shared.exchanges * (_PYTHON_PER_EXCHANGE + 4 * _LATENCY)
-    return seconds + waiting + found.shared.read / _MEMORY_BYTES_PER_SECOND
+        return parts
+    rim = rim_unknowns(share * found.unknowns, share * found.columns, found.mesh.degree)
+    fronts = front_traffic(case, found, ranks, step)
+
+    def sending(messages: float, size: float) -> float:
+        return messages * _LATENCY + size / _NETWORK_BYTES_PER_SECOND
+
+    return parts | {
+        "halos": work * sending(_MESSAGES, _PER_RIM_UNKNOWN * rim),
+        "reductions": _COLLECTIVES * sending(2 * math.log2(ranks), 0),
+        "sending fronts": sending(fronts.messages, fronts.received) + _PER_PASS * fronts.passes,
+        # Reading a factor overlaps its first use.
+        "applying fronts": fronts.read * max(1 / _MEMORY_BYTES_PER_SECOND, _PER_APPLIED_BYTE)
+        + (fronts.applied - fronts.read) * _PER_APPLIED_BYTE,
+    }
 
 
 def _guessed_step(case: Case, found: Sizes) -> float:

@@ -1,5 +1,8 @@
 """The sizes of a case, and the plan of a job on many ranks."""
 
+from pathlib import Path
+from runpy import run_path
+
 import numpy as np
 import pytest
 
@@ -9,8 +12,10 @@ from femdynamo.meshes.partition import bisect, quarters
 from femdynamo.model.model import Model
 from femdynamo.simulation import sizes as module
 from femdynamo.simulation.plan import plan
-from femdynamo.simulation.shared_system import fronts
+from femdynamo.simulation.shared_system import fronts, reach
 from femdynamo.simulation.sizes import require_room, sizes
+
+kept_bytes = run_path(Path(__file__).with_name("real_fronts.py"))["kept_bytes"]
 
 
 def real_fronts(cells, degree, ranks):
@@ -48,6 +53,18 @@ def real_fronts(cells, degree, ranks):
 def test_the_fronts_are_those_of_real_partitions(cells, degree, ranks):
     estimates = [seams * (seams + rim) for _, seams, rim in fronts(6 * cells**2, degree, ranks)]
     assert estimates == pytest.approx(real_fronts(cells, degree, ranks), rel=0.4)
+
+
+@pytest.mark.parametrize(
+    ("cells", "degree", "ranks", "length"),
+    [(8, 4, 32, 1.2), (24, 4, 1024, 0), (24, 3, 1024, 0.6), (24, 4, 1024, 100)],
+)
+def test_so_are_the_entries_that_they_keep(cells, degree, ranks, length):
+    """For a mode that decays over `length` cells."""
+    levels = fronts(6 * cells**2, degree, ranks)
+    estimates = [sum(front.kept_bytes(reach(degree, length))) for front in levels]
+    real = kept_bytes(cells, degree, ranks, length * np.pi / 2 / cells)
+    assert estimates == pytest.approx(real, rel=0.4)
 
 
 def test_the_count_of_unknowns_follows_the_table_of_fields(small_case):
