@@ -1,6 +1,6 @@
 """32 ranks against 2, and each resuming the other's checkpoint, for verify.py.
 
-The ranks share this machine's cores, and need about 12 GB of its memory, and Open MPI.
+The ranks share this machine's cores. They need Open MPI, and about 7 GB of memory.
 """
 
 import shutil
