@@ -17,7 +17,7 @@ _ALONE, _SHARED = (2.3e-3, 5.3e-8), (2.9e-3, 5.5e-8)
 # Seconds for each pass through a level of fronts, and for each byte of a factor that is applied.
 _PER_PASS, _PER_APPLIED_BYTE = 2.2e-6, 1.7e-10
 # In a step, beside the fronts': messages, collectives, and bytes for each unknown on a patch's rim.
-_MESSAGES, _COLLECTIVES, _PER_RIM_UNKNOWN = 110, 9, 22
+_MESSAGES, _COLLECTIVES, _PER_RIM_UNKNOWN = 87, 9, 25
 _MULTIGRID = 12  # times the work and the messages
 # What a rank of a cluster is taken to have.
 _LATENCY = 2e-6
