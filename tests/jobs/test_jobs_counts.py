@@ -1,5 +1,6 @@
 """The counts of jobs/counts.py, pinned on four ranks with a quarter of its layers."""
 
+import os
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -20,7 +21,9 @@ COUNTED = {
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the counts come from /proc")
-def test_no_rank_holds_computes_or_receives_more_than_it_did(tmp_path):
+def test_no_rank_holds_computes_or_receives_more_than_it_did(environment, monkeypatch, tmp_path):
+    for name in os.environ.keys() - environment.keys():
+        monkeypatch.delenv(name)
     run = counts.counted(["mpiexec", "-n"], "phases", 4, 3, tmp_path)
     phases = run["phases"]
     for name, pinned in COUNTED.items():
