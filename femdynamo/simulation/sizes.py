@@ -108,13 +108,15 @@ def _surface_problems(case: Case, layers: int) -> list[SurfaceProblem]:
     mesh, geometry = resolved(case), case.geometry
     k, fluid = mesh.degree, mesh.layers * mesh.degree - 1
     # An edge field has two: for its horizontal part and for its radial part.
-    problems = [SurfaceProblem(k, layers * k + 1), SurfaceProblem(k, layers * k)]
-    problems = problems * _edge_fields(case) + [SurfaceProblem(k, fluid)] * _scalars(case)
+    potential = [SurfaceProblem(k, layers * k), SurfaceProblem(k, layers * k + 1, follows=True)]
+    current = [problem._replace(operator="mass") for problem in potential]
+    problems = (potential + current)[: 2 * _edge_fields(case)]
+    problems += [SurfaceProblem(k, fluid)] * _scalars(case)
     if case.physics.has_flow and not factorises_flow(case):
         coupled = 3 if geometry.symmetry > 1 or geometry.mirrored else 1
-        velocity = SurfaceProblem(k, fluid, coupled, solves=2)
-        pressure = SurfaceProblem(k - 1, mesh.layers * (k - 1) + 1)
-        problems += [velocity, pressure, pressure]
+        velocity = SurfaceProblem(k, fluid, coupled, solves=2, sides=3 // coupled)
+        pressure = SurfaceProblem(k - 1, mesh.layers * (k - 1) + 1, operator="laplacian")
+        problems += [velocity, pressure, pressure._replace(follows=True, operator="mass")]
     return problems
 
 
