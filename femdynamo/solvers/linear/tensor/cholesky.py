@@ -3,12 +3,11 @@
 import ctypes
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from firedrake.petsc import PETSc
-from mpi4py import MPI
 from scipy import sparse
 
 from femdynamo.fem.columns.elements import Array
@@ -17,11 +16,14 @@ from femdynamo.fem.kernels.build import address, aligned, load
 from femdynamo.fem.kernels.symbols import LANES
 from femdynamo.fem.separable import RadialModes, surface_pair
 from femdynamo.fem.symmetry import Unknowns
-from femdynamo.solvers.linear.tensor.fronts import Seams, SharedSystem
+from femdynamo.solvers.linear.tensor.fronts import Seams, SharedSystems
 
-_SOURCE = "".join(Path(__file__).with_name(n).read_text() for n in ("sweeps.c", "cholesky.c"))
+_FILES = ("sweeps.c", "cholesky.c", "fronts.c")
+SOURCE = "".join(Path(__file__).with_name(name).read_text() for name in _FILES)
 _BLOCK = 4  # as in sweeps.c
 _SPARE_ROWS = 8  # that `from_modes` may read beyond the end
+_EXPONENT_STEP = 16  # so coarse that the ranks' own exponents usually agree
+_LEAST_SQUARE = 1e-300
 
 
 def _fill_reducing_order(pattern: sparse.csr_array) -> Array:
@@ -101,21 +103,28 @@ _PATTERNS: WeakKeyDictionary[Domain, dict[Any, _Pattern]] = WeakKeyDictionary()
 
 
 class SurfaceCholesky:
-    """Each rank eliminates the unknowns that it alone has, and a `SharedSystem` takes the rest."""
+    """Each rank eliminates the unknowns that it alone has, and `SharedSystems` take the rest."""
 
     def __init__(self, space: Unknowns) -> None:
         domain, is_vector = space.domain, space.element.family == "vector"
-        self._comm, self._timer = domain.comm, domain.communication
-        self._library = load(_SOURCE, self._comm)
+        self._timer, self._library = domain.communication, load(SOURCE, domain.comm)
         self._modes: RadialModes | None = None
+        self._values: ctypes.c_void_p | None = None
         # With no symmetry, a vector's components have one matrix. Reading it is most of the cost.
         self._width = 3 if is_vector and domain.copies == 1 else 1
         parity = space.parity * domain.grid.mirrored
         key = space.edges, space.element.degree, is_vector and self._width == 1, parity
         if key not in (known := _PATTERNS.setdefault(domain, {})):
             known[key] = _Pattern(self._library, space, self._width)
-        self._pattern = pattern = known[key]
-        self._shared = SharedSystem(pattern.seams, self._width) if pattern.seams else None
+        self._pattern = known[key]
+        seams, self._number = self._pattern.seams, 0
+        self._shared = SharedSystems(self._library, [(seams, self._width)]) if seams else None
+
+    def follow(self, first: Self) -> None:
+        if self._shared and first._shared:
+            systems = first._shared.systems + self._shared.systems
+            self._shared = first._shared = SharedSystems(self._library, systems)
+            self._number = 1
 
     def prepare(self, stiffness: Array, mass: Array) -> None:
         """Mode j is to have the matrix stiffness[j] K + mass[j] M. Modes come in eights."""
@@ -143,29 +152,30 @@ class SurfaceCholesky:
         fields += [array.ctypes.data for array in (*held, self._factor, self._pivots, self._work)]
         self._handle = (ctypes.c_long * len(fields))(*fields)
         if self._shared:
-            self._shared.factorise(np.concatenate(complements * (groups // distinct)))
+            shares = complements[0][:1] if uniform else np.concatenate(complements)
+            self._shared.factorise(self._number, len(mass), shares)
 
-    def solve(self, values: Array, out: Array, modes: RadialModes, add: bool) -> None:
+    def begin(self, values: Array, modes: RadialModes) -> None:
         library, handle, nodes = self._library, self._handle, ctypes.c_long(values.shape[1])
         if modes is not self._modes:
             self._modes, self._singles = modes, [address(m.astype(np.float32)) for m in modes]
-        analysis, synthesis = self._singles
-        square = np.array([np.vdot(values, values)])
-        if self._shared:
-            with self._timer:
-                self._comm.Allreduce(MPI.IN_PLACE, square)
         # A power of two brings any values within the range of single precision.
-        _, exponent = math.frexp(square[0] ** 0.5)
-        down, up = (ctypes.c_double(2.0**power) for power in (-exponent, exponent))
-        library.to_modes(handle, nodes, address(values), analysis, down)
+        _, exponent = math.frexp(math.sqrt(np.vdot(values, values) + _LEAST_SQUARE))
+        self._exponent = exponent + -exponent % _EXPONENT_STEP
+        scale = ctypes.c_double(2.0**-self._exponent)
+        library.to_modes(handle, nodes, address(values), self._singles[0], scale)
         if self._shared:
-            library.forward(handle)
-            kept = self._work[:, self._pattern.interior :].transpose(0, 3, 1, 2)
-            by_mode = kept.astype(float, order="C")
-            with self._timer:
-                self._shared.solve(by_mode)
-            kept[:] = by_mode
-            library.backward(handle)
+            self._values = self._values or address(self._shared.values[self._number])
+            library.up_to_fronts(handle, self._values, self._exponent)
         else:
             library.solve(handle)
-        library.from_modes(handle, nodes, address(out), synthesis, up, ctypes.c_long(add))
+
+    def finish(self, out: Array, add: bool) -> None:
+        library, handle, exponent = self._library, self._handle, self._exponent
+        if self._shared:
+            if self._number == 0:
+                with self._timer:
+                    self._shared.solve()
+            exponent = library.down_from_fronts(handle, self._values, exponent)
+        nodes, scale = ctypes.c_long(out.shape[1]), ctypes.c_double(2.0**exponent)
+        library.from_modes(handle, nodes, address(out), self._singles[1], scale, ctypes.c_long(add))
