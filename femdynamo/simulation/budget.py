@@ -18,6 +18,7 @@ _PER_VECTOR_ENTRY = 8
 _FLOQUET_VECTORS, _NEWTON_VECTORS, _SOLVE_VECTORS = 170, 100, 70
 # The factors may take the greater of these, so memory grows in line with the unknowns.
 _LEAST_ROOM, _ROOM_PER_UNKNOWN = 1.2e9, 9e3
+_LOW_EKMAN, _HIGH_REYNOLDS, _SAFE = 5e-4, 500.0, 0.8
 _SURVEY_ROOM = 3e9  # onset's first search needs many modes, for which iterations are slow
 
 
@@ -53,13 +54,24 @@ def factorised_degree(case: Case, doubled: bool = False, survey: bool = False) -
 def factorised_degrees(
     case: Case, comm: Any, doubled: bool = False, survey: bool = False
 ) -> list[int]:
-    """That degree, and then the higher ones that would fit here, in case the iterations fail."""
+    """That degree, and then the higher ones that would fit here, in case the iterations fail.
+
+    Where they would be slow, it is only the highest of those.
+    """
     first, own = factorised_degree(case, doubled, survey), resolved(case).degree
     if case.solver.factorised_degree is not None:
         return [first]
-    room = available_memory(comm) - comm.size * PER_RANK - _held(case, own, _SOLVE_VECTORS)
+    room = _SAFE * available_memory(comm) - comm.size * PER_RANK - _held(case, own, _SOLVE_VECTORS)
     higher = range(max(first + 1, 2), own + 1)
-    return [first, *(k for k in higher if factor_bytes(case, k, doubled) < room)]
+    degrees = [first, *(k for k in higher if factor_bytes(case, k, doubled) < room)]
+    return degrees[-1:] if _iterates_slowly(case) else degrees
+
+
+def _iterates_slowly(case: Case) -> bool:
+    """The sweeps leave out most of the Coriolis force, and all of a prescribed flow."""
+    physics, at_rest = case.physics, case.modes.about == "rest" and not case.continuation
+    spins = physics.has_flow and physics.ekman < _LOW_EKMAN * abs(physics.rotation)
+    return at_rest and (spins or bool(case.flow and abs(case.flow.amplitude) > _HIGH_REYNOLDS))
 
 
 def _held(case: Case, degree: int, vectors: float) -> float:
