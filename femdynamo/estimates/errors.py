@@ -16,7 +16,6 @@ from femdynamo.meshes.recipes import is_extruded
 from femdynamo.meshes.resolution import resolved
 from femdynamo.model.model import Model
 
-WARN_ABOVE = 0.01
 _ABSENT = 1e-3  # a result below this has no relative error to speak of
 _MARGIN = 0.75  # the next degree has an error of its own
 _GAIN = 5.0  # about what one more degree divides an error by
@@ -41,7 +40,7 @@ def error_tails(model: Model, pairs: Iterable[tuple[Array, Array]]) -> dict[str,
         spectra = CellSpectra(model, derivative(state.by_name[name]))
 
         def power(vector: Array, spectra: CellSpectra = spectra) -> Any:
-            total = 0
+            total: Any = 0
             for part in (vector.real, vector.imag)[: 1 + np.iscomplexobj(vector)]:
                 state.pick(part, model.layout, walls=False)
                 total += spectra()[0]

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from femdynamo.case import override
+from femdynamo.errors import ComputationError
 from femdynamo.fem.coarsening import elevated
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.transposed import by_field
@@ -36,6 +37,10 @@ def richer_model(model: Model) -> Model:
     # Only the domain's case has the new degree, which may be beyond what a user can ask for.
     mesh = case.mesh.model_copy(update={"degree": model.degree + 1})
     domain = make_domain(case.model_copy(update={"mesh": mesh}), model.comm)
+    ours, theirs = (d.grid.in_cells((np.array([0.0, 1.0]),) * 3) for d in (model.domain, domain))
+    differs = ours.shape != theirs.shape or not np.allclose(ours, theirs, atol=1e-6)
+    if model.comm.allreduce(differs):  # tetrahedra may have been made anew, to keep them untangled
+        raise ComputationError("the next degree has other cells")
     richer = Model(case, model.comm, gauged=model.gauged, domain=domain)
     load_stored_flow(richer)
     return richer

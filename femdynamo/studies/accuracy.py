@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from femdynamo.case import Case
+from femdynamo.diagnostics.mesh_error import WARN_ABOVE
 from femdynamo.errors import ComputationError
-from femdynamo.estimates.errors import WARN_ABOVE, Errors
+from femdynamo.estimates.errors import Errors
 from femdynamo.meshes.resolution import on_mesh, with_resolution
 from femdynamo.printing import warn
 from femdynamo.simulation.budget import study_bytes
@@ -73,7 +74,7 @@ class Accuracy:
     def warn(self) -> None:
         """If the error is large."""
         if self.errors and self.errors.relative > WARN_ABOVE:
-            keys = self.errors.mesh_for(WARN_ABOVE)
+            keys = self.errors.mesh_for(WARN_ABOVE / 3)
             warn(self.errors.complaint() + (f"; try {_spelt(keys)}" if keys else ""))
 
     def for_summary(self) -> dict[str, Any]:

@@ -155,7 +155,8 @@ class _Follower:
         self._first = _first_value(writer.case)
         self._branch, self._rows = branch, branch.rows
         branch.unit = branch.unit or max(abs(self._first), abs(plan.stop))
-        self._path = Arclength(model, plan.parameter, points[0], branch.unit, branch.sizes)
+        turns = branch.fork is not None and points[0].drift != 0  # however weak its wave still is
+        self._path = Arclength(model, plan.parameter, points[0], branch.unit, branch.sizes, turns)
         self._energies = Energies(model)
 
     def _attempt(self, share: float) -> Point:
@@ -196,8 +197,6 @@ class _Follower:
         branch.length = min(length * (1.3 if self._path.newton.steps <= 4 else 0.8), branch.longest)
         modes, before = self._modes(), self._rows[-1].get("growth", math.nan)
         crosses = modes and before * modes[0].value.real < 0
-        # At a fork the growth rate is zero, so its sign there says nothing.
-        crosses = crosses and branch.fork != len(self._rows) - 1
         if crosses and not switching.is_fold(self._path, modes[0], point, self.points[0]):
             fork = along(
                 point, self.points[0], modes[0].value.real / (before - modes[0].value.real)
@@ -276,7 +275,7 @@ class _Follower:
         if len(errors) < count:
             errors.append(None)
             if self.writer.case.mesh.estimate:
-                with suppress(NotConvergedError):
+                with suppress(ComputationError):
                     errors[-1] = abs(estimates.of_fold(self._path, *self.points))
                 self._path.correct(self.points[0])
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from femdynamo.case import Case
 from femdynamo.diagnostics.energies import Energies
+from femdynamo.diagnostics.mesh_error import WARN_ABOVE
 from femdynamo.errors import ComputationError
 from femdynamo.estimates import results as estimates
-from femdynamo.estimates.errors import WARN_ABOVE
 from femdynamo.fem.columns.grid import ColumnField, Grid
 from femdynamo.files.origins import MeshSource
 from femdynamo.files.results import Results

@@ -57,7 +57,7 @@ def leave(path: Arclength, fork: Point, mode: Mode, drift: float, sizes: dict[st
         sizes[name] = max(sizes[name], _ROOM * float(model.comm.allreduce(part @ part)))
     for share in (1.0, 0.3, 0.1):
         guess = Point(fork.state + share * x, fork.value, drift)
-        path.begin(guess)
+        path.begin(guess, turns=drift != 0)
         try:
             return path.correct(guess, (guess, fork))
         except NotConvergedError as error:

@@ -66,10 +66,10 @@ def test_a_branch_in_the_shape_resumes_and_ends_where_steady_does(small_case, tm
 def test_it_switches_from_conduction_to_the_wave_that_sets_in(small_case, tmp_path):
     settings = CONVECTION | {"physics.ekman": 1e-2, "mesh.cells": 4, "mesh.layers": 3}
     settings |= {"modes": {"count": 1, "order": 4, "target": (0, 6)}}
-    plan = {"parameter": "physics.rayleigh", "stop": 105, "step": 8, "switch": True}
-    at_rest = {"physics.rayleigh": 74, "initial": {}, "continuation": plan}
+    plan = {"parameter": "physics.rayleigh", "stop": 95, "step": 7, "switch": True}
+    at_rest = {"physics.rayleigh": 80, "initial": {}, "continuation": plan}
     summary = follow(small_case(settings | at_rest), tmp_path / "a").summary
-    expected = steady(small_case(settings | {"physics.rayleigh": 105}), tmp_path / "b").summary
+    expected = steady(small_case(settings | {"physics.rayleigh": 95}), tmp_path / "b").summary
     assert summary["bifurcations"][0] == pytest.approx(85, rel=0.01)  # as `onset` finds
     assert summary["folds"] == []
     assert summary["kinetic_energy"] == pytest.approx(expected["kinetic_energy"], rel=0.01)

@@ -58,6 +58,17 @@ def test_flattening_a_sphere_speeds_the_decay_by_two_and_four_fifths(small_case,
     assert (tmp_path / "z/sensitivities/outer.topography.png").exists()
 
 
+def test_tetrahedra_have_an_error_and_a_shape_too(small_case, tmp_path):
+    """An ellipsoid's decay rate goes as the inverse square of its size."""
+    mesh = {"mesh": {"kind": "tetrahedra", "size": 0.9, "degree": 2}, "geometry.axes": (1, 1, 0.8)}
+    case = asking(small_case(DECAY | {"geometry.shape": "ball"} | mesh), "growth", "geometry.axes")
+    summary = modes(case, tmp_path).summary
+    slopes = summary["sensitivities"]["geometry.axes"]
+    assert np.dot(slopes, (1, 1, 0.8)) == pytest.approx(-2 * growth(summary), rel=1e-3)
+    true = abs(growth(summary) + 10.855383)
+    assert true / 3 < summary["errors"]["eigenvalues"][0][0] < 3 * true
+
+
 def test_the_gradient_for_a_flow_gives_the_effect_of_any_change(small_case, mpiexec, tmp_path):
     flow = {"flow": {"name": "polynomial-t1s2", "amplitude": 30}, "geometry.axes": (1, 1, 0.9)}
     case = asking(small_case(BALL | flow), "growth", "flow.velocity", "flow.amplitude")

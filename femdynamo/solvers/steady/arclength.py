@@ -36,22 +36,27 @@ class Arclength:
 
     Lengths add the squared changes of each field over its entry in `sizes`, and that of the
     parameter over its `unit`. Fields that `sizes` lacks get their size at that point.
+    `turns` says that the state is known to drift.
     """
 
     def __init__(
-        self, model: Model, key: str, point: Point, unit: float, sizes: dict[str, float]
+        self,
+        model: Model,
+        key: str,
+        point: Point,
+        unit: float,
+        sizes: dict[str, float],
+        turns: bool = False,
     ) -> None:
         self.model, self.key, self.unit, self._sizes = model, key, unit, sizes
         self._vary = Varying(model, key, unit)
         self._parameter = Parameter(self._apply, point.value, unit, 0 * point.state)
-        self.begin(point)
+        self.begin(point, turns)
 
-    def begin(self, point: Point) -> None:
+    def begin(self, point: Point, turns: bool) -> None:
         """Also for a new branch, which may drift, and have fields that the last one lacked."""
         model = self.model
-        self.newton = Newton(
-            model, point.state, point.drift, self._parameter, turns=point.drift != 0
-        )
+        self.newton = Newton(model, point.state, point.drift, self._parameter, turns=turns)
         for name, entry in model.with_role("evolving").items():
             part = point.state[model.layout.slices[name]]
             size, count = model.comm.allreduce(np.array([part @ part, len(part)]))
