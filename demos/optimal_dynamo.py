@@ -17,7 +17,8 @@ from scipy.special import lpmv
 import femdynamo
 
 DEGREE, RADIAL = 8, 7  # the flow's highest harmonic, and its number of radial functions
-STAGES = [({"cells": 2, "layers": 3}, 30), ({"cells": 3, "layers": 4}, 20)]  # meshes, iterations
+COARSE, FINE = {"cells": 2, "layers": 3}, {"cells": 3, "layers": 4}
+STAGES = [(COARSE, 20), (COARSE, 45), (FINE, 12)]  # each mesh, and the solves to spend on it
 case = femdynamo.Case(
     geometry=femdynamo.Geometry(shape="ball"),
     mesh=femdynamo.Mesh(estimate=False),
@@ -97,10 +98,11 @@ def decay(coefficients, reynolds, mesh):
 
 
 count = len(flows_at(np.ones(3).tobytes()))
-coefficients = np.random.default_rng(0).normal(size=count) / (1 + np.arange(count) / 28) ** 2
+coefficients = np.random.default_rng(0).normal(size=count) / (1 + np.arange(count) / 28) ** 3
 reynolds = 80.0
 for mesh, iterations in STAGES:
-    start, options = coefficients / np.linalg.norm(coefficients), {"maxfun": iterations}
+    # SciPy's first step has a length of 1, which must change the flow only a little.
+    start, options = 10 * coefficients / np.linalg.norm(coefficients), {"maxfun": iterations}
     found = minimize(decay, start, (reynolds, mesh), "L-BFGS-B", jac=True, options=options)
     coefficients = found.x
     for _ in range(2):  # Newton's method for the Rm at which the growth rate is zero

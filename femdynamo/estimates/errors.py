@@ -106,9 +106,9 @@ class Errors:
         case, now, mesh = self.case, resolved(self.case), self._mesh
         target = 0.7 * _MARGIN * tolerance
         is_even = max(mesh.parts.values(), default=0) <= _LOPSIDED * mesh.error
-        if now.degree < 6 and is_even:
-            steps = 1 + (self.relative > _GAIN * target)
-            return {"degree": min(now.degree + steps, 6), "harmonics": None}
+        is_far = self.relative > _GAIN * target
+        if now.degree < 6 and (is_even or is_far):
+            return {"degree": min(now.degree + 1 + is_far, 6), "harmonics": None}
         if case.geometry.shape == "file":
             return {}
         keys = mesh.mesh_for(target)

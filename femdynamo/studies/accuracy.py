@@ -1,5 +1,6 @@
 """What a study does about its error: it estimates it, warns of it, and refines its mesh."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -63,10 +64,15 @@ class Accuracy:
                 + (f"it has tried {self._meshes} meshes" if keys else "no key can help")
             )
             return None
+        needed = self._bytes(with_resolution(on_mesh(case, keys)))
+        if needed > (memory := available_memory(self._writer.comm)):
+            # A shorter stride may fit, and often gains more than is expected of it.
+            nearer = errors.mesh_for(math.sqrt(tolerance * errors.relative) * 1.5)
+            if not nearer or self._bytes(with_resolution(on_mesh(case, nearer))) > memory:
+                warn(f"{unmet}; {_spelt(keys)} would take about {needed / 1e9:,.1f} GB")
+                return None
+            keys = nearer
         finer = with_resolution(on_mesh(case, keys))
-        if (needed := self._bytes(finer)) > available_memory(self._writer.comm):
-            warn(f"{unmet}; {_spelt(keys)} would take about {needed / 1e9:,.1f} GB")
-            return None
         tell(f"{errors.worst} may be off by {100 * errors.relative:.2g}%, so trying {_spelt(keys)}")
         self._writer.describe(finer)
         return finer
