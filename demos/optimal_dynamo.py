@@ -16,9 +16,10 @@ from scipy.special import lpmv
 
 import femdynamo
 
-DEGREE, RADIAL = 8, 7  # the flow's highest harmonic, and its number of radial functions
-COARSE, FINE = {"cells": 2, "layers": 3}, {"cells": 3, "layers": 4}
-STAGES = [(COARSE, 20), (COARSE, 45), (FINE, 12)]  # each mesh, and the solves to spend on it
+DEGREE, RADIAL = 8, 6  # the flow's highest harmonic, and its number of radial functions
+# Each mesh, the solves to spend on it, the flows in use (up to degree 6, then all), and the first
+# step's size. From other starts, the search has ended in a local optimum near Rm = 66.6.
+STAGES = [({"cells": 2, "layers": 3}, 30, 288, 1.0), ({"cells": 3, "layers": 4}, 24, 480, 0.1)]
 case = femdynamo.Case(
     geometry=femdynamo.Geometry(shape="ball"),
     mesh=femdynamo.Mesh(estimate=False),
@@ -78,7 +79,7 @@ def flows_at(points):
 def solve(coefficients, reynolds, mesh):
     unit = coefficients / np.linalg.norm(coefficients)
     flow = {
-        "velocity": lambda x: np.tensordot(unit, flows_at(x.tobytes()), 1),
+        "velocity": lambda x: np.tensordot(unit, flows_at(x.tobytes())[: len(unit)], 1),
         "amplitude": reynolds,
     }
     changed = femdynamo.override(case, {"flow": flow} | {f"mesh.{k}": v for k, v in mesh.items()})
@@ -93,17 +94,19 @@ def decay(coefficients, reynolds, mesh):
         np.column_stack([table[p + axis] for axis in "xyz"]) for p in ("", "gradient_")
     )
     slopes = np.tensordot(flows_at(points.tobytes()), table["volume"][:, None] * density)
+    slopes = slopes[: len(coefficients)]
     slopes -= coefficients * (coefficients @ slopes) / size**2  # the flow's size is fixed
     return -results.summary["eigenvalues"][0][0], -slopes / size
 
 
-count = len(flows_at(np.ones(3).tobytes()))
-coefficients = np.random.default_rng(0).normal(size=count) / (1 + np.arange(count) / 28) ** 3
+coefficients = np.random.default_rng(0).normal(size=288) / (1 + np.arange(288) / 24) ** 2
 reynolds = 80.0
-for mesh, iterations in STAGES:
-    # SciPy's first step has a length of 1, which must change the flow only a little.
-    start, options = 10 * coefficients / np.linalg.norm(coefficients), {"maxfun": iterations}
-    found = minimize(decay, start, (reynolds, mesh), "L-BFGS-B", jac=True, options=options)
+for mesh, solves, count, step in STAGES:
+    start = np.pad(coefficients, (0, count - len(coefficients)))
+    start /= step * np.linalg.norm(start)  # SciPy's first step has a length of 1
+    found = minimize(
+        decay, start, (reynolds, mesh), "L-BFGS-B", jac=True, options={"maxfun": solves}
+    )
     coefficients = found.x
     for _ in range(2):  # Newton's method for the Rm at which the growth rate is zero
         summary = solve(coefficients, reynolds, mesh).summary
