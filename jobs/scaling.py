@@ -185,6 +185,8 @@ def build_parser() -> argparse.ArgumentParser:
     messages.set_defaults(job=_messages)
     messages.add_argument("--ranks", nargs="+", type=count, default=[2, 4, 8])
     messages.add_argument("--presets", nargs="+", choices=_PRESETS, default=_PRESETS)
+    for flag in ("--latency", "--bandwidth"):  # still accepted, so that scripts keep working
+        messages.add_argument(flag, type=positive, help="no effect; see femdynamo check --ranks")
     for command, steps in ((strong, 20), (weak, 20), (size, 15), (messages, 5)):
         add_shared_arguments(command)
         command.add_argument("--steps", type=count, default=steps, help="how many to measure")
