@@ -128,7 +128,7 @@ def assemble(operator: Jacobian, wall_degree: float) -> Any:
     numbers = [layout.global_numbers(n, space.expansion()[1]) for n, space in layout.spaces.items()]
     columns, parts = np.concatenate(numbers).astype(PETSc.IntType), []
     for row, space in layout.spaces.items():
-        blocks = [_block(operator.block([row], [name]), wall_degree) for name in layout.spaces]
+        blocks = [_block(block, wall_degree) for block in operator.field_blocks[row]]
         shares = sparse.hstack(blocks, "csr")
         del blocks
         shares.data *= operator.scales.get(row, 1.0)

@@ -1,6 +1,7 @@
 """Forms as vectors, and their derivatives as matrix-free PETSc matrices."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -121,6 +122,12 @@ class Jacobian:
         )
         block.parent = self.parent
         return block
+
+    @cached_property
+    def field_blocks(self) -> dict[str, list["Jacobian"]]:
+        """For each field's rows, the block of each field's columns. They keep their kernels from
+        one assembly to the next."""
+        return {r: [self.block([r], [c]) for c in self.columns.spaces] for r in self.rows.spaces}
 
     def matrix(self) -> Any:
         sizes = ((self.rows.size, None), (self.columns.size, None))

@@ -1,7 +1,7 @@
 """Tensor-product elements on the unit cube, and the one-dimensional polynomials behind them."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -28,10 +28,14 @@ def lobatto(count: int) -> Array:
 
 def lagrange(nodes: Array, points: Array, derivative: int = 0) -> Array:
     """The Lagrange polynomials of `nodes`, or a derivative, as a matrix [point, polynomial]."""
-    degree = len(nodes) - 1
-    coefficients = np.linalg.inv(legendre.legvander(2 * nodes - 1, degree))
-    derived = legendre.legder(coefficients, derivative, scl=2)
+    derived = _in_legendre(tuple(nodes), derivative)
     return legendre.legvander(2 * points - 1, len(derived) - 1) @ derived
+
+
+@lru_cache(maxsize=256)
+def _in_legendre(nodes: tuple[float, ...], derivative: int) -> Array:
+    coefficients = np.linalg.inv(legendre.legvander(2 * np.array(nodes) - 1, len(nodes) - 1))
+    return legendre.legder(coefficients, derivative, scl=2)
 
 
 @dataclass(frozen=True)

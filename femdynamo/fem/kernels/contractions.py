@@ -1,5 +1,8 @@
 """C functions that apply a small matrix along one axis of a three-dimensional array."""
 
+import math
+from functools import cache
+
 import numpy as np
 
 from femdynamo.fem.columns.elements import Array
@@ -10,12 +13,14 @@ def _combination(weights: Array, names: list[str]) -> str:
     return " + ".join(f"{w:.17g}*{name}" for w, name in pairs if abs(w) > 1e-13) or "ZERO"
 
 
-def _line(matrix: Array, assign: str) -> list[str]:
+@cache
+def _line(entries: bytes, rows: int, assign: str) -> list[str]:
     """One line of the array. Splitting it into even and odd parts halves the multiplications.
 
     Nodes and points are symmetric, so reversing the rows and columns at most flips the sign.
     """
-    rows, columns = matrix.shape
+    matrix = np.frombuffer(entries).reshape(rows, -1)
+    columns = matrix.shape[1]
     parity = 1 if np.allclose(matrix, matrix[::-1, ::-1]) else -1
     assert np.allclose(matrix, parity * matrix[::-1, ::-1])
     half = columns // 2
@@ -47,14 +52,14 @@ class Contractions:
     def function(self, matrix: Array, shape: tuple[int, ...], axis: int, add: bool = False) -> str:
         """The name of f(x, y): y = (or +=) `matrix` applied along `axis` of x, of this `shape`."""
         rows, columns = matrix.shape
-        before, stride = int(np.prod(shape[:axis])), int(np.prod(shape[axis + 1 :]))
+        before, stride = math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
         body = "\n".join(
             [
                 f"const int stride = {stride}*PACKS;",
                 f"for (int i = 0; i < {before}; i++) for (int k = 0; k < stride; k++) {{",
                 f"const pack *restrict x = (const pack *)from + i*{columns}*stride + k;",
                 f"pack *restrict y = (pack *)to + i*{rows}*stride + k;",
-                *_line(matrix, "+=" if add else "="),
+                *_line(matrix.tobytes(), rows, "+=" if add else "="),
                 "}",
             ]
         )

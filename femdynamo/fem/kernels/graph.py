@@ -24,42 +24,48 @@ class Graph:
     def __init__(self) -> None:
         self.nodes: list[tuple[Any, ...]] = []
         self._numbers: dict[tuple[Any, ...], Node] = {}
+        self._values: dict[Node, float] = {}
         self.zero = self.number(0.0)
         self.one = self.number(1.0)
 
+    def copy(self) -> "Graph":
+        """It can grow without changing this one."""
+        other = Graph()
+        other.nodes, other._numbers = self.nodes.copy(), self._numbers.copy()
+        other._values = self._values.copy()
+        return other
+
     def _node(self, *entry: Any) -> Node:
-        if entry not in self._numbers:
-            self._numbers[entry] = len(self.nodes)
+        if (node := self._numbers.setdefault(entry, len(self.nodes))) == len(self.nodes):
             self.nodes.append(entry)
-        return self._numbers[entry]
+        return node
 
     def _value(self, node: Node) -> float | None:
-        entry = self.nodes[node]
-        return float(entry[1]) if entry[0] == "number" else None
+        return self._values.get(node)
 
     def number(self, value: float) -> Node:
-        return self._node("number", float(value))
+        node = self._node("number", float(value))
+        self._values.setdefault(node, float(value))
+        return node
 
     def leaf(self, label: Hashable) -> Node:
         return self._node("leaf", label)
 
     def add(self, a: Node, b: Node) -> Node:
-        x, y = self._value(a), self._value(b)
-        if x is not None and y is not None:
-            return self.number(x + y)
-        if self.zero in (a, b):
-            return b if a == self.zero else a
-        return self._node("+", *sorted((a, b)))
+        a, b = (a, b) if a < b else (b, a)  # zero is the first node, and one the second
+        if a == self.zero:
+            return b
+        if a in self._values and b in self._values:
+            return self.number(self._values[a] + self._values[b])
+        return self._node("+", a, b)
 
     def multiply(self, a: Node, b: Node) -> Node:
-        x, y = self._value(a), self._value(b)
-        if x is not None and y is not None:
-            return self.number(x * y)
-        if self.zero in (a, b):
-            return self.zero
-        if self.one in (a, b):
+        a, b = (a, b) if a < b else (b, a)
+        if a <= self.one:
             return b if a == self.one else a
-        return self._node("*", *sorted((a, b)))
+        if a in self._values and b in self._values:
+            return self.number(self._values[a] * self._values[b])
+        return self._node("*", a, b)
 
     def negate(self, a: Node) -> Node:
         return self.multiply(self.number(-1), a)
@@ -102,19 +108,18 @@ class Graph:
         return total
 
     def operands(self, node: Node) -> tuple[Node, ...]:
-        kind, *rest = self.nodes[node]
-        return () if kind in ("number", "leaf") else tuple(rest)
+        entry = self.nodes[node]
+        return () if entry[0] in ("number", "leaf") else entry[1:]
 
     def reachable(self, roots: Iterable[Node]) -> list[Node]:
         """Everything that `roots` depend on, operands first."""
-        seen: set[Node] = set()
-        pending = list(roots)
-        while pending:
-            node = pending.pop()
-            if node not in seen:
-                seen.add(node)
-                pending.extend(self.operands(node))
-        return sorted(seen)
+        seen, found = set(roots), []
+        for node in range(max(seen, default=-1), -1, -1):
+            if node in seen:
+                found.append(node)
+                if (entry := self.nodes[node])[0] not in ("number", "leaf"):
+                    seen.update(entry[1:])
+        return found[::-1]
 
     def leaves(self, roots: Iterable[Node]) -> dict[Any, Node]:
         found = self.reachable(roots)
@@ -185,18 +190,20 @@ class Graph:
 
     def tangent(self, root: Node, seeds: Mapping[Node, Node]) -> Node:
         """The derivative of `root` when each leaf in `seeds` changes by its entry there."""
-        change = dict(seeds)
+        change = dict(seeds)  # of the nodes that depend on a seed
         for node in self.reachable([root]):
+            if change.keys().isdisjoint(operands := self.operands(node)):
+                continue
+            slopes = [change.get(operand, self.zero) for operand in operands]
             if self.nodes[node][0] == "select":
-                condition, a, b = self.operands(node)
-                change[node] = self.select(condition, change[a], change[b])
-            elif node not in change:
+                change[node] = self.select(operands[0], *slopes[1:])
+            else:
                 change[node] = self.sum(
-                    self.multiply(self._partial(node, position), change[operand])
-                    for position, operand in enumerate(self.operands(node))
-                    if change[operand] != self.zero
+                    self.multiply(self._partial(node, position), slope)
+                    for position, slope in enumerate(slopes)
+                    if slope != self.zero
                 )
-        return change[root]
+        return change.get(root, self.zero)
 
     def gradient(self, root: Node, leaves: Iterable[Node]) -> dict[Node, Node]:
         """The non-zero derivatives of `root` with respect to `leaves`, by reverse accumulation."""

@@ -82,15 +82,14 @@ class _Kernel:
 Along = Sequence[tuple[Any, Field | None]]
 
 
-def _derivative(pointwise: Pointwise, expression: Any, steps: Sequence[Along]) -> Node:
+def _derivative(pointwise: Pointwise, root: Node, steps: Sequence[Along]) -> Node:
     """The node for an expression that is linearised along each of the steps in turn."""
     graph = pointwise.graph
-    root = pointwise.translate(expression)
     for along in steps:
-        seeds = {}
+        seeds, leaves = {}, graph.leaves([root])
         for symbol, direction in along:
             number = pointwise.number_of(symbol)
-            for leaf, node in graph.leaves([root]).items():
+            for leaf, node in leaves.items():
                 if leaf.kind == "constant" and leaf.symbol == number:
                     seeds[node] = graph.one
                 elif leaf.kind == "field" and leaf.symbol == number:
@@ -100,11 +99,11 @@ def _derivative(pointwise: Pointwise, expression: Any, steps: Sequence[Along]) -
 
 
 def _test_factors(
-    pointwise: Pointwise, integrand: Any, tests: list[Field], steps: Sequence[Along]
+    pointwise: Pointwise, root: Node, tests: list[Field], steps: Sequence[Along]
 ) -> dict[Leaf, Node]:
     """What multiplies each value and reference derivative of the test functions."""
     graph = pointwise.graph
-    root = _derivative(pointwise, integrand, steps)
+    root = _derivative(pointwise, root, steps)
     numbers = {pointwise.number_of(test) for test in tests}
     leaves = graph.leaves([root]).items()
     labels = {
@@ -120,8 +119,8 @@ def _kernels(
     kernels = []
     for part in (rule, rule.walls):
         if part is not None:
-            pointwise = Pointwise(on_walls=part is not rule)
-            if factors := _test_factors(pointwise, integrand, tests, steps):
+            pointwise, root = Pointwise.of(integrand, on_walls=part is not rule)
+            if factors := _test_factors(pointwise, root, tests, steps):
                 kernels.append(_Kernel(part, pointwise, factors, []))
     return kernels
 
@@ -222,7 +221,7 @@ class Values:
         self._kernel = self._by_firedrake = None
         for number, expression in enumerate([] if rule.by_firedrake else expressions):
             try:
-                nodes.append(_derivative(pointwise, expression, steps))
+                nodes.append(_derivative(pointwise, pointwise.translate(expression), steps))
             except UnsupportedError as error:
                 nodes.append(pointwise.graph.zero)
                 self._outside.append(number)

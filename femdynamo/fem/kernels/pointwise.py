@@ -44,12 +44,13 @@ def _family(e: Any) -> str | None:
 
 
 _LOWERED: WeakKeyDictionary[Any, tuple[Any, dict[Any, Field]]] = WeakKeyDictionary()
+_TRANSLATED: WeakKeyDictionary[Any, dict[bool, tuple[Graph, list[Any], Node]]] = WeakKeyDictionary()
 
 
 def _lowered(expression: Any) -> tuple[Any, dict[Any, Field]]:
     """In terms of components and their gradients, and the edge field for each stand-in for a curl.
 
-    It is remembered while the expression lives, since every block of a Jacobian needs the same.
+    It is remembered while the expression lives, since the walls and the values need the same.
     """
     if expression._ufl_is_terminal_:
         return expression, {}
@@ -87,6 +88,22 @@ class Pointwise:
         self._curls: dict[Any, Field] = {}
         self._known: dict[tuple[Any, ...], Node] = {}
         self.weight = self.graph.leaf(Leaf("metric", component=9))
+
+    @classmethod
+    def of(cls, expression: Any, on_walls: bool) -> tuple["Pointwise", Node]:
+        """A new one that holds this scalar expression, and its node.
+
+        The translation is remembered, since every block of a Jacobian starts from the same.
+        """
+        expression = ufl.as_ufl(expression)
+        known = {} if expression._ufl_is_terminal_ else _TRANSLATED.setdefault(expression, {})
+        if on_walls not in known:
+            first = cls(on_walls)
+            root = first.translate(expression)
+            known[on_walls] = first.graph, first.symbols, root
+        (graph, symbols, root), pointwise = known[on_walls], cls(on_walls)
+        pointwise.graph, pointwise.symbols = graph.copy(), symbols.copy()
+        return pointwise, root
 
     def number_of(self, symbol: Any) -> int:
         for number, known in enumerate(self.symbols):
