@@ -43,6 +43,17 @@ def _fluid_edges(case: Case) -> Array:
     return radii[low : high + 1]
 
 
+def _of_layer(edges: Array, radii: Array) -> Array:
+    """The thickness of the layer that each radius is in."""
+    return np.asarray(np.diff(edges)[np.searchsorted(edges, radii) - 1])
+
+
+def _between_layers(edges: Array, radii: Array) -> Array:
+    """The same, but changing smoothly. At a high order, the steps would make an error seem to
+    grow wherever an edge has moved."""
+    return np.asarray(np.interp(radii, (edges[1:] + edges[:-1]) / 2, np.diff(edges)))
+
+
 class MeshError:
     """An estimate of the relative error of the energies, the losses and the Nusselt number.
 
@@ -62,6 +73,7 @@ class MeshError:
     ) -> None:
         self._case, self._order = case, order or max(case.mesh.degree - 1, 2)
         along, across = _SURFACE, _RADIAL
+        self._thickness = _of_layer if error is None else _between_layers
         if error is not None:
             total = sum(t.surface + t.radial.sum() for t in tails.values())
             along = across = max(error, 1e-100) / max(total, 1e-100)
@@ -153,7 +165,7 @@ class MeshError:
 
         def error_with(layers: int, thickness: float) -> float:
             new = _fluid_edges(on_mesh(self._case, {"layers": layers, "wall_layer": thickness}))
-            thicker = np.diff(new)[np.searchsorted(new, samples) - 1] / np.diff(old)[:, None]
+            thicker = self._thickness(new, samples) / self._thickness(old, samples)
             return float(self._scaled(errors[:, None], thicker).mean(axis=1).sum())
 
         for layers in range(max(math.ceil(count / _MOST), 3), max(int(count * _MOST), 3) + 1):

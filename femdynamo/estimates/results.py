@@ -57,7 +57,7 @@ def of_modes(spectrum: Spectrum, newton: Newton | None, values: Mapping[str, Any
     """About Newton's steady state, whose `values` are then judged too, or else about rest."""
     results: dict[str, Any] = {}
     if newton:
-        with spectrum.in_base_frame():
+        with newton.system.turning_faster(-spectrum.drift):
             richer, (results, _) = _state_changes(newton, values)
         system, state = richer.system, richer.state
     else:

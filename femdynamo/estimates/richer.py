@@ -3,7 +3,7 @@
 Each solve starts from the answer that is to be judged, and borrows its factors.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,15 +11,16 @@ from femdynamo.case import override
 from femdynamo.errors import ComputationError
 from femdynamo.fem.coarsening import elevated
 from femdynamo.fem.columns.elements import Array
-from femdynamo.fem.transposed import by_field
 from femdynamo.meshes.resolution import resolved, with_resolution
 from femdynamo.model.conduction import rest_state
 from femdynamo.model.model import Model, make_domain
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.solvers.eigen.davidson import Davidson, Ritz
-from femdynamo.solvers.eigen.eigensolver import trivial_directions
+from femdynamo.solvers.eigen.eigensolver import evolving_mask
+from femdynamo.solvers.eigen.left import energy_weights, left_vector
 from femdynamo.solvers.eigen.shifted import Shifted, on_parts
 from femdynamo.solvers.eigen.spectrum import Spectrum
+from femdynamo.solvers.eigen.trivial import trivial_directions
 from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.solvers.steady.newton import Newton, Parameter
 from femdynamo.solvers.steady.system import SteadySystem
@@ -28,6 +29,7 @@ from femdynamo.solvers.steady.system import SteadySystem
 # a residual below the second number. Changes below the third, relative to it, count as none.
 _SETTLED, _RESIDUAL, _NEGLIGIBLE = 0.1, 0.03, 1e-7
 _SWEEPS = 8
+_LEFT_RESIDUAL = 1e-4
 
 
 def richer_model(model: Model) -> Model:
@@ -43,7 +45,14 @@ def richer_model(model: Model) -> Model:
         raise ComputationError("the next degree has other cells")
     richer = Model(case, model.comm, gauged=model.gauged, domain=domain)
     load_stored_flow(richer)
+    _share_exterior(model, richer)
     return richer
+
+
+def _share_exterior(model: Model, richer: Model) -> None:
+    """New boundary elements would cost more than all the rest of an estimate."""
+    if richer.insulators and model.insulators:
+        richer.insulators.borrow(model.insulators)
 
 
 def raised(model: Model, richer: Model, values: Array, walls: bool = True) -> Array:
@@ -81,15 +90,44 @@ def richer_modes(
     solver, old = spectrum.solver, spectrum.solver.shifted
     is_opposite = solver.model is not solver.system.model
     model = system.model.with_opposite_parity() if is_opposite else system.model
-    frame = float(system.frame)
-    system.frame.assign(frame + spectrum.drift)
-    shifted = Shifted(system, model, state, lender=old, frequency=old.frequency, prefix="estimate_")
-    shifted.prepare(old.shift.real)
+    if is_opposite:
+        _share_exterior(solver.model, model)
     values, vectors = zip(*map(solver.near_shift, spectrum.found), strict=True)
     starts = [raised(solver.model, model, x, walls=False) for x in vectors]
-    search = Davidson(shifted, len(values), trivial_directions(system, model))
+    # With exact factors, one left vector costs less than the further solves that it saves.
+    left = None
+    if len(values) == 1 and old.levels == "direct":
+        left = left_vector(solver, values[0], vectors[0], _LEFT_RESIDUAL)
+        left = raised(solver.model, model, left, walls=False)
+    with system.turning_faster(spectrum.drift):
+        shifted = Shifted(
+            system, model, state, lender=old, held=solver.trivial, frequency=old.frequency
+        )
+        try:
+            shifted.prepare(old.shift.real)
+            search = Davidson(shifted, len(values), trivial_directions(system, model))
+            if left is None:
+                found = _followed(search, values, starts, energy_weights(system, model))
+            else:
+                x = starts[0] - search.excess(values[0], starts[0])
+                image, mass = model.comm.allreduce([shifted.apply(x), shifted.mass(x)] @ left)
+                found = [(complex(shifted.shift - image / mass), x)]
+        finally:
+            shifted.destroy()
+    evolving, changes, pairs = evolving_mask(model), [], []
+    for mode, value, start, (better, x) in zip(spectrum.found, values, starts, found, strict=True):
+        changes.append(better - value if value == mode.value else (better - value).conjugate())
+        along, size = model.comm.allreduce(np.array([x, start]) @ (evolving * start.conj()))
+        pairs.append((x, x - along / size * start))  # what no multiple of the start accounts for
+    return model, changes, pairs
+
+
+def _followed(
+    search: Davidson, values: Sequence[complex], starts: Sequence[Array], weights: Array
+) -> list[tuple[complex, Array]]:
+    """The eigenvalues and vectors that Davidson's method finds from these, once they settle."""
     search.start_from(values, starts)
-    weights, quotients = energy_weights(system, model), [[value] for value in values]
+    quotients = [[value] for value in values]
 
     def is_done(place: int, ritz: Ritz) -> bool:
         history, old_value = quotients[place], values[place]
@@ -98,36 +136,6 @@ def richer_modes(
         return ritz.residual < _RESIDUAL and abs(history[-1] - history[-2]) <= _SETTLED * change
 
     found, _ = search.converge(values, is_done, _SWEEPS)
-    shifted.destroy()
-    system.frame.assign(frame)
     if len(found) < len(values) or max(ritz.residual for ritz in found) > _RESIDUAL:
         raise NotConvergedError("the eigenvalues of the next degree did not settle")
-    changes = [
-        (history[-1] - value) if value == mode.value else (history[-1] - value).conjugate()
-        for history, value, mode in zip(quotients, values, spectrum.found, strict=True)
-    ]
-    fitted = _fitter(model)
-    pairs = [fitted(search.vector(ritz), x) for ritz, x in zip(found, starts, strict=True)]
-    return model, changes, pairs
-
-
-def energy_weights(system: SteadySystem, model: Model) -> Array:
-    """Times a disturbance, they are the test function that makes the scaled equations its energy
-    budget."""
-    weights = {}
-    for equation in model.equations:
-        first = model.fields[equation.unknowns[0]]
-        for name in equation.unknowns:
-            weights[name] = bool(equation.rate) * first.energy / system.scales[name]
-    return by_field(model.layout, weights)
-
-
-def _fitter(model: Model) -> Callable[[Array, Array], tuple[Array, Array]]:
-    """For a mode and its start: the mode, and what no multiple of the start accounts for."""
-    evolving = by_field(model.layout, dict.fromkeys(model.with_role("evolving"), 1.0))
-
-    def fitted(new: Array, start: Array) -> tuple[Array, Array]:
-        along, size = model.comm.allreduce(np.array([new, start]) @ (evolving * start.conj()))
-        return new, new - along / size * start
-
-    return fitted
+    return [(each[-1], search.vector(ritz)) for each, ritz in zip(quotients, found, strict=True)]

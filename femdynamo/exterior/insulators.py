@@ -17,11 +17,13 @@ from femdynamo.case.rules.shapes import is_sphere
 from femdynamo.exterior.boundary_elements import BoundaryElements, Surface
 from femdynamo.exterior.harmonics import Harmonics, Moments, flux_weights
 from femdynamo.exterior.history import History
-from femdynamo.fem.columns.elements import Array, gauss
+from femdynamo.fem.columns.elements import Array, gauss, lagrange
 from femdynamo.fem.columns.grid import INNER, SIDES
 from femdynamo.fem.spaces import Space
 from femdynamo.harmonics import RealHarmonics
 from femdynamo.meshes.resolution import resolved
+
+_MORE = 8  # a wall's bumps couple harmonics whose degrees are far apart
 
 
 class PotentialField(Protocol):
@@ -47,21 +49,45 @@ class _Blend(NamedTuple):
         return (1 - self.share) * first + self.share * second
 
 
+class _Borrowed(NamedTuple):
+    """An exterior of a lower degree, to which `lowering` takes the fluxes of each face. What that
+    leaves of them is so fine that its field is `local`."""
+
+    lender: PotentialField
+    lowering: Array
+    fine: Array
+    local: Array
+
+    def _on_faces(self, matrix: Array, values: Array) -> Array:
+        return (values.reshape(-1, matrix.shape[1]) @ matrix.T).ravel()
+
+    def __call__(self, flux: Array) -> Array:
+        smooth = self._on_faces(self.lowering.T, self.lender(self._on_faces(self.lowering, flux)))
+        return smooth + self._on_faces(self.fine.T, self.local * self._on_faces(self.fine, flux))
+
+    def multipoles(self, flux: Array, harmonics: RealHarmonics) -> Array:
+        return self.lender.multipoles(self._on_faces(self.lowering, flux), harmonics)
+
+
 def uses_boundary_elements(case: Case, side: int) -> bool:
     return case.mesh.exterior == "boundary-element" or not is_sphere(case, SIDES[side])
 
 
 class Insulators:
-    """Adds the term of the walls on these `sides` to operators on the vector potential."""
+    """Adds the term of the walls on these `sides` to operators on the vector potential.
 
-    def __init__(self, case: Case, space: Space, sides: list[int]) -> None:
-        self.space, self.sides, self._case = space, sides, case
+    If it `lends`, those of a higher degree may `borrow` from it.
+    """
+
+    def __init__(self, case: Case, space: Space, sides: list[int], lends: bool = False) -> None:
+        self.space, self.sides, self._case, self._lends = space, sides, case, lends
         element, grid = space.element, space.domain.grid
         edges = {side: space.extent.layers[side] for side in sides}
         self.faces = {side: grid.faces(side, edge) for side, edge in edges.items()}
         self._radii = {side: float(grid.radii[edge]) for side, edge in edges.items()}
         self._exteriors: dict[int, PotentialField] = {}
         self._local_degree: float | None = None
+        self._lent: dict[int, BoundaryElements] = {}
         #: Whether products are dear enough for time steps to avoid them.
         self.are_costly = any(uses_boundary_elements(case, side) for side in sides)
         self.history = History(space.domain.comm)
@@ -97,12 +123,17 @@ class Insulators:
             mirror = -self.space.parity * grid.mirrored  # B·n has the opposite parity to A
             for side, faces in self.faces.items():
                 inside = side == INNER
+                if side in self._lent:
+                    self._exteriors[side] = self._borrowed(self._lent[side], side)
+                    continue
                 if uses_boundary_elements(self._case, side):
                     outward = grid.outward(side, self.space.extent.layers[side])
                     surface = Surface(
                         faces, outward, degree, symmetry=grid.symmetry, mirror=mirror, comm=comm
                     )
-                    self._exteriors[side] = BoundaryElements(surface, highest, inside=inside)
+                    self._exteriors[side] = BoundaryElements(
+                        surface, highest, inside=inside, extensible=self._lends
+                    )
                     continue
                 if moments is None or grid.directions is None:
                     moments = Moments(faces, degree, highest, grid.symmetry, mirror)
@@ -111,12 +142,28 @@ class Insulators:
                 )
         return self._exteriors
 
+    def borrow(self, lender: "Insulators") -> None:
+        """Take any boundary elements of the same walls at a lower degree, with more harmonics."""
+        highest = max(resolved(self._case).harmonics, resolved(lender._case).harmonics + _MORE)
+        for side, exterior in lender.exteriors.items():
+            if lender._lends and isinstance(exterior, BoundaryElements):
+                self._lent[side] = exterior.extended(highest)
+
+    def _borrowed(self, elements: BoundaryElements, side: int) -> PotentialField:
+        degree = self.space.element.degree
+        (ours, weights), (theirs, below) = gauss(degree), gauss(elements.surface.degree)
+        up = lagrange(theirs, ours)
+        down = up.T * weights / below[:, None]
+        fine = np.eye(degree**2) - np.kron(up @ down, up @ down)
+        length = self._lengths(2 * resolved(self._case).cells * degree)[side]
+        return _Borrowed(elements, np.kron(down, down), fine, length * self._flux_weights[side])
+
     def rebuilt(self, case: Case) -> dict[int, PotentialField]:
         """New exteriors, for the shape that the domain has now."""
         grid, edges = self.space.domain.grid, self.space.extent.layers
         self.faces = {side: grid.faces(side, edges[side]) for side in self.sides}
         self._radii = {side: float(grid.radii[edges[side]]) for side in self.sides}
-        self._case, self._exteriors = case, {}
+        self._case, self._exteriors, self._lent = case, {}, {}
         return self.exteriors
 
     def blend(

@@ -219,7 +219,8 @@ class Model(Discretisation):
         ]
         if not sides or "potential" not in self.layout.spaces:
             return None
-        return Insulators(self.case, self.layout.spaces["potential"], sides)
+        lends = self.gauged and self.case.mesh.estimate
+        return Insulators(self.case, self.layout.spaces["potential"], sides, lends)
 
     @property
     def exterior(self) -> Insulators | None:

@@ -12,7 +12,6 @@ import firedrake as fd
 import numpy as np
 
 from femdynamo.case import Case
-from femdynamo.estimates.richer import energy_weights
 from femdynamo.exterior.stress import WallStress
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.kernels.kernel import Values
@@ -24,15 +23,12 @@ from femdynamo.model.conduction import rest_adjoint, rest_residual
 from femdynamo.model.model import Model
 from femdynamo.model.starts import load_stored_flow
 from femdynamo.sensitivity.functionals import Functional
-from femdynamo.solvers.eigen.davidson import Davidson
 from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
-from femdynamo.solvers.eigen.shifted import Pencil, Shifted, on_parts
-from femdynamo.solvers.linear.krylov import NotConvergedError
+from femdynamo.solvers.eigen.left import left_vector
+from femdynamo.solvers.eigen.shifted import Pencil, on_parts
 from femdynamo.solvers.steady.adjoint import solve_adjoint
 from femdynamo.solvers.steady.newton import Newton
 from femdynamo.solvers.steady.system import SteadySystem
-
-_LEFT_RESIDUAL = 1e-6
 
 
 class Lagrangian:
@@ -132,7 +128,7 @@ class Lagrangian:
         With `part`, only the real part of that number times the eigenvalue need be right.
         """
         value, x = solver.near_shift(mode)
-        left = _left_vector(solver, value, x)
+        left = left_vector(solver, value, x)
         if value != mode.value:
             value, x, left = mode.value, x.conj(), left.conj()
         if solver.model is not self._original.model:
@@ -226,21 +222,3 @@ def _parts(x: Any, comm: Any) -> list[tuple[Array, complex]]:
     if comm.allreduce(np.count_nonzero(x.imag)):
         parts.append((np.ascontiguousarray(x.imag), 1j))
     return parts
-
-
-def _left_vector(solver: Eigensolver, value: complex, x: Array) -> Array:
-    """y with yᵀ(J + σM) = 0 and yᵀMx = 1, for the scaled equations."""
-    system, model, right = solver.system, solver.model, solver.shifted
-    shifted = Shifted(
-        system, model, solver.state, lender=right, frequency=right.frequency, prefix="adjoint_"
-    )
-    shifted.prepare(right.shift.real)
-    sizes = system.transposed(right.operator).sizes()
-    search = Davidson(shifted, 1)
-    search.start_from([value], [sizes * energy_weights(system, model) * x.conj()])
-    (found,), (done,) = search.converge([value], lambda _, ritz: ritz.residual < _LEFT_RESIDUAL)
-    shifted.destroy()
-    if not done or abs(found.value - value) > 1e-3 * max(abs(value), 1):
-        raise NotConvergedError(f"the adjoint of the eigenvalue {value:.6g} did not converge")
-    left = search.vector(found) / sizes
-    return np.asarray(left / model.comm.allreduce(left @ right.mass(x)))

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from femdynamo.case import Case
-from femdynamo.diagnostics.mesh_error import WARN_ABOVE
+from femdynamo.diagnostics.mesh_error import WARN_ABOVE, MeshKeys
 from femdynamo.errors import ComputationError
 from femdynamo.estimates.errors import Errors
-from femdynamo.meshes.resolution import on_mesh, with_resolution
+from femdynamo.meshes.resolution import on_mesh, resolved, with_resolution
 from femdynamo.printing import warn
 from femdynamo.simulation.budget import study_bytes
 from femdynamo.simulation.sizes import available_memory
@@ -17,7 +17,7 @@ from femdynamo.simulation.writer import ResultsWriter, tell
 _MOST_MESHES = 8
 
 
-def _spelt(keys: dict[str, float | None]) -> str:
+def _spelt(keys: MeshKeys) -> str:
     return ", ".join(f"mesh.{key} = {value:g}" for key, value in keys.items() if value is not None)
 
 
@@ -26,6 +26,7 @@ class Accuracy:
 
     def __init__(self, writer: ResultsWriter) -> None:
         self._writer, self._meshes = writer, 0
+        self._first: Case | None = None
         self.errors: Errors | None = None
 
     def estimate(self, find: Callable[[], Errors]) -> None:
@@ -48,6 +49,16 @@ class Accuracy:
     def _bytes(self, case: Case) -> float:
         return study_bytes(case, self._writer.study.study, self._writer.comm.size)
 
+    def _mesh_for(self, tolerance: float) -> MeshKeys:
+        """The cells keep nearly the shape that they had at first. Rounding `across` up on each
+        mesh would double the cost of a sector that is two cells wide."""
+        assert self.errors
+        assert self._first
+        keys, first = self.errors.mesh_for(tolerance), self._first
+        if first.mesh.across and keys.get("across") and (cells := keys.get("cells")):
+            keys["across"] = 2 * round(first.mesh.across * cells / resolved(first).cells / 2)
+        return keys
+
     def finer(self) -> Case | None:
         """The next case to solve, which becomes the folder's; or None if the study is to end."""
         errors, case = self.errors, self._writer.case
@@ -57,7 +68,8 @@ class Accuracy:
         if not tolerance:
             self.warn()
             return None
-        keys, unmet = errors.mesh_for(tolerance), f"mesh.tolerance is not met: {errors.complaint()}"
+        self._first = self._first or case
+        keys, unmet = self._mesh_for(tolerance), f"mesh.tolerance is not met: {errors.complaint()}"
         if not keys or self._meshes == _MOST_MESHES:
             warn(
                 f"{unmet}; "
@@ -67,7 +79,7 @@ class Accuracy:
         needed = self._bytes(with_resolution(on_mesh(case, keys)))
         if needed > (memory := available_memory(self._writer.comm)):
             # A shorter stride may fit, and often gains more than is expected of it.
-            nearer = errors.mesh_for(math.sqrt(tolerance * errors.relative) * 1.5)
+            nearer = self._mesh_for(math.sqrt(tolerance * errors.relative) * 1.5)
             if not nearer or self._bytes(with_resolution(on_mesh(case, nearer))) > memory:
                 warn(f"{unmet}; {_spelt(keys)} would take about {needed / 1e9:,.1f} GB")
                 return None

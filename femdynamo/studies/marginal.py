@@ -15,6 +15,7 @@ from femdynamo.studies.modes import at_rest
 
 _TRIALS = 14
 _STRIDE = 1.6  # the factor between trial values of the control parameter
+_STALE = 0.03  # factors serve until the control parameter has changed by this share
 _NARROW = 5e-5  # a coarse mesh leaves noise in the growth rate, which secants cannot get below
 
 
@@ -106,12 +107,13 @@ class Marginal:
             f"between {min(tried, key=abs):.6g} and {max(tried, key=abs):.6g}"
         )
 
-    def _near(self, expected: Point) -> Point:
-        """The fastest mode near an expected one, in a frame where that hardly oscillates."""
+    def _near(self, expected: Point, probe: bool = False) -> Point:
+        """The fastest mode near an expected one, in a frame where that hardly oscillates. A `probe`
+        makes do with the factors and the frame that there are."""
         self._set(expected.control)
         aside, last = 0.02 * self._scale, self._factorised
-        if (
-            abs(expected.control / last.control - 1) > 0.03
+        if not probe and (
+            abs(expected.control / last.control - 1) > _STALE
             or abs(expected.value - last.value) > aside
         ):
             if self.order:  # the wave must still move a little, or it would lock to the cells
@@ -149,6 +151,9 @@ class Marginal:
             step = -0.1 * np.sign(last.value.real)
             if slope and slope.real * last.control > 0:
                 step = float(np.clip(-last.value.real / slope.real / last.control, -0.3, 0.4))
+            # A coarser mesh's slope may miss by so much that it would cost another factorisation.
+            probe = len(points) == 1 and slope is not None and abs(step) > 4 * _STALE
+            step = math.copysign(_STALE / 3, step) if probe else step
             control = last.control * (1 + step)
             stable, unstable = _bracket(points)
             if not abs(stable) <= abs(control) <= abs(unstable):
@@ -158,7 +163,7 @@ class Marginal:
             if narrow or (slope and abs(step) * max(abs(before), abs(step)) < tolerance):
                 return expected
             before = step
-            points.append(self._near(expected))
+            points.append(self._near(expected, probe))
         stable, unstable = _bracket(points)
         raise ComputationError(
             f"onset did not converge in {_TRIALS} steps: the last bracket of "

@@ -58,10 +58,10 @@ def onset(case: Case, out: Place | None = None, *, overwrite: bool = False) -> R
         if search.order != order:
             search, fine[order] = _refined(writer, sectors[order], order, fine[order], search)
         accuracy, point = Accuracy(writer), fine[order]
-        while not (results := _finish(writer, search, point, rough, accuracy)):
-            search, point = _refined(writer, writer.case, order, point, search)
+        while isinstance(outcome := _finish(writer, search, point, rough, accuracy), Point):
+            search, point = _refined(writer, writer.case, order, outcome, search)
         search.release()
-        return results
+        return outcome
 
 
 def _refined(
@@ -139,22 +139,25 @@ def _finish(
     point: Point,
     rough: dict[int | None, Point],
     accuracy: Accuracy,
-) -> Results | None:
-    """None if the folder's case has become finer."""
+) -> Results | Point:
+    """If the folder's case has become finer, it returns the best guess for that."""
     key, spectrum = control_key(search.case), search.completed()
     writer.describe(override(search.case, {key: point.control}))
     name = "critical_rayleigh" if search.case.physics.has_heat else "critical_amplitude"
     drift = -point.frequency / search.order if search.order else math.nan
     values = {name: point.control, "order": spectrum.found[0].order, "frequency": point.frequency}
     values |= {"drift": drift} if search.order else {}
+    guess = point
 
     def errors() -> Errors:
+        nonlocal guess
         changes = estimates.of_modes(spectrum, None, {})
         (change,), slope = changes.results["eigenvalues"], point.slope
         if not slope:
             raise NotConvergedError("the growth rate's slope is not known")
         critical = -change.real / slope.real
         frequency = change.imag + slope.imag * critical
+        guess = Point(point.control + critical, point.value + 1j * frequency, slope)
         results = {
             name: critical,
             "frequency": frequency,
@@ -165,7 +168,7 @@ def _finish(
     accuracy.estimate(errors)
     saved = save_modes(writer, search.model, search.state, spectrum.modes)
     if accuracy.finer():
-        return None
+        return guess
     saved |= derivatives.of_onset(writer, spectrum, key) | accuracy.for_summary()
     survey = {"by_order": [(m, found.control) for m, found in rough.items()]}
     return writer.finish(search.model, values | saved | (survey if len(rough) > 1 else {}), {})

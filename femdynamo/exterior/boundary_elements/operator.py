@@ -8,6 +8,8 @@ in the product that the layer's own matrix V defines, and its eigenvalues λ ten
 with the sum over the smoothest eigenfunctions σ. See docs/shapes.md.
 """
 
+from copy import copy
+
 import numpy as np
 
 from femdynamo.exterior.boundary_elements.clusters import forest
@@ -24,22 +26,36 @@ _DENSE = 1200  # up to so many fluxes, one dense matrix is faster
 class BoundaryElements:
     """Fluxes are B·(∂x/∂ξ × ∂x/∂η) at the `degree`² Gauss points of each of this rank's faces.
 
-    The sum has as many terms as there are harmonics up to the degree `highest`.
+    The sum has as many terms as there are harmonics up to the degree `highest`. If it is
+    `extensible`, it keeps what it takes to find more.
     """
 
-    def __init__(self, surface: Surface, highest: int, *, inside: bool) -> None:
+    def __init__(
+        self, surface: Surface, highest: int, *, inside: bool, extensible: bool = False
+    ) -> None:
         self.surface, self._side = surface, -1 if inside else 1
         line = lagrange(gauss(surface.degree)[0], gauss(surface.order)[0])
         self._to_charges = surface.weights[:, None] * np.kron(line, line)
         self._ours = surface.points_of(surface.ours)
         trees, near = forest(surface), corrections(surface)
         self._single = Layer(surface, trees, near, derivative=False)
-        self._find_modes(Layer(surface, trees, near, derivative=True), highest)
+        derivative = Layer(surface, trees, near, derivative=True)
+        self._find_modes(derivative, highest)
+        self._derivative = derivative if extensible else None
+        del derivative
         self._dense: Array | None = None
         self._counts = np.diff(surface.starts) * surface.degree**2
         if (count := self._counts.sum()) <= _DENSE:
             first = surface.starts[surface.rank] * surface.degree**2
             self._dense = self._apply(np.eye(self._counts[surface.rank], count, k=first))
+
+    def extended(self, highest: int) -> "BoundaryElements":
+        """The same, with more terms in the sum."""
+        assert self._derivative
+        other = copy(self)
+        other._find_modes(self._derivative, highest)
+        other._dense = None
+        return other
 
     def _orthonormal(self, charges: Array) -> tuple[Array, Array]:
         """A basis for these charges that is orthonormal under V, and its potentials."""

@@ -98,12 +98,17 @@ class Davidson:
         for x in vectors:
             for part in self._parts(x):
                 self._add(part)
-        shifted = self._shifted
         for value, x in zip(values, vectors, strict=True):
             # Most of a residual may be in the basis's own image, which `grow` would discard.
-            residual = self._apply(x) + (value - shifted.shift) * self._allowed(shifted.mass(x))
-            for part in self._parts(residual):
-                self._add(shifted.attempt(part, self._apply))
+            for part in self._parts(self.excess(value, x)):
+                self._add(part)
+
+    def excess(self, value: complex, x: Array) -> Array:
+        """What one rough step of inverse iteration takes away from an approximate eigenvector."""
+        shifted = self._shifted
+        residual = self._allowed(shifted.apply(x) + (value - shifted.shift) * shifted.mass(x))
+        first, *second = (shifted.attempt(part, self._apply) for part in self._parts(residual))
+        return self._allowed(first + 1j * second[0] if second else first)
 
     def _spectrum(self) -> tuple[Array, Array]:
         """1/(s − σ) from the largest down, and the mixtures as rows; one of each conjugate pair."""

@@ -9,11 +9,12 @@ from firedrake.petsc import PETSc
 
 from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.operators import Assembler
+from femdynamo.fem.transposed import by_field
 from femdynamo.model.model import Model
-from femdynamo.model.rotations import free_axes, momentum_about, unresisted_axes
 from femdynamo.solvers.eigen.davidson import Davidson
 from femdynamo.solvers.eigen.orders import Orders
 from femdynamo.solvers.eigen.shifted import Shifted
+from femdynamo.solvers.eigen.trivial import HeldStill, trivial_directions
 from femdynamo.solvers.linear.krylov import NotConvergedError, blaming_options
 from femdynamo.solvers.steady.system import SteadySystem
 from femdynamo.stack import require_slepc
@@ -33,18 +34,9 @@ class Mode(NamedTuple):
     residual: float = np.nan
 
 
-def trivial_directions(system: SteadySystem, model: Model) -> Array:
-    """Mx for each rigid rotation, turn of the pattern or other change that nothing resists, among
-    the disturbances in the spaces of `model`. They are made orthonormal."""
-    columns = [derivative() for _, derivative in system.null_space if model is system.model]
-    for axis in unresisted_axes(model, system.variables, free_axes(model)):
-        if axis < 2:
-            density = momentum_about(axis, model.test.fields.velocity, model.setting)
-            columns.append(Assembler(model, density, model.layout, scales=system.scales)())
-    rows = np.reshape(columns, (len(columns), model.layout.size))
-    sizes, mixtures = np.linalg.eigh(model.comm.allreduce(rows @ rows.T))
-    kept = sizes > 1e-12 * sizes.max(initial=0)
-    return np.asarray((mixtures[:, kept] / np.sqrt(sizes[kept])).T @ rows)
+def evolving_mask(model: Model) -> Array:
+    """1 for the unknowns of the fields that have a time derivative, and 0 for the others."""
+    return by_field(model.layout, dict.fromkeys(model.with_role("evolving"), 1.0))
 
 
 class Eigensolver:
@@ -72,25 +64,15 @@ class Eigensolver:
         first, *self._fallbacks = degrees
         self.shifted = self._shifted_at(degree=first)
         self._orders = Orders(self.model)
-        self._evolving = np.zeros(self.model.layout.size)
-        for name, part in self.model.layout.slices.items():
-            self._evolving[part] = self.model.fields[name].role == "evolving"
+        self._evolving = evolving_mask(self.model)
         self.trivial = trivial_directions(system, self.model)
 
     def _norm(self, x: Array) -> float:
         return float(np.sqrt(self.model.comm.allreduce(np.vdot(x, x).real)))
 
-    def _deflate(self) -> None:
-        self._responses = np.reshape(
-            [self.shifted.solve(column) for column in self.trivial], self.trivial.shape
-        )
-        self._overlaps = self.model.comm.allreduce(self.trivial @ self._responses.T)
-
     def _invert(self, x: Array) -> Array:
         """(J + sM)⁻¹ M, whose eigenvalues are 1/(s − σ), with the trivial directions held still."""
-        y = self.shifted.solve(self.shifted.mass(x))
-        along = self.model.comm.allreduce(self.trivial @ y)
-        return y - np.linalg.solve(self._overlaps, along) @ self._responses
+        return self._held_still(self.shifted.mass(x))
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         # Multipliers take no part, so they are kept out of the Krylov space and its norm.
@@ -186,7 +168,8 @@ class Eigensolver:
 
     def _by_arnoldi(self, count: int, start: Mode | None, tolerance: float) -> list[Mode]:
         shifted, comm = self.shifted, self.model.comm
-        self._deflate()
+        self._held_still = HeldStill(shifted.solve, self.trivial, comm)
+        self._responses = self._held_still.responses
         matrix = PETSc.Mat().createPython([(shifted.size, None)] * 2, self, comm=comm).setUp()
         real, imaginary = matrix.createVecs()
         first = start.vector.real if start else shifted.solve(self._seed())

@@ -16,6 +16,7 @@ from femdynamo.fem.matrices import assemble
 from femdynamo.fem.operators import Jacobian
 from femdynamo.forms.symbols import Fields
 from femdynamo.model.model import Model
+from femdynamo.solvers.eigen.trivial import HeldStill
 from femdynamo.solvers.linear.krylov import blaming_options, require_converged
 from femdynamo.solvers.linear.preconditioners import assembled, factorise, lent
 from femdynamo.solvers.linear.presets import Levels, shifted_options
@@ -66,11 +67,12 @@ class Pencil:
 
 class Shifted:
     """The disturbances lie in the spaces of `tested`. J + sM is factorised at the given `degree`,
-    or not at all if that is 0; or a `lender`, for the same problem, gives its factors.
+    or not at all if that is 0; or a `lender`, for the same problem, gives its factors. Exact ones
+    may be singular along the trivial directions, which are `held` for that reason.
 
     PETSc's numbers are real, so with a `frequency` (the imaginary part of s) each vector holds a
-    real and an imaginary part in turn. The options start with `prefix`; with "adjoint_", the
-    matrices are transposed.
+    real and an imaginary part in turn. The options start with "modes_", or with a lender
+    "estimate_", or "adjoint_" if the matrices are `transposed`.
     """
 
     def __init__(
@@ -81,10 +83,12 @@ class Shifted:
         *,
         degree: int = 0,
         lender: "Shifted | None" = None,
+        held: Array | None = None,
         frequency: float = 0.0,
         rtol: float = 1e-7,
-        prefix: str = "modes_",
+        transposed: bool = False,
     ) -> None:
+        prefix = "adjoint_" if transposed else "estimate_" if lender else "modes_"
         self.model, self.frequency, self._prefix = tested, frequency, prefix
         self.degree: int = lender.degree if lender else degree
         self.levels: Levels = "two" if self.degree else "sweep"
@@ -100,11 +104,13 @@ class Shifted:
         elif self.levels == "two":
             self._factorised = Pencil(system, tested.coarsened(degree), state, self._growth)
         operators = [self._fine.shifted, self._fine.mass, self._factorised.shifted]
-        if prefix == "adjoint_":
+        if transposed:
             operators = [system.transposed(operator) for operator in operators]
         self.operator, self._mass, self._coarse = operators
         if lender:
             self._coarse = lent(self._coarse)
+            if held is not None and lender.levels == "direct" and (inverse := self._coarse.inverse):
+                self._coarse.inverse = HeldStill(inverse, held.astype(self.dtype), tested.comm)
             self.operator.inverse = self._coarse.inverse if self.levels == "direct" else None
         options = shifted_options(tested.case, prefix, self.levels, bool(frequency))
         self.options = OptionsManager(options, prefix)

@@ -1,7 +1,7 @@
 """The modes that a case asks for, with the solver that has found them."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 from femdynamo.case import Case
@@ -25,16 +25,6 @@ class Spectrum(NamedTuple):
         """In the frame of the base state."""
         return [m._replace(value=m.value - 1j * m.order * self.drift) for m in self.found]
 
-    @contextmanager
-    def in_base_frame(self) -> Iterator[None]:
-        """Within this, the solver's system has the frame of the base state again."""
-        frame, before = self.solver.system.frame, float(self.solver.system.frame)
-        frame.assign(before - self.drift)
-        try:
-            yield
-        finally:
-            frame.assign(before)
-
 
 @contextmanager
 def find_modes(
@@ -50,8 +40,6 @@ def find_modes(
     follows = follows and is_axisymmetric(case)  # as far as the case's own terms go, too
     aside = 0.02 * abs(target) + 0.01  # keeps the shift off an eigenvalue that is exactly there
     drift = -(target.imag - aside) / wanted.order if follows and wanted.order else 0.0
-    frame = float(system.frame)
-    system.frame.assign(frame + drift)
     solver = Eigensolver(
         system,
         state,
@@ -72,7 +60,8 @@ def find_modes(
         ours = sorted((m for m in modes if wanted.order in (None, m.order)), key=distance)
         return ours[: wanted.count] if len(ours) >= wanted.count or count > most else []
 
-    try:
+    with system.turning_faster(drift), ExitStack() as stack:
+        stack.callback(lambda: solver.shifted.destroy())  # a fallback may take this one's place
         solver.shifted.prepare(target.real + aside / 4)
         while not (chosen := solver.nearest(count, None, tolerance, select, spare)):
             if count > most:
@@ -83,6 +72,3 @@ def find_modes(
             count *= 2
         chosen = chosen if rough else [solver.completed(mode) for mode in chosen]
         yield Spectrum(solver, sorted(chosen, key=lambda mode: -mode.value.real), drift)
-    finally:
-        solver.shifted.destroy()
-        system.frame.assign(frame)

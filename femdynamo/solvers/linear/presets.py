@@ -150,14 +150,20 @@ def needs_full_factors(case: Case) -> bool:
     return factorises_flow(case) or (case.physics.has_flow and case.physics.viscosity == 0)
 
 
+def fastest_rate(case: Case) -> float:
+    """Of the terms that a sweep leaves out: the Coriolis force, or else moderate advection."""
+    physics = case.physics
+    return max(2 * abs(physics.rotation) / physics.ekman * physics.has_flow, 100.0)
+
+
 def has_complex_shift(case: Case) -> bool:
     """For `modes`. In a frame that drifts with a wave of known order, the shift can be real; but a
     fast drift defeats the sweeps."""
-    wanted, physics = case.modes, case.physics
+    wanted = case.modes
     if not (wanted.target[1] and wanted.order and is_axisymmetric(case)):
         return bool(wanted.target[1])
-    fastest = max(2 * abs(physics.rotation) / physics.ekman * physics.has_flow, 100.0)
-    return abs(wanted.target[1] / wanted.order) > 0.05 * fastest and not needs_full_factors(case)
+    is_fast = abs(wanted.target[1] / wanted.order) > 0.05 * fastest_rate(case)
+    return is_fast and not needs_full_factors(case)
 
 
 def _preset(case: Case) -> str:

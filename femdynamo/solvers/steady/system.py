@@ -1,6 +1,7 @@
 """The residual of a state that is steady in a frame that drifts about the axis."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +23,7 @@ from femdynamo.model.model import Model
 from femdynamo.model.rotations import free_axes, momentum_about, unresisted_axes
 from femdynamo.model.terms import is_axisymmetric
 from femdynamo.solvers.linear.preconditioners import BlockApproximation
+from femdynamo.solvers.linear.presets import fastest_rate
 
 COARSE_DEGREE = 2
 _CURRENT_PER_POTENTIAL = 10.0
@@ -60,8 +62,7 @@ class SteadySystem:
         self._torques: dict[int, Any] = {axis: fd.Constant(0.0) for axis in axes}
         self._warming: dict[str, Any] = {name: fd.Constant(0.0) for name in insulated}
         # The smoother is an implicit step short enough to tame the terms that it leaves out.
-        physics = model.case.physics
-        fast = max(2 * abs(physics.rotation) / physics.ekman * physics.has_flow, 100.0)
+        fast = fastest_rate(model.case)
         self._shifts = {n: e.smoothing * fast for n, e in model.with_role("evolving").items()}
         self._shifts |= dict.fromkeys(model.with_role("derived"), 1.0)
         self.scales: dict[str, float] = like.scales if like else self._row_scales()
@@ -111,6 +112,16 @@ class SteadySystem:
         self.frame.assign(float(other.frame))
         for (ours, _), (theirs, _) in zip(self.null_space, other.null_space, strict=True):
             ours.assign(float(theirs))
+
+    @contextmanager
+    def turning_faster(self, drift: float) -> Iterator[None]:
+        """Within this, the frame has so much more drift."""
+        before = float(self.frame)
+        self.frame.assign(before + drift)
+        try:
+            yield
+        finally:
+            self.frame.assign(before)
 
     def transposed(self, jacobian: Jacobian) -> Transposed:
         """Of any of its Jacobians. Each row is scaled for a relative change of its field."""
