@@ -44,6 +44,11 @@ def graded_layers(layers: int, wall: float) -> Array:
     return edges(brentq(lambda stretch: edges(stretch)[1] - wall, 1e-3, 50, xtol=1e-14))
 
 
+def column_radii(edges: Array, nodes: Array) -> Array:
+    """Those of a column's points, where the `nodes` of each layer include its two edges."""
+    return np.append(radial_nodes(edges, nodes)[:, :-1], edges[-1])
+
+
 def radial_nodes(edges: Array, nodes: Array) -> Array:
     """The points at `nodes` of each layer: [layer, node]."""
     return np.asarray(edges[:-1, None] + np.diff(edges)[:, None] * nodes)

@@ -99,12 +99,16 @@ def straight_tetrahedra(case: Case, nodes: tuple[float, ...]) -> StraightShell:
     )
 
 
+def between_walls(case: Case, points: Array) -> Array:
+    """Where the case puts the points of the shell between its nominal spheres."""
+    radii = np.linalg.norm(points, axis=-1)
+    directions = np.where(radii[..., None] > 1e-12, points, 1)
+    return shaped(case, directions / np.linalg.norm(directions, axis=-1, keepdims=True), radii)
+
+
 def fitted_to_walls(case: Case, mesh: Hexahedra) -> Hexahedra:
     """Cells between spheres, stretched to the case's own walls."""
-    radii = np.linalg.norm(mesh.positions, axis=-1)
-    directions = np.where(radii[..., None] > 1e-12, mesh.positions, 1)
-    directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
-    return mesh._replace(positions=shaped(case, directions, radii))
+    return mesh._replace(positions=between_walls(case, mesh.positions))
 
 
 @lru_cache(maxsize=2)

@@ -9,6 +9,7 @@ from femdynamo.diagnostics.mesh_error import WARN_ABOVE, MeshError, Tails
 from femdynamo.diagnostics.own import field_values
 from femdynamo.fem.columns.elements import Array, gauss
 from femdynamo.fem.kernels.kernel import Values
+from femdynamo.fem.layout import Variables
 from femdynamo.forms.symbols import Expr
 from femdynamo.model.model import Model
 
@@ -44,21 +45,27 @@ class CellSpectra:
         return self._comm.allreduce(by_layer), self._comm.allreduce(self._volumes @ modes[:, 0])
 
 
+def derivative_spectra(model: Model, state: Variables) -> dict[str, CellSpectra]:
+    """For each shown field, those of the derivative that its diffusion acts on: the gradient, or
+    the curl of the vector potential."""
+    spectra = {}
+    for shown, name in shown_fields(model).items():
+        derivative = ufl.curl if model.fields[name].family == "edge" else ufl.grad
+        spectra[shown] = CellSpectra(model, derivative(state.by_name[name]))
+    return spectra
+
+
 class ResolutionCheck:
     """Called with a state, on all ranks, it estimates the error that the mesh gives the means.
 
-    It looks at the derivative that each field's diffusion acts on: the gradient, or the curl of the
-    vector potential. The share of its mean square in the cells' highest degree k, along each
-    direction, stands for what the mesh leaves out.
+    The share of each derivative's mean square in the cells' highest degree k, along each direction,
+    stands for what the mesh leaves out.
     """
 
     def __init__(self, model: Model) -> None:
         self._model, self._names = model, shown_fields(model)
         self._state = model.scratch(self._names.values())
-        self._spectra = {}
-        for shown, name in self._names.items():
-            derivative = ufl.curl if model.fields[name].family == "edge" else ufl.grad
-            self._spectra[shown] = CellSpectra(model, derivative(self._state.by_name[name]))
+        self._spectra = derivative_spectra(model, self._state)
 
     def tails(self, state: Array) -> dict[str, Tails]:
         """Each field's shares in the highest degrees."""

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import ufl
 
 from femdynamo.case import Case
 from femdynamo.diagnostics.context import shown_fields
 from femdynamo.diagnostics.mesh_error import MeshError, MeshKeys, Tails
-from femdynamo.diagnostics.resolution import CellSpectra
+from femdynamo.diagnostics.resolution import CellSpectra, derivative_spectra
 from femdynamo.fem.columns.elements import Array
 from femdynamo.meshes.recipes import is_extruded
 from femdynamo.meshes.resolution import resolved
@@ -35,9 +34,7 @@ def error_tails(model: Model, pairs: Iterable[tuple[Array, Array]]) -> dict[str,
     upward = (1 + np.sign(radial - along)) / 2
     finest = np.maximum(along, radial) >= model.degree - 1
     found = {}
-    for shown, name in names.items():
-        derivative = ufl.curl if model.fields[name].family == "edge" else ufl.grad
-        spectra = CellSpectra(model, derivative(state.by_name[name]))
+    for shown, spectra in derivative_spectra(model, state).items():
 
         def power(vector: Array, spectra: CellSpectra = spectra) -> Any:
             total: Any = 0
@@ -49,7 +46,8 @@ def error_tails(model: Model, pairs: Iterable[tuple[Array, Array]]) -> dict[str,
         shares: Any = 0
         for vector, change in pairs:
             size = power(vector).sum()
-            floor = model.fields[name].scale ** 2 * (len(pairs) == 1 and vector.dtype == float)
+            is_state = len(pairs) == 1 and vector.dtype == float
+            floor = is_state * model.fields[names[shown]].scale ** 2
             shares += finest * power(change) / (size + floor + 1e-300)
         surface = float(np.sum(shares * (1 - upward)))
         found[shown] = Tails(surface, np.sum(shares * upward, axis=(1, 2, 3)))

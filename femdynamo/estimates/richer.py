@@ -3,6 +3,7 @@
 Each solve starts from the answer that is to be judged, and borrows its factors.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,6 +31,8 @@ from femdynamo.solvers.steady.system import SteadySystem
 _SETTLED, _RESIDUAL, _NEGLIGIBLE = 0.1, 0.03, 1e-7
 _SWEEPS = 8
 _LEFT_RESIDUAL = 1e-4
+# One solve must go further than each of several: what it finds last is in geostrophic balance.
+_CLOSER = 0.2
 
 
 def richer_model(model: Model) -> Model:
@@ -94,11 +97,7 @@ def richer_modes(
         _share_exterior(solver.model, model)
     values, vectors = zip(*map(solver.near_shift, spectrum.found), strict=True)
     starts = [raised(solver.model, model, x, walls=False) for x in vectors]
-    # With exact factors, one left vector costs less than the further solves that it saves.
-    left = None
-    if len(values) == 1 and old.levels == "direct":
-        left = left_vector(solver, values[0], vectors[0], _LEFT_RESIDUAL)
-        left = raised(solver.model, model, left, walls=False)
+    left = _left(spectrum, model)
     with system.turning_faster(spectrum.drift):
         shifted = Shifted(
             system, model, state, lender=old, held=solver.trivial, frequency=old.frequency
@@ -109,6 +108,7 @@ def richer_modes(
             if left is None:
                 found = _followed(search, values, starts, energy_weights(system, model))
             else:
+                shifted.tighten(_CLOSER)
                 x = starts[0] - search.excess(values[0], starts[0])
                 image, mass = model.comm.allreduce([shifted.apply(x), shifted.mass(x)] @ left)
                 found = [(complex(shifted.shift - image / mass), x)]
@@ -120,6 +120,19 @@ def richer_modes(
         along, size = model.comm.allreduce(np.array([x, start]) @ (evolving * start.conj()))
         pairs.append((x, x - along / size * start))  # what no multiple of the start accounts for
     return model, changes, pairs
+
+
+def _left(spectrum: Spectrum, richer: Model) -> Array | None:
+    """The left vector in the richer spaces, where it costs less than the solves that it saves: for
+    one accurate mode, with exact factors."""
+    solver, (mode, *others) = spectrum.solver, spectrum.found
+    if others or solver.shifted.levels != "direct" or math.isnan(mode.residual):
+        return None
+    try:
+        left = left_vector(solver, *solver.near_shift(mode), _LEFT_RESIDUAL)
+    except NotConvergedError:
+        return None
+    return raised(solver.model, richer, left, walls=False)
 
 
 def _followed(

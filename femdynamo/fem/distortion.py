@@ -7,7 +7,7 @@ import numpy as np
 from femdynamo.fem.columns.elements import Array, lobatto
 from femdynamo.fem.domain import Domain
 from femdynamo.fem.spaces import Space
-from femdynamo.meshes.extrusion import radial_nodes
+from femdynamo.meshes.extrusion import column_radii
 
 _MILD = 1.7  # the ratio of the greatest stretch to the least
 
@@ -21,8 +21,8 @@ class Distortion:
     def __init__(self, domain: Domain) -> None:
         self._grid = grid = domain.grid
         assert grid.directions is not None
-        radii = radial_nodes(grid.radii, lobatto(grid.degree + 1))[:, :-1]
-        positions = grid.directions[..., None, :] * np.append(radii, grid.radii[-1])[:, None]
+        radii = column_radii(grid.radii, lobatto(grid.degree + 1))
+        positions = grid.directions[..., None, :] * radii[:, None]
         self._sphere = replace(grid, positions=positions)
         own, spherical = (
             np.stack([each.in_cells((lobatto(3),) * 3, axis) for axis in range(3)], axis=-1)

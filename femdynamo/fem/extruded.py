@@ -16,7 +16,7 @@ from femdynamo.fem.domain import Block, Domain
 from femdynamo.fem.kernels.kernel import Quadrature
 from femdynamo.fem.nodes import cell_nodes, to_function
 from femdynamo.fem.symmetry import Nodes, Unknowns
-from femdynamo.meshes.extrusion import curved_cells, radial_nodes
+from femdynamo.meshes.extrusion import column_radii, curved_cells
 from femdynamo.meshes.partition import bisect
 from femdynamo.meshes.recipes import layering, shaped, surface_mesh
 from femdynamo.meshes.resolution import resolved
@@ -37,7 +37,7 @@ class ExtrudedDomain(Domain):
         corners = self.base.coordinates.dat.data_ro_with_halos[vertices].reshape(-1, 2, 2, 3)
         self.directions = curved_cells(corners, lobatto(degree + 1))
         radii, fluid = layering(case)
-        nodes = np.append(radial_nodes(radii, lobatto(degree + 1))[:, :-1], radii[-1])
+        nodes = column_radii(radii, lobatto(degree + 1))
         with together(comm):
             positions = shaped(case, self.directions[..., None, :], nodes)
         touches = np.tile([geometry.inner_radius > 0, True], (len(corners), 1))

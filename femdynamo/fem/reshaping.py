@@ -7,8 +7,8 @@ import numpy as np
 from femdynamo.case import Case
 from femdynamo.fem.columns.elements import Array, lobatto
 from femdynamo.fem.columns.grid import Grid
-from femdynamo.meshes.extrusion import radial_nodes
-from femdynamo.meshes.recipes import layering, shaped
+from femdynamo.meshes.extrusion import column_radii
+from femdynamo.meshes.recipes import between_walls, layering, shaped
 
 
 def shape_of(case: Case) -> tuple[object, ...]:
@@ -19,26 +19,22 @@ def shape_of(case: Case) -> tuple[object, ...]:
     return case.geometry.axes, case.geometry.radius_ratio, *walls
 
 
-def _mapped(case: Case, points: Array) -> Array:
-    """Where the case puts the points of the shell between its nominal spheres."""
-    radii = np.linalg.norm(points, axis=-1)
-    directions = np.where(radii[..., None] > 1e-12, points, 1)
-    return shaped(case, directions / np.linalg.norm(directions, axis=-1, keepdims=True), radii)
-
-
 def _unmapped(case: Case, positions: Array) -> Array:
-    """Undoes `_mapped` in the fluid, by Newton's method."""
+    """Undoes `between_walls` in the fluid, by Newton's method."""
     ri, ro = case.geometry.inner_radius, case.geometry.outer_radius
     points = positions / np.array(case.outer.axes or case.geometry.axes)
     for _ in range(30):
         radii = np.linalg.norm(points, axis=-1, keepdims=True)
         points = points * np.clip(radii, ri, ro) / np.maximum(radii, 1e-300)
-        here = _mapped(case, points)
+        here = between_walls(case, points)
         if np.abs(here - positions).max(initial=0) < 1e-13:
             break
         # The map has kinks at the walls, so it is sampled a little inside them.
         inside = points * np.clip(radii, ri + 1e-5, ro - 1e-5) / np.clip(radii, ri + 1e-300, ro)
-        slopes = [_mapped(case, inside + step) - _mapped(case, inside) for step in 1e-7 * np.eye(3)]
+        slopes = [
+            between_walls(case, inside + step) - between_walls(case, inside)
+            for step in 1e-7 * np.eye(3)
+        ]
         jacobian = np.stack(slopes, axis=-1) / 1e-7
         points = points - np.linalg.solve(jacobian, (here - positions)[..., None])[..., 0]
     return points
@@ -62,6 +58,6 @@ class Reshaper:
             positions = shaped(case, self._directions, radii[0] + self._heights[..., 0])
             return replace(grid, positions=positions, radii=radii)
         radii = layering(case)[0]
-        nodes = np.append(radial_nodes(radii, lobatto(grid.degree + 1))[:, :-1], radii[-1])
+        nodes = column_radii(radii, lobatto(grid.degree + 1))
         positions = shaped(case, grid.directions[..., None, :], nodes)
         return replace(grid, positions=positions, radii=radii)

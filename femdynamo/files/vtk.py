@@ -14,7 +14,7 @@ from femdynamo.files.foreign.radial import chebyshev_radii
 from femdynamo.files.foreign.spectral import VECTORS, SpectralSolution
 from femdynamo.files.stored import Stored, images
 from femdynamo.meshes.cubed_sphere import cubed_sphere
-from femdynamo.meshes.extrusion import curved_cells, radial_nodes
+from femdynamo.meshes.extrusion import column_radii, curved_cells
 
 _DEGREE, _MOST_LAYERS = 4, 32
 
@@ -70,7 +70,7 @@ def write_solution_vtu(path: Path, solution: SpectralSolution) -> None:
     edges = chebyshev_radii(inner, solution.outer_radius, layers + 1)
     if solution.core_field is not None:
         edges = np.append(inner * np.sin(np.pi / 6 * np.arange(3)), edges)
-    radii = np.append(radial_nodes(edges, even)[:, :-1], edges[-1])
+    radii = column_radii(edges, even)
     data = {}
     for name in solution.names:
         values = solution.sample(name, rays[first], radii).astype(np.float32)

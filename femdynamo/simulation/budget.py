@@ -75,8 +75,8 @@ def _iterates_slowly(case: Case) -> bool:
 
 
 def _held(case: Case, degree: int, vectors: float) -> float:
-    """By a model of this degree, if it is not 0, and by so many of its vectors."""
-    count = unknowns_at(case, degree, gauged=True) if degree else 0
+    """By a model of this degree, and by so many of its vectors."""
+    count = unknowns_at(case, degree, gauged=True)
     return count * (_PER_UNKNOWN + _PER_VECTOR_ENTRY * vectors)
 
 
@@ -87,23 +87,25 @@ def study_bytes(case: Case, study: str, ranks: int = 1, estimate: bool = True) -
     if study == "floquet":
         return found.run_bytes + _PER_VECTOR_ENTRY * _FLOQUET_VECTORS * found.unknowns
     fixed, richer = ranks * (PER_RANK + found.shared.held), estimate and case.mesh.estimate
+
+    def solve(vectors: float) -> float:
+        """The estimate has a model of its own, one degree higher."""
+        return _held(case, degree + 1, vectors) if richer else _held(case, degree, vectors) - model
+
+    model = _held(case, degree, 0)
     # What lasts until the end, and the most that one solve adds to that for a while.
     lasting = passing = 0.0
     if study in ("steady", "follow") or (study == "modes" and case.modes.about != "rest"):
         own = degree if case.solver.preset == "direct" else 2
-        lasting = _held(case, degree, 0) + factor_bytes(case, own)
-        passing = _held(case, degree + richer, _NEWTON_VECTORS) - _held(
-            case, degree * (not richer), 0
-        )
+        lasting = model + factor_bytes(case, own)
+        passing = solve(_NEWTON_VECTORS)
     plan = case.continuation
     if study in ("modes", "onset") or (study == "follow" and plan and plan.stability):
         doubled = study != "onset" and has_complex_shift(case)
         count = 2 if study == "onset" else case.modes.count + 2
         vectors = (_SOLVE_VECTORS + 3 * (4 * count + 12)) * (1 + doubled)
-        lasting += _held(case, degree, 0)
-        lasting += factor_bytes(case, factorised_degree(case, doubled), doubled)
-        solve = _held(case, degree + richer, vectors) - _held(case, degree * (not richer), 0)
-        passing = max(passing, solve)
+        lasting += model + factor_bytes(case, factorised_degree(case, doubled), doubled)
+        passing = max(passing, solve(vectors))
     if study == "onset":
         coarse = onset_mesh(case, coarse=True)
         survey = factor_bytes(coarse, factorised_degree(coarse, survey=True))

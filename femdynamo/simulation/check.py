@@ -106,9 +106,9 @@ def check(case: Case, ranks: int | None = None) -> Sizes:
         if "modes.about" in source_keys(case, "modes"):
             warn_of_losses(case, "modes.about", open_source(case, "modes.about", world()))
         found, comm = require_feasible(case), world()
-        studies = {"steady": case, "modes": case}
-        studies |= {"onset": onset_mesh(case)} if case.physics.has_heat or case.flow else {}
-        needs = {s: study_bytes(c, s, comm.size if comm else 1) for s, c in studies.items()}
-        found = replace(found, steady_bytes=needs.pop("steady"), eigen_bytes=needs)
+        ranks = comm.size if comm else 1
+    studies = {"steady": case, "modes": case}
+    studies |= {"onset": onset_mesh(case)} if case.physics.has_heat or case.flow else {}
+    needs = {study: study_bytes(each, study, ranks) for study, each in studies.items()}
     warn_of_defaults(case, "run")
-    return found
+    return replace(found, steady_bytes=needs.pop("steady"), eigen_bytes=needs)

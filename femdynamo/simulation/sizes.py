@@ -26,7 +26,6 @@ _AROUND_THE_CORE = 4800
 PER_RANK = 0.42e9
 _PER_UNKNOWN = 1400
 _PER_SEPARABLE_UNKNOWN = 800  # in time steps with the preset `tensor`, on a mesh in layers
-_PER_KRYLOV_UNKNOWN = 8 * 100
 _FACTORISATION = 3000  # times the number of unknowns to the power 4/3
 
 
@@ -36,6 +35,7 @@ class Sizes:
 
     `indices` are the most unknowns that any study numbers. The bytes are those of all ranks
     together, but for those of `shared`: the busiest rank's part of the system for their seams.
+    Only `check` works out `steady_bytes` and `eigen_bytes`.
     """
 
     mesh: Resolution
@@ -45,8 +45,8 @@ class Sizes:
     radial_nodes: int
     surface_nodes: int
     run_bytes: float
-    steady_bytes: float
     shared: SharedCost
+    steady_bytes: float = field(default=math.nan, kw_only=True)
     eigen_bytes: Mapping[str, float] = field(default_factory=dict, kw_only=True)
 
     @property
@@ -140,9 +140,6 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
     fixed = ranks * (PER_RANK + shared.held)
     is_separable = case.solver.preset == "tensor" and is_extruded(case)
     stepping = fixed + (_PER_SEPARABLE_UNKNOWN if is_separable else _PER_UNKNOWN) * count
-    coupled = fixed + _PER_UNKNOWN * count
-    direct = case.solver.preset == "direct"
-    factorised = unknowns(mesh.degree if direct else 2, gauged=True)
     whole = columns * geometry.symmetry * (2 if geometry.mirrored else 1)
     radial = (
         mesh.layers if is_extruded(case) else math.ceil(2 / cell_size(case))
@@ -157,7 +154,6 @@ def sizes(case: Case, ranks: int = 1) -> Sizes:
         if is_extruded(case)
         else whole * mesh.degree**3 // radial,
         run_bytes=stepping + factorises_flow(case) * _FACTORISATION * count ** (4 / 3) / 2,
-        steady_bytes=coupled + _PER_KRYLOV_UNKNOWN * count + _FACTORISATION * factorised ** (4 / 3),
         shared=shared,
     )
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from femdynamo.case import Case, override
 from femdynamo.errors import ComputationError
+from femdynamo.estimates.results import Changes, of_modes
 from femdynamo.progress import Progress
 from femdynamo.simulation.budget import factorised_degrees
 from femdynamo.solvers.eigen.eigensolver import Eigensolver, Mode
 from femdynamo.solvers.eigen.spectrum import Spectrum
+from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.studies.modes import at_rest
 
 _TRIALS = 14
@@ -107,12 +109,11 @@ class Marginal:
             f"between {min(tried, key=abs):.6g} and {max(tried, key=abs):.6g}"
         )
 
-    def _near(self, expected: Point, probe: bool = False) -> Point:
-        """The fastest mode near an expected one, in a frame where that hardly oscillates. A `probe`
-        makes do with the factors and the frame that there are."""
+    def _near(self, expected: Point) -> Point:
+        """The fastest mode near an expected one, in a frame where that hardly oscillates."""
         self._set(expected.control)
         aside, last = 0.02 * self._scale, self._factorised
-        if not probe and (
+        if (
             abs(expected.control / last.control - 1) > _STALE
             or abs(expected.value - last.value) > aside
         ):
@@ -151,9 +152,6 @@ class Marginal:
             step = -0.1 * np.sign(last.value.real)
             if slope and slope.real * last.control > 0:
                 step = float(np.clip(-last.value.real / slope.real / last.control, -0.3, 0.4))
-            # A coarser mesh's slope may miss by so much that it would cost another factorisation.
-            probe = len(points) == 1 and slope is not None and abs(step) > 4 * _STALE
-            step = math.copysign(_STALE / 3, step) if probe else step
             control = last.control * (1 + step)
             stable, unstable = _bracket(points)
             if not abs(stable) <= abs(control) <= abs(unstable):
@@ -163,7 +161,7 @@ class Marginal:
             if narrow or (slope and abs(step) * max(abs(before), abs(step)) < tolerance):
                 return expected
             before = step
-            points.append(self._near(expected, probe))
+            points.append(self._near(expected))
         stable, unstable = _bracket(points)
         raise ComputationError(
             f"onset did not converge in {_TRIALS} steps: the last bracket of "
@@ -180,6 +178,16 @@ class Marginal:
     def release(self) -> None:
         """Free the memory of the factorisation."""
         self._solver.shifted.destroy()
+
+
+def at_next_degree(spectrum: Spectrum, point: Point) -> tuple[Point, Changes]:
+    """An estimate of where the onset moves, and how its mode changes."""
+    if not (slope := point.slope):
+        raise NotConvergedError("the growth rate's slope is not known")
+    changes = of_modes(spectrum, None, {})
+    (change,) = changes.results["eigenvalues"]
+    step = -change.real / slope.real
+    return Point(point.control + step, point.value + change + slope * step, slope), changes
 
 
 def _bracket(points: list[Point]) -> tuple[float, float]:

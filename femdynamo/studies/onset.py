@@ -1,27 +1,28 @@
 """The critical Rayleigh number of convection, or the critical amplitude of a kinematic dynamo."""
 
 import math
+from contextlib import suppress
 
 from femdynamo.case import Case, override
 from femdynamo.errors import ComputationError, InputError
-from femdynamo.estimates import results as estimates
 from femdynamo.estimates.errors import Errors
 from femdynamo.files.results import Results
 from femdynamo.meshes.resolution import onset_mesh
 from femdynamo.model.terms import is_axisymmetric
 from femdynamo.parallel import together, world
+from femdynamo.progress import Progress
 from femdynamo.sensitivity import derivatives
 from femdynamo.simulation.check import require_feasible, require_inputs
 from femdynamo.simulation.study_state import Study
 from femdynamo.simulation.writer import Place, ResultsWriter, release_memory
-from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.stack import require_slepc
 from femdynamo.studies.accuracy import Accuracy
 from femdynamo.studies.autonomy import require_steady_forcing
-from femdynamo.studies.marginal import Marginal, Point, control_key
+from femdynamo.studies.marginal import Marginal, Point, at_next_degree, control_key
 from femdynamo.studies.modes import save_modes
 
 _CLOSE = 1.02  # orders within this factor of the lowest on the coarse mesh go on to the fine one
+_FAR = 0.1  # a relative error of the coarse mesh, beyond which one correction is too little
 _AXISYMMETRIC_SECTOR = 8
 
 
@@ -119,18 +120,39 @@ def _survey(writer: ResultsWriter, sectors: dict[int | None, Case]) -> dict[int 
     guess, failures = Marginal.guess(writer.case), []
     for order, sector in sectors.items():
         with writer.progress(f"Searching{_label(order)}") as progress:
-            search = Marginal(onset_mesh(sector, coarse=True), order, progress, survey=True)
             try:
-                rough[order] = search.refine(search.seek(guess), 2e-3)
+                rough[order] = _roughly(sector, order, guess, progress)
                 guess = 1.3 * rough[order].control
             except ComputationError as error:
                 failures.append(error)
                 if len(sectors) > 1:
                     progress.note(f"m = {order}: {error}")
-            search.release()
     if not rough:
         raise failures[0]
     return rough
+
+
+def _roughly(sector: Case, order: int | None, guess: float, progress: Progress) -> Point:
+    """On the coarse mesh, less its estimated error. While that is large, the degree rises.
+
+    From a guess that is far off, the fine mesh would be factorised again and again, and a slower
+    mode might be nearer to the shift than the fastest.
+    """
+    case, point = onset_mesh(sector, coarse=True), None
+    own = onset_mesh(sector).mesh.degree
+    while True:
+        search, degree = Marginal(case, order, progress, survey=True), case.mesh.degree
+        try:
+            point = found = search.refine(point or search.seek(guess), 2e-3)
+            if degree < own:
+                with suppress(ComputationError):
+                    better, _ = at_next_degree(search.completed(), found)
+                    point = better if 0.5 < better.control / found.control < 2 else found
+        finally:
+            search.release()
+        if degree + 1 >= own or abs(point.control / found.control - 1) < _FAR:
+            return point
+        case = override(case, {"mesh.degree": degree + 1})
 
 
 def _finish(
@@ -151,18 +173,10 @@ def _finish(
 
     def errors() -> Errors:
         nonlocal guess
-        changes = estimates.of_modes(spectrum, None, {})
-        (change,), slope = changes.results["eigenvalues"], point.slope
-        if not slope:
-            raise NotConvergedError("the growth rate's slope is not known")
-        critical = -change.real / slope.real
-        frequency = change.imag + slope.imag * critical
-        guess = Point(point.control + critical, point.value + 1j * frequency, slope)
-        results = {
-            name: critical,
-            "frequency": frequency,
-            "drift": -frequency / (search.order or 1),
-        }
+        guess, changes = at_next_degree(spectrum, point)
+        frequency = guess.frequency - point.frequency
+        results = {name: guess.control - point.control, "frequency": frequency}
+        results["drift"] = -frequency / (search.order or 1)
         return changes._replace(results=results).errors(writer.case, values)
 
     accuracy.estimate(errors)

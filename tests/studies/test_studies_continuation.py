@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from femdynamo import InputError, follow, resume, steady
+from femdynamo import InputError, follow, modes, onset, resume, steady
 
 CONVECTION = {"physics.model": "convection", "geometry.equator": "symmetric", "time.step": None}
 CONVECTION["physics.ekman"] = 0.1
@@ -21,13 +21,18 @@ def test_a_resumed_branch_ends_on_the_state_that_steady_finds(small_case, tmp_pa
     }  # which holds the cells still
     first = follow(small_case(settings | {"continuation": PLAN | {"points": 3}}), tmp_path / "a")
     assert first.summary["points"] == 3
-    found = resume(tmp_path / "a", {"continuation.points": 20}).summary
+    found = resume(tmp_path / "a", {"continuation.points": 20, "mesh.estimate": True}).summary
     expected = steady(small_case(settings | {"physics.rayleigh": 445}), tmp_path / "b").summary
     assert found["kinetic_energy"] == pytest.approx(expected["kinetic_energy"], rel=1e-4)
     rows = branch(tmp_path / "a")
     assert np.all(np.diff(rows["physics.rayleigh"]) < 0)
     assert np.all(rows["growth"] < 0)
     assert found["folds"] == []
+    last = {"physics.rayleigh": 445, "modes.about": tmp_path / "b", "mesh.estimate": True}
+    about = modes(small_case(settings | last), tmp_path / "c").summary
+    error = about["errors"]["eigenvalues"][0][0]
+    rough = abs(found["growth"] - about["eigenvalues"][0][0])  # a branch has fewer digits
+    assert found["errors"]["growth"] == pytest.approx(error, abs=rough + 0.1 * error)
 
 
 def test_it_goes_around_the_fold_at_which_locked_convection_breaks_free(small_case, tmp_path):
@@ -74,6 +79,23 @@ def test_it_switches_from_conduction_to_the_wave_that_sets_in(small_case, tmp_pa
     assert summary["folds"] == []
     assert summary["kinetic_energy"] == pytest.approx(expected["kinetic_energy"], rel=0.01)
     assert summary["drift"] == pytest.approx(expected["drift"], rel=0.02)
+
+
+def test_it_switches_to_the_branch_that_breaks_the_equatorial_symmetry(small_case, tmp_path):
+    """Without rotation, the first cells in a thick shell have l = 1. It is a pitchfork."""
+    settings = CONVECTION | {"physics.rotation": 0, "geometry.radius_ratio": 0.1}
+    settings |= {"geometry.equator": "none", "modes.count": 1, "initial": {}}
+    critical = onset(small_case(settings | {"onset.orders": (0, 0)}), tmp_path / "onset").summary
+    critical = critical["critical_rayleigh"]
+    plan = {"parameter": "physics.rayleigh", "stop": 1.1 * critical, "step": 0.05 * critical}
+    below = {"physics.rayleigh": 0.92 * critical, "continuation": plan | {"switch": True}}
+    summary = follow(small_case(settings | below), tmp_path / "a").summary
+    above = {"physics.rayleigh": 1.1 * critical}
+    above["initial.temperature"] = {"l": 1, "m": 0, "amplitude": 0.1}
+    expected = steady(small_case(settings | above), tmp_path / "b").summary
+    assert summary["bifurcations"][0] == pytest.approx(critical, rel=0.02)
+    assert expected["kinetic_energy"] > 0.1
+    assert summary["kinetic_energy"] == pytest.approx(expected["kinetic_energy"], rel=0.01)
 
 
 @pytest.mark.parametrize(

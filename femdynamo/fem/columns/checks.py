@@ -10,7 +10,7 @@ from femdynamo.case.rules.shapes import is_spherical
 from femdynamo.errors import InputError
 from femdynamo.fem.columns.elements import Array, gauss, lobatto
 from femdynamo.fem.columns.grid import Grid
-from femdynamo.meshes.extrusion import curved_cells, radial_nodes
+from femdynamo.meshes.extrusion import column_radii, curved_cells
 from femdynamo.meshes.from_file import count_cells, file_mesh
 from femdynamo.meshes.hexahedra import jacobian_ratios
 from femdynamo.meshes.recipes import (
@@ -43,11 +43,11 @@ def _some_columns(case: Case, radii: Array, part: int, parts: int) -> Iterator[A
     """The positions in one part, a few at a time. The first part has all that Gmsh must make."""
     nodes, step = lobatto(case.mesh.degree + 1), max(_CELLS_AT_ONCE // len(radii), 1)
     if is_extruded(case):
-        surface, heights = surface_mesh(case), radial_nodes(radii, nodes)[:, :-1]
+        surface, heights = surface_mesh(case), column_radii(radii, nodes)
         corners = surface.points[surface.quads[part::parts][:, [[0, 3], [1, 2]]]]
         for start in range(0, len(corners), step):
             directions = curved_cells(corners[start : start + step], nodes)
-            yield shaped(case, directions[..., None, :], np.append(heights, radii[-1]))
+            yield shaped(case, directions[..., None, :], heights)
     elif case.geometry.shape == "file":
         positions = file_mesh(case, nodes, np.arange(part, count_cells(case), parts)).positions
         _check_file(case, positions, warn=part == 0)

@@ -166,6 +166,10 @@ class Shifted:
             self._coarse.factors = factorise(matrix, f"{self._prefix}coarse_", old)
             self._complex.coarse = lent(self._coarse)
 
+    def tighten(self, factor: float) -> None:
+        """Multiply the tolerance of the solves by this."""
+        self._ksp.setTolerances(rtol=factor * self._ksp.rtol)
+
     def mass(self, x: Array) -> Array:
         return on_parts(self._mass.apply, x)
 
