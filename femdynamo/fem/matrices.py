@@ -1,8 +1,8 @@
 """Sparse matrices of matrix-free operators, for factorising."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -35,10 +35,13 @@ def _cell_by_cell(operator: Jacobian, fields: list[Field]) -> Iterator[None]:
             kernel.bind()
 
 
-def _cell_matrices(block: Jacobian, diagonal: bool = False) -> Array:
+def cell_matrices(block: Jacobian, diagonal: bool = False) -> Array:
     """For a block of one field against one field: [cell, row, column], or just [cell, row]."""
     (test,), (direction,) = block.form.tests.values(), block.directions.values()
     integrals = block.form.kernel
+    if integrals.empty:
+        shape = block.model.rule.cells, test.element.size, direction.element.size
+        return np.broadcast_to(0.0, shape[: 3 - diagonal])
     if not integrals.by_firedrake:
         return _probed(block, test, direction, diagonal)
     matrices: Array = integrals.by_firedrake.cell_matrices(test, direction, diagonal)
@@ -62,19 +65,32 @@ def _probed(block: Jacobian, test: Field, direction: Field, diagonal: bool) -> A
     return np.moveaxis(columns, 0, -1)
 
 
-def _block(block: Jacobian, wall_degree: float) -> sparse.csr_array:
+class Share(NamedTuple):
+    """Matrices [cell, row, column], and the places in the buffers of their rows and columns."""
+
+    cells: Array
+    rows: Array
+    columns: Array
+
+
+def _block(block: Jacobian, wall_degree: float, share: Share | None) -> sparse.csr_array:
     """This rank's cells' share, with the rows and columns of each space's `expansion`."""
     (row_space,), (column_space,) = block.rows.spaces.values(), block.columns.spaces.values()
     (left, ids), (right, _) = row_space.expansion(), column_space.expansion()
-    if block.form.kernel.empty:
+    if share is None and block.form.kernel.empty:
         return sparse.csr_array((left.shape[1], right.shape[1]))
-    cells = np.ascontiguousarray(_cell_matrices(block))
-    places = np.broadcast_to(column_space.cell_index[:, None], cells.shape).ravel()
+    cells, rows, columns = share or (
+        cell_matrices(block),
+        row_space.cell_index,
+        column_space.cell_index,
+    )
+    cells = np.ascontiguousarray(cells)
+    places = np.broadcast_to(columns[:, None], cells.shape).ravel()
     starts = np.arange(0, cells.size + 1, cells.shape[2], dtype=_index_type(cells.size))
     shape = len(starts) - 1, column_space.buffer_size
     local = sparse.csr_array((cells.ravel(), places, starts), shape=shape)
     del cells, places
-    local = _compact(left[row_space.cell_index.ravel()].T) @ local @ _compact(right)
+    local = _compact(left[rows.ravel()].T) @ local @ _compact(right)
     if block.form.exterior:
         local = local + left.T @ _exterior(block, wall_degree) @ right
     if row_space is column_space and row_space.slides:  # normal components have no equation yet
@@ -121,14 +137,22 @@ def _owned_rows(space: Space, shares: sparse.csr_array) -> sparse.csr_array:
     return rows
 
 
-def assemble(operator: Jacobian, wall_degree: float) -> Any:
-    """The operator as a sparse matrix, but with insulating walls made local (see `Insulators`)."""
+def assemble(
+    operator: Jacobian, wall_degree: float, share: Callable[[str, str], Share] | None = None
+) -> Any:
+    """The operator as a sparse matrix, but with insulating walls made local (see `Insulators`).
+
+    The `share` for the fields of a row and a column takes the place of the cells' own matrices.
+    """
     layout, comm = operator.rows, operator.model.comm
     first, total = comm.exscan(layout.size) or 0, comm.allreduce(layout.size)
     numbers = [layout.global_numbers(n, space.expansion()[1]) for n, space in layout.spaces.items()]
     columns, parts = np.concatenate(numbers).astype(PETSc.IntType), []
     for row, space in layout.spaces.items():
-        blocks = [_block(block, wall_degree) for block in operator.field_blocks[row]]
+        blocks = [
+            _block(block, wall_degree, share(row, column) if share else None)
+            for column, block in zip(layout.spaces, operator.field_blocks[row], strict=True)
+        ]
         shares = sparse.hstack(blocks, "csr")
         del blocks
         shares.data *= operator.scales.get(row, 1.0)
@@ -154,7 +178,7 @@ def diagonal(block: Jacobian, wall_degree: float = 1.0) -> Array:
     the components across a seam as uncoupled."""
     (space,) = block.rows.spaces.values()
     buffer = np.zeros(space.buffer_size)
-    np.add.at(buffer, space.cell_index, _cell_matrices(block, diagonal=True))
+    np.add.at(buffer, space.cell_index, cell_matrices(block, diagonal=True))
     if block.form.exterior:
         buffer += _exterior(block, wall_degree).diagonal()
     squares = distributed_matrix(space.links.power(2), space.ids, space.size, space.domain.comm)

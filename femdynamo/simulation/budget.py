@@ -7,10 +7,11 @@ from femdynamo.case import Case
 from femdynamo.meshes.recipes import is_extruded
 from femdynamo.meshes.resolution import onset_mesh, resolved
 from femdynamo.simulation.sizes import PER_RANK, available_memory, cells_of, sizes, unknowns_at
-from femdynamo.solvers.linear.presets import has_complex_shift, needs_full_factors
+from femdynamo.solvers.linear.presets import CONDENSED_FROM, has_complex_shift, needs_full_factors
 
 # In bytes, fitted to measured peaks; see docs/performance.md.
 _PER_ENTRY = 80  # of the cells' matrices, while they are assembled and factorised
+_PER_CONDENSED_ENTRY = 52
 _PER_FRONT_ENTRY = 130  # of the square of the widest cut through the mesh
 _DOUBLED = 3.5  # the factor for a complex shift
 _PER_UNKNOWN = 1100
@@ -22,17 +23,21 @@ _LOW_EKMAN, _HIGH_REYNOLDS, _SAFE = 5e-4, 500.0, 0.8
 _SURVEY_ROOM = 3e9  # onset's first search needs many modes, for which iterations are slow
 
 
-def factor_bytes(case: Case, degree: int, doubled: bool = False) -> float:
-    """For the factors of all the equations together, at this degree."""
+def factor_bytes(case: Case, degree: int, doubled: bool = False, modes: bool = True) -> float:
+    """For the factors of all the equations together, at this degree: those for `modes`, or else
+    for Newton's method."""
     if not degree:
         return 0.0
     (columns, layers), count = cells_of(case), unknowns_at(case, degree, gauged=True)
     in_a_cell = count / (columns * layers)
     faces = 1.6 * math.sqrt(columns) * layers if is_extruded(case) else columns ** (2 / 3)
     if case.mesh.across:
-        faces = min(faces, 2 * case.mesh.across * layers)
+        faces = min(faces, 2 * case.mesh.across * layers, 2 * columns)
     cut = faces * in_a_cell / degree
-    return (_PER_ENTRY * count * in_a_cell + _PER_FRONT_ENTRY * cut**2) * _DOUBLED**doubled
+    mesh = resolved(case)
+    is_condensed = degree == mesh.degree >= CONDENSED_FROM and layers == mesh.layers
+    per_entry = _PER_CONDENSED_ENTRY if is_condensed and modes and not doubled else _PER_ENTRY
+    return (per_entry * count * in_a_cell + _PER_FRONT_ENTRY * cut**2) * _DOUBLED**doubled
 
 
 def factorised_degree(case: Case, doubled: bool = False, survey: bool = False) -> int:
@@ -80,9 +85,12 @@ def _held(case: Case, degree: int, vectors: float) -> float:
     return count * (_PER_UNKNOWN + _PER_VECTOR_ENTRY * vectors)
 
 
-def study_bytes(case: Case, study: str, ranks: int = 1, estimate: bool = True) -> float:
+def study_bytes(
+    case: Case, study: str, ranks: int = 1, estimate: bool = True, fast: bool = True
+) -> float:
     """What "steady", "modes", "floquet", "onset" or "follow" needs on all its ranks together, with
-    or without the `estimate` of its error."""
+    or without the `estimate` of its error. To be `fast`, it has full factors where iterations
+    would be slow."""
     degree, found = resolved(case).degree, sizes(case, ranks)
     if study == "floquet":
         return found.run_bytes + _PER_VECTOR_ENTRY * _FLOQUET_VECTORS * found.unknowns
@@ -97,14 +105,17 @@ def study_bytes(case: Case, study: str, ranks: int = 1, estimate: bool = True) -
     lasting = passing = 0.0
     if study in ("steady", "follow") or (study == "modes" and case.modes.about != "rest"):
         own = degree if case.solver.preset == "direct" else 2
-        lasting = model + factor_bytes(case, own)
+        lasting = model + factor_bytes(case, own, modes=False)
         passing = solve(_NEWTON_VECTORS)
     plan = case.continuation
     if study in ("modes", "onset") or (study == "follow" and plan and plan.stability):
         doubled = study != "onset" and has_complex_shift(case)
         count = 2 if study == "onset" else case.modes.count + 2
         vectors = (_SOLVE_VECTORS + 3 * (4 * count + 12)) * (1 + doubled)
-        lasting += model + factor_bytes(case, factorised_degree(case, doubled), doubled)
+        factors = factor_bytes(case, factorised_degree(case, doubled), doubled)
+        if fast and _iterates_slowly(case) and case.solver.factorised_degree is None:
+            factors = factor_bytes(case, degree, doubled) / _SAFE
+        lasting += model + factors
         passing = max(passing, solve(vectors))
     if study == "onset":
         coarse = onset_mesh(case, coarse=True)

@@ -52,7 +52,7 @@ def require_feasible(case: Case, study: str = "run") -> Sizes:
     found = sizes(case, comm.size if comm else 1)
     needed = found.run_bytes
     if study != "run":
-        needed = study_bytes(case, study, comm.size if comm else 1, estimate=False)
+        needed = study_bytes(case, study, comm.size if comm else 1, estimate=False, fast=False)
     require_room(found, needed, comm)
     with together(comm):
         check_mesh(case, *((comm.rank, comm.size) if comm else ()))

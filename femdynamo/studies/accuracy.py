@@ -37,7 +37,7 @@ class Accuracy:
         if writer.case.physics.has_flow and writer.case.physics.viscosity == 0:
             warn("the error has no estimate, since an inviscid flow has modes on every scale")
             return
-        if (needed := self._bytes(writer.case)) > available_memory(writer.comm):
+        if (needed := self._bytes(writer.case, fast=False)) > available_memory(writer.comm):
             warn(f"the error has no estimate, which would take about {needed / 1e9:,.1f} GB")
             return
         try:
@@ -46,8 +46,8 @@ class Accuracy:
         except ComputationError as error:
             warn(f"the error has no estimate ({error}), so check the results on a finer mesh")
 
-    def _bytes(self, case: Case) -> float:
-        return study_bytes(case, self._writer.study.study, self._writer.comm.size)
+    def _bytes(self, case: Case, fast: bool = True) -> float:
+        return study_bytes(case, self._writer.study.study, self._writer.comm.size, fast=fast)
 
     def _mesh_for(self, tolerance: float) -> MeshKeys:
         """The cells keep nearly the shape that they had at first. Rounding `across` up on each

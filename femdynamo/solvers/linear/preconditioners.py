@@ -1,8 +1,9 @@
 """Preconditioners that PETSc options name: `-…pc_type python -…pc_python_type MODULE.CLASS`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from femdynamo.case import Case
 from femdynamo.errors import InputError
 from femdynamo.exterior.insulators import uses_boundary_elements
 from femdynamo.fem.columns.elements import Array
+from femdynamo.fem.condensation import Condensation, can_condense
 from femdynamo.fem.distortion import Distortion
 from femdynamo.fem.kernels.kernel import Values
 from femdynamo.fem.kernels.vectors import Vectors
@@ -220,7 +222,10 @@ class MultilevelPC(_OneFieldPC):
 
 def assembled(operator: Jacobian, wall_degree: float) -> Any:
     """The operator's matrix, with one value pinned of each multiplier whose constant is free."""
-    matrix = assemble(operator, wall_degree)
+    return _pinned(assemble(operator, wall_degree), operator)
+
+
+def _pinned(matrix: Any, operator: Jacobian) -> Any:
     pins = matrix.createVecLeft()
     for name, space in operator.rows.spaces.items():
         if (
@@ -234,26 +239,70 @@ def assembled(operator: Jacobian, wall_degree: float) -> Any:
     return matrix
 
 
+class _CondensedPC:
+    """Solves with an operator, by an `inner` preconditioner for its condensed matrix."""
+
+    def __init__(self, condensation: Condensation, inner: Any) -> None:
+        self._condensation, self._inner = condensation, inner
+        self._x, self._y = condensation.matrix.createVecs()
+
+    def _on_faces(self, apply: Callable[[Any, Any], None], values: Array) -> Array:
+        self._x.array = values
+        apply(self._x, self._y)
+        return np.array(self._y.array_r)
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        on_faces = partial(self._on_faces, self._inner.apply)
+        y.array_w[:] = self._condensation.solve(x.array_r, on_faces)
+
+    def applyTranspose(self, _: Any, x: Any, y: Any) -> None:  # noqa: N802
+        on_faces = partial(self._on_faces, self._inner.applyTranspose)
+        y.array_w[:] = self._condensation.solve_transposed(x.array_r, on_faces)
+
+    def destroy(self, _: Any) -> None:
+        self._condensation.matrix.destroy()
+
+
 class AssembledPC:
-    """Assembles the operator, for any PETSc preconditioner: its options are `-…assembled_pc_…`."""
+    """Assembles the operator, for any PETSc preconditioner: its options are `-…assembled_pc_…`.
+
+    With `-…condense`, an LU factorisation is left only the unknowns on the cells' faces.
+    """
 
     _inner: Any = None
+    _whole: Any = None
 
     def setUp(self, pc: Any) -> None:  # noqa: N802
-        operator = operator_of(pc)
+        operator, prefix = operator_of(pc), pc.getOptionsPrefix()
         self._lent = operator.inverse
         if self._lent:
             return
         if self._inner is None:
             self._inner = PETSc.PC().create(pc.comm)
-            self._inner.setOptionsPrefix(f"{pc.getOptionsPrefix()}assembled_")
-        self._inner.reset()
-        self._inner.setOperators(assembled(operator, operator.parent.approximation.wall_degree))
-        self._inner.setFromOptions()
-        self._inner.setUp()
-        operator.factors = self._inner
+            self._inner.setOptionsPrefix(f"{prefix}assembled_")
+        self._release()
+        inner, options = self._inner, PETSc.Options(prefix)
+        inner.reset()
+        wall_degree = operator.parent.approximation.wall_degree
+        is_lu = options.getString("assembled_pc_type", "") == "lu"
+        if options.getBool("condense", False) and is_lu and can_condense(operator):
+            condensation = Condensation(operator, wall_degree)
+            inner.setOperators(_pinned(condensation.matrix, operator))
+            self._whole = PETSc.PC().createPython(_CondensedPC(condensation, inner), pc.comm)
+            self._whole.setOperators(condensation.matrix)
+        else:
+            inner.setOperators(assembled(operator, wall_degree))
+        inner.setFromOptions()
+        inner.setUp()
+        operator.factors = self._factors = self._whole or inner
+
+    def _release(self) -> None:
+        if self._whole is not None:
+            self._whole.destroy()
+            self._whole = None
 
     def destroy(self, _: Any) -> None:
+        self._release()
         if self._inner is not None:
             self._inner.destroy()
 
@@ -261,7 +310,7 @@ class AssembledPC:
         if self._lent:
             y.array_w[:] = self._lent(x.array_r)
         else:
-            self._inner.apply(x, y)
+            self._factors.apply(x, y)
 
     def view(self, _: Any, viewer: Any) -> None:
         if self._inner is not None:

@@ -11,6 +11,8 @@ from femdynamo.meshes.recipes import is_extruded
 Options = dict[str, Any]
 Levels = Literal["direct", "two", "sweep"]
 """A coupled system is factorised at its own degree, at a lower one, or not at all."""
+CONDENSED_FROM = 5
+"""From this degree on, an eigenproblem's real factors leave out the cells' inner unknowns."""
 
 
 def prefixed(prefix: str, options: Mapping[str, Any]) -> Options:
@@ -223,6 +225,8 @@ def shifted_options(case: Case, prefix: str, levels: Levels, doubled: bool) -> O
         options |= {"ksp_gmres_restart": 400, "ksp_max_it": 400}
     if not doubled:
         options |= _inverse(case, levels)
+        if levels == "direct" and prefix == "modes_" and case.mesh.degree >= CONDENSED_FROM:
+            options["condense"] = True
     elif levels == "direct":
         options |= LU
     else:
