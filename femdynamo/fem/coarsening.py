@@ -4,13 +4,17 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from firedrake.petsc import PETSc
 from scipy import sparse
 
 from femdynamo.fem.columns.elements import Array, Element, lagrange
 from femdynamo.fem.columns.grid import ColumnField
 from femdynamo.fem.layout import Layout
-from femdynamo.fem.spaces import Space, distributed_matrix
+from femdynamo.fem.matrices import compact
+from femdynamo.fem.spaces import Space, petsc_matrix
 from femdynamo.fem.symmetry import Unknowns
+
+_ROWS_AT_ONCE = 20000  # at a high degree, each has hundreds of entries
 
 
 def _in_cell(target: Element, source: Element, component: int, axes: int = 3) -> sparse.csr_array:
@@ -48,28 +52,32 @@ def space_map(target: Space, source: Space) -> tuple[sparse.csr_array, Array]:
     entry = np.zeros(target.buffer_size, dtype=int)
     entry[target.cell_index.ravel()] = np.arange(target.cell_index.size)
     nodal = target.blocks[-1].stop
-    cells, places = np.divmod(entry[:nodal], target.element.size)
-    rows = cell[places]
-    buffer = source.cell_index[np.repeat(cells, np.diff(rows.indptr)), rows.indices]
-    from_buffer = sparse.csr_array(
-        (rows.data, buffer, rows.indptr), shape=(nodal, source.buffer_size)
-    )
+    expansion, ids = source.expansion()
+    blocks = []
+    for first in range(0, nodal, _ROWS_AT_ONCE):
+        cells, places = np.divmod(entry[first : min(first + _ROWS_AT_ONCE, nodal)], cell.shape[0])
+        rows = cell[places]
+        buffer = source.cell_index[np.repeat(cells, np.diff(rows.indptr)), rows.indices]
+        shape = len(cells), source.buffer_size
+        blocks.append(
+            compact(sparse.csr_array((rows.data, buffer, rows.indptr), shape) @ expansion)
+        )
     solids = sparse.eye_array(target.size - nodal, source.buffer_size, k=source.blocks[-1].stop)
     units = [source.extent.turning[side] / target.extent.turning[side] for side in target.turning]
     solids = solids * (units[0] if units else 1.0)  # a grid of another degree has another unit
-    expansion, ids = source.expansion()
-    return sparse.csr_array(sparse.vstack([from_buffer, solids], "csr") @ expansion), ids
+    return sparse.csr_array(sparse.vstack([*blocks, compact(solids @ expansion)], "csr")), ids
 
 
 def embedding(fine: Layout, coarse: Layout) -> Any:
     """A PETSc matrix, for changes of the fields (which are zero where the walls hold them)."""
-    blocks, ids = [], []
+    blocks, total = [], fine.comm.allreduce(coarse.size)
     for (name, source), target in zip(coarse.spaces.items(), fine.spaces.values(), strict=True):
-        block, numbers = space_map(target, source)
-        blocks.append(block)
-        ids.append(coarse.global_numbers(name, numbers))
-    rows = sparse.csr_array(sparse.block_diag(blocks, format="csr"))
-    return distributed_matrix(rows, np.concatenate(ids), coarse.size, fine.comm)
+        block, ids = space_map(target, source)
+        columns = coarse.global_numbers(name, ids).astype(PETSc.IntType)[block.indices]
+        blocks.append(sparse.csr_array((block.data, columns, block.indptr), (target.size, total)))
+    rows = sparse.vstack(blocks, "csr")
+    del blocks, block, columns
+    return petsc_matrix(rows, coarse.size, fine.comm)
 
 
 def elevated(field: ColumnField, element: Element, depth: int) -> ColumnField:

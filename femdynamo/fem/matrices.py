@@ -12,7 +12,7 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.columns.exchange import exchange
 from femdynamo.fem.kernels.symbols import Field, in_batches
 from femdynamo.fem.operators import Jacobian
-from femdynamo.fem.spaces import Space, distributed_matrix
+from femdynamo.fem.spaces import Space, distributed_matrix, petsc_matrix
 
 
 @contextmanager
@@ -90,7 +90,7 @@ def _block(block: Jacobian, wall_degree: float, share: Share | None) -> sparse.c
     shape = len(starts) - 1, column_space.buffer_size
     local = sparse.csr_array((cells.ravel(), places, starts), shape=shape)
     del cells, places
-    local = _compact(left[rows.ravel()].T) @ local @ _compact(right)
+    local = compact(left[rows.ravel()].T) @ local @ compact(right)
     if block.form.exterior:
         local = local + left.T @ _exterior(block, wall_degree) @ right
     if row_space is column_space and row_space.slides:  # normal components have no equation yet
@@ -111,7 +111,7 @@ def _index_type(largest: int) -> Any:
     return np.int32 if largest < 2**31 else np.int64
 
 
-def _compact(matrix: Any) -> sparse.csr_array:
+def compact(matrix: Any) -> sparse.csr_array:
     """With short indices where they will do, since SciPy gives a product its factors' longest."""
     rows, kind = sparse.csr_array(matrix), _index_type(max(matrix.nnz, *matrix.shape))
     return sparse.csr_array(
@@ -133,7 +133,7 @@ def _owned_rows(space: Space, shares: sparse.csr_array) -> sparse.csr_array:
     }
     rows = shares[cuts[comm.rank] : cuts[comm.rank + 1]]
     for places, share in exchange(comm, parcels).values():
-        rows = rows + _compact(sparse.eye_array(space.size, format="csc")[:, places]) @ share
+        rows = rows + compact(sparse.eye_array(space.size, format="csc")[:, places]) @ share
     return rows
 
 
@@ -169,8 +169,7 @@ def assemble(
     del parts, shares
     rows.sort_indices()
     rows = rows + 1e-300 * sparse.eye_array(layout.size, total, k=first, format="csr")
-    csr = (*(a.astype(PETSc.IntType, copy=False) for a in (rows.indptr, rows.indices)), rows.data)
-    return PETSc.Mat().createAIJ([(layout.size, None)] * 2, csr=csr, comm=comm)
+    return petsc_matrix(rows, layout.size, comm)
 
 
 def diagonal(block: Jacobian, wall_degree: float = 1.0) -> Array:

@@ -30,6 +30,12 @@ class Extent(NamedTuple):
     turning: tuple[float, float] = (0.0, 0.0)
 
 
+def petsc_matrix(rows: Any, columns: int, comm: Any) -> Any:
+    """From this rank's compressed `rows`, with global columns, of which it owns `columns`."""
+    csr = (*(a.astype(PETSc.IntType, copy=False) for a in (rows.indptr, rows.indices)), rows.data)
+    return PETSc.Mat().createAIJ([(rows.shape[0], None), (columns, None)], csr=csr, comm=comm)
+
+
 def distributed_matrix(rows: sparse.csr_array, ids: Array, columns: int, comm: Any) -> Any:
     """A PETSc matrix from this rank's `rows`, whose columns have the global numbers `ids`.
 

@@ -11,7 +11,7 @@ from femdynamo.solvers.linear.presets import CONDENSED_FROM, has_complex_shift, 
 
 # In bytes, fitted to measured peaks; see docs/performance.md.
 _PER_ENTRY = 80  # of the cells' matrices, while they are assembled and factorised
-_PER_CONDENSED_ENTRY = 52
+_PER_CONDENSED_ENTRY = 34
 _PER_FRONT_ENTRY = 130  # of the square of the widest cut through the mesh
 _DOUBLED = 3.5  # the factor for a complex shift
 _PER_UNKNOWN = 1100

@@ -14,6 +14,7 @@ from femdynamo.fem.columns.elements import Array
 from femdynamo.fem.layout import Variables
 from femdynamo.fem.matrices import assemble
 from femdynamo.fem.operators import Jacobian
+from femdynamo.fem.spaces import petsc_matrix
 from femdynamo.forms.symbols import Fields
 from femdynamo.model.model import Model
 from femdynamo.solvers.eigen.trivial import HeldStill
@@ -60,9 +61,7 @@ class Pencil:
         turn = frequency * np.array([[0, -1], [1, 0]])
         both = sparse.kron(real, sparse.eye_array(2), "csr")
         both += sparse.kron(rows(assemble(self.mass, 1.0)), sparse.csr_array(turn), "csr")
-        csr = both.indptr.astype(PETSc.IntType), both.indices.astype(PETSc.IntType), both.data
-        sizes = [(both.shape[0], None)] * 2
-        return PETSc.Mat().createAIJ(sizes, csr=csr, comm=self.mass.model.comm)
+        return petsc_matrix(both, both.shape[0], self.mass.model.comm)
 
 
 class Shifted:
