@@ -26,6 +26,28 @@ _MPI_SETTINGS = {
 }
 
 
+_CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+
+def pytest_configure():
+    """Give each worker its own cores. Ranks that wait for each other would slow the others."""
+    count = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "0"))
+    if 0 < count <= len(_CORES):
+        number = int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw")) % count
+        os.sched_setaffinity(0, _CORES[number::count])
+
+
+@pytest.fixture
+def all_cores():
+    """For a test that must run beside its child, to catch it in the act."""
+    own = os.sched_getaffinity(0) if _CORES else None
+    if own:
+        os.sched_setaffinity(0, _CORES)
+    yield
+    if own:
+        os.sched_setaffinity(0, own)
+
+
 def pytest_collection_finish():
     gc.freeze()  # every study collects its garbage, and need not scan all that is imported
 
@@ -34,7 +56,8 @@ def _environment():
     # MPI_Init leaves variables behind that make a child mpiexec take itself for part of this job.
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(_MPI_PREFIXES)}
     # Ranks that spin while they wait are many times slower on a busy machine.
-    return inherited | _MPI_SETTINGS | {"OMPI_MCA_mpi_yield_when_idle": "1"}
+    sharing = {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
+    return inherited | _MPI_SETTINGS | sharing
 
 
 @pytest.fixture

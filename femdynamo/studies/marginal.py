@@ -168,6 +168,12 @@ class Marginal:
             f"{control_key(self.case)} is {stable:.6g} to {unstable:.6g}"
         )
 
+    @property
+    def is_locked(self) -> bool:
+        """Whether the cells hold the last wave still. It has then split into two standing ones,
+        whose eigenvalues are too sensitive to correct."""
+        return bool(self.order and self._mode and not self._mode.value.imag)
+
     def completed(self) -> Spectrum:
         """The last mode that was computed."""
         assert self._mode

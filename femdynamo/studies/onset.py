@@ -144,7 +144,7 @@ def _roughly(sector: Case, order: int | None, guess: float, progress: Progress) 
         search, degree = Marginal(case, order, progress, survey=True), case.mesh.degree
         try:
             point = found = search.refine(point or search.seek(guess), 2e-3)
-            if degree < own:
+            if degree < own and not search.is_locked:
                 with suppress(ComputationError):
                     better, _ = at_next_degree(search.completed(), found)
                     point = better if 0.5 < better.control / found.control < 2 else found

@@ -15,6 +15,7 @@ with pytest.MonkeyPatch.context() as patch:
     kills = import_module("kills")
 
 
+@pytest.mark.usefixtures("all_cores")
 def test_a_kill_and_a_failed_write_on_two_ranks_lose_nothing(environment, tmp_path):
     launcher = "mpiexec --oversubscribe --mca odls_base_sigkill_timeout 0 -n"
     command = [sys.executable, JOBS / "kills.py", "--kills", "1", "--launcher", launcher]

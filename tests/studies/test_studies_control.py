@@ -108,6 +108,7 @@ def test_a_full_disk_is_named_and_the_checkpoint_before_serves(small_case, tmp_p
     np.testing.assert_allclose(found["kinetic_energy"], expected["kinetic_energy"], rtol=1e-8)
 
 
+@pytest.mark.usefixtures("all_cores")
 def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(
     small_case, environment, tmp_path
 ):
