@@ -11,6 +11,7 @@ from femdynamo import Case, override
 from femdynamo.benchmarks import PUBLISHED
 from femdynamo.benchmarks.reference import Reference
 from femdynamo.parallel import world
+from femdynamo.studies.accuracy import WARN_ABOVE
 
 Outcome = tuple[Mapping[str, Reference], Mapping[str, Any]]
 
@@ -34,12 +35,14 @@ def _onset(folder: Path) -> Outcome:
 
 def _starved(folder: Path) -> Outcome:
     """So thin a wall layer leaves the interior too coarse, and the estimate must say so."""
-    mesh = {"mesh.layers": 5, "mesh.wall_layer": 0.009}
+    mesh = {"mesh.wall_layer": 0.01}
     summary = femdynamo.onset(override(Case(), _ONSET | mesh), folder).summary
     true = summary["critical_rayleigh"] - _CRITICAL["critical_rayleigh"].value
     values = {"ratio": summary["errors"]["critical_rayleigh"] / abs(true), "true": true}
     values["blames_layers"] = summary["limited_by"] == "mesh.layers"
-    return {"ratio": Reference(5 / 3, absolute=4 / 3), "blames_layers": Reference(1)}, values
+    values["warns"] = summary["relative_error"] > WARN_ABOVE
+    wanted = {"blames_layers": Reference(1), "warns": Reference(1)}
+    return {"ratio": Reference(5 / 3, absolute=4 / 3)} | wanted, values
 
 
 def _large(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from femdynamo.case import Case
-from femdynamo.diagnostics.mesh_error import WARN_ABOVE, MeshKeys
+from femdynamo.diagnostics.mesh_error import MeshKeys
 from femdynamo.errors import ComputationError
 from femdynamo.estimates.errors import Errors
 from femdynamo.meshes.resolution import on_mesh, resolved, with_resolution
@@ -13,6 +13,9 @@ from femdynamo.printing import warn
 from femdynamo.simulation.budget import study_bytes
 from femdynamo.simulation.sizes import available_memory
 from femdynamo.simulation.writer import ResultsWriter, tell
+
+WARN_ABOVE = 0.02
+"""The relative error above which a study warns. It is below a run's, whose estimate is vaguer."""
 
 _MOST_MESHES = 8
 

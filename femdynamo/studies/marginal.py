@@ -21,6 +21,10 @@ _STALE = 0.03  # factors serve until the control parameter has changed by this s
 _NARROW = 5e-5  # a coarse mesh leaves noise in the growth rate, which secants cannot get below
 
 
+class ModeLostError(ComputationError):
+    """No mode of the right order is near the one that was expected."""
+
+
 class Point(NamedTuple):
     """An eigenvalue at one value of the control parameter. `slope` is its derivative, if known."""
 
@@ -132,7 +136,7 @@ class Marginal:
             modes = self._solver.nearest(count, start, self._tolerance, self._ours)
             if point := self._fastest(modes, expected.control):
                 return point
-        raise ComputationError(
+        raise ModeLostError(
             f"onset did not converge: the mode of order {self.order} was lost at "
             f"{control_key(self.case)} = {expected.control:.6g}"
         )

@@ -18,7 +18,7 @@ from femdynamo.simulation.writer import Place, ResultsWriter, release_memory
 from femdynamo.stack import require_slepc
 from femdynamo.studies.accuracy import Accuracy
 from femdynamo.studies.autonomy import require_steady_forcing
-from femdynamo.studies.marginal import Marginal, Point, at_next_degree, control_key
+from femdynamo.studies.marginal import Marginal, ModeLostError, Point, at_next_degree, control_key
 from femdynamo.studies.modes import save_modes
 
 _CLOSE = 1.02  # orders within this factor of the lowest on the coarse mesh go on to the fine one
@@ -133,7 +133,8 @@ def _survey(writer: ResultsWriter, sectors: dict[int | None, Case]) -> dict[int 
 
 
 def _roughly(sector: Case, order: int | None, guess: float, progress: Progress) -> Point:
-    """On the coarse mesh, less its estimated error. While that is large, the degree rises.
+    """On the coarse mesh, less its estimated error. While that is large, or the mesh is too
+    coarse to keep the mode, the degree rises.
 
     From a guess that is far off, the fine mesh would be factorised again and again, and a slower
     mode might be nearer to the shift than the fastest.
@@ -142,17 +143,22 @@ def _roughly(sector: Case, order: int | None, guess: float, progress: Progress) 
     own = onset_mesh(sector).mesh.degree
     while True:
         search, degree = Marginal(case, order, progress, survey=True), case.mesh.degree
+        case = override(case, {"mesh.degree": min(degree + 1, own)})
         try:
             point = found = search.refine(point or search.seek(guess), 2e-3)
             if degree < own and not search.is_locked:
                 with suppress(ComputationError):
                     better, _ = at_next_degree(search.completed(), found)
                     point = better if 0.5 < better.control / found.control < 2 else found
+        except ModeLostError:
+            if degree >= own:
+                raise
+            point = None
+            continue
         finally:
             search.release()
         if degree + 1 >= own or abs(point.control / found.control - 1) < _FAR:
             return point
-        case = override(case, {"mesh.degree": degree + 1})
 
 
 def _finish(

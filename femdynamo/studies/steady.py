@@ -10,7 +10,6 @@ import numpy as np
 
 from femdynamo.case import Case
 from femdynamo.diagnostics.energies import Energies
-from femdynamo.diagnostics.mesh_error import WARN_ABOVE
 from femdynamo.errors import ComputationError
 from femdynamo.estimates import results as estimates
 from femdynamo.fem.columns.grid import ColumnField, Grid
@@ -38,7 +37,7 @@ from femdynamo.simulation.study_state import Solved, Study, solved_in
 from femdynamo.simulation.writer import Place, ResultsWriter, release_memory
 from femdynamo.solvers.linear.krylov import NotConvergedError
 from femdynamo.solvers.steady.newton import Newton
-from femdynamo.studies.accuracy import Accuracy
+from femdynamo.studies.accuracy import WARN_ABOVE, Accuracy
 from femdynamo.studies.autonomy import require_steady_forcing
 from femdynamo.studies.mesh_sequence import Settling, mesh_sequence
 

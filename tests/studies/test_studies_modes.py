@@ -9,6 +9,7 @@ import pytest
 from femdynamo import ComputationError, InputError, load_results, modes, onset, run
 from femdynamo.case import dump_case
 from femdynamo.studies import marginal
+from femdynamo.studies.marginal import Marginal, ModeLostError
 
 DECAY = {"physics": {"model": "induction", "magnetic_prandtl": 1}, "mesh.degree": 4}
 CONVECTION = {"physics.model": "convection", "geometry.equator": "symmetric"}
@@ -149,3 +150,20 @@ def test_onset_needs_something_to_drive_it(small_case, tmp_path):
     with pytest.raises(InputError, match="needs a model with heat"):
         onset(small_case(DECAY), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_onset_searches_one_degree_higher_if_it_loses_its_mode(small_case, tmp_path, monkeypatch):
+    refine, degrees = Marginal.refine, []
+
+    def losing(search, *arguments):
+        degrees.append(search.case.mesh.degree)
+        if degrees == [4]:
+            raise ModeLostError("lost")
+        return refine(search, *arguments)
+
+    monkeypatch.setattr(Marginal, "refine", losing)
+    settings = {"flow": {"alpha": 1, "amplitude": 5}, "geometry.equator": "none"}
+    settings |= {"onset.orders": (0, 0), "mesh.across": 2, "mesh.degree": 5, "mesh.layers": 1}
+    summary = onset(small_case(DECAY | BALL | settings), tmp_path).summary
+    assert degrees == [4, 5, 5]
+    assert summary["critical_amplitude"] == pytest.approx(4.493409458, rel=1e-3)
