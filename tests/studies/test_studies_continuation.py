@@ -28,11 +28,9 @@ def test_a_resumed_branch_ends_on_the_state_that_steady_finds(small_case, tmp_pa
     assert np.all(np.diff(rows["physics.rayleigh"]) < 0)
     assert np.all(rows["growth"] < 0)
     assert found["folds"] == []
-    last = {"physics.rayleigh": 445, "modes.about": tmp_path / "b", "mesh.estimate": True}
-    about = modes(small_case(settings | last), tmp_path / "c").summary
-    error = about["errors"]["eigenvalues"][0][0]
-    rough = abs(found["growth"] - about["eigenvalues"][0][0])  # a branch has fewer digits
-    assert found["errors"]["growth"] == pytest.approx(error, abs=rough + 0.1 * error)
+    finer = {"physics.rayleigh": 445, "modes.about": tmp_path / "b", "mesh.degree": 4}
+    ((growth, _),) = modes(small_case(settings | finer), tmp_path / "c").summary["eigenvalues"]
+    assert found["errors"]["growth"] == pytest.approx(abs(growth - found["growth"]), rel=0.3)
 
 
 def test_it_goes_around_the_fold_at_which_locked_convection_breaks_free(small_case, tmp_path):

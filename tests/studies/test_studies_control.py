@@ -109,9 +109,10 @@ def test_a_full_disk_is_named_and_the_checkpoint_before_serves(small_case, tmp_p
 
 
 @pytest.mark.usefixtures("all_cores")
-def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(
+def test_a_run_that_is_killed_twelve_times_equals_an_unbroken_one(
     small_case, environment, tmp_path
 ):
+    """jobs/kills.py does so twenty times, on two ranks."""
     settings = RECORDED | {"output.checkpoint_minutes": 1e-9, "time.end": 1000 * STEP}
     case, folder = small_case(settings), tmp_path / "killed"
     (tmp_path / "case.toml").write_text(dump_case(case))
@@ -123,7 +124,7 @@ def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(
     def writing():
         return any(folder.glob("checkpoints/.*.partial"))
 
-    for number in range(20):
+    for number in range(12):
         before = newest()
         words = ["resume", folder] if before else ["run", tmp_path / "case.toml", "--out", folder]
         with subprocess.Popen(
@@ -137,7 +138,7 @@ def test_a_run_that_is_killed_twenty_times_equals_an_unbroken_one(
             process.kill()
         assert process.returncode == -signal.SIGKILL
         torn += writing()
-    assert torn >= 3
+    assert torn >= 2
     seldom = {"output.checkpoint_minutes": 10}
     found = resume(folder, seldom)
     expected = run(small_case(settings | seldom), tmp_path / "unbroken")
